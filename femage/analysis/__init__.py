@@ -1,0 +1,1 @@
+"""Tools built on the solvers: convergence, stability, branches, sweeps and fits."""

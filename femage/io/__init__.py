@@ -1,0 +1,1 @@
+"""Case files, data tables, result files and ParaView export."""

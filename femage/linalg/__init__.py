@@ -1,0 +1,1 @@
+"""Direct and multigrid solvers for the age-opinion systems, behind one protocol."""

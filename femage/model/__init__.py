@@ -1,0 +1,1 @@
+"""What is solved: the model, its interactions, densities, age kernels and demography."""
