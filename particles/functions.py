@@ -1,0 +1,84 @@
+"""The functions in a model's fields: numbers or callables, with every value checked."""
+
+import inspect
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from particles import checks
+from particles.arrays import Array
+from particles.checks import InputError
+
+
+class Function:
+    """One field of a model.
+
+    Args:
+        field: The field's name, for messages.
+        given: A callable, a number, or None for 1.
+        forms: The arguments that it may take, a letter each, such as ``"x"`` and ``"ax"``.
+        least: The lowest value allowed.
+        cap: Higher values, infinity included, count as this one.
+    """
+
+    def __init__(
+        self, field: str, given: Any, *forms: str, least: float = 0.0, cap: float = np.inf
+    ) -> None:
+        self.field, self._least, self._cap = field, least, cap
+        self._given = 1.0 if given is None else given
+        self.is_constant = checks.is_number(self._given)
+        fitting = forms if self.is_constant else [f for f in forms if _takes(given, len(f))]
+        if not fitting:
+            wanted = " or ".join(f"({', '.join(form)})" for form in forms)
+            raise checks.refusal(field, given, f"a finite number or a function of {wanted}")
+        self.variables = fitting[0]
+
+    def knots(self, variable: str) -> Array:
+        """The declared breakpoints in ``variable``."""
+        declared, position = getattr(self._given, "breakpoints", ()), self.variables.find(variable)
+        points = declared[position] if 0 <= position < len(declared) else ()
+        return checks.numbers(f"{self.field}.breakpoints", points).ravel()
+
+    def __call__(self, *arguments: ArrayLike) -> Array:
+        points = np.broadcast_arrays(*arguments)
+        values = np.minimum(self._evaluate([p.flatten() for p in points]), self._cap, dtype=float)
+        valid = np.isfinite(values) & (values >= self._least)
+        if not valid.all():
+            i = valid.argmin()
+            at = ", ".join(f"{v} = {points[k].flat[i]:g}" for k, v in enumerate(self.variables))
+            wanted = "finite and not negative" if self._least == 0 else "finite"
+            raise InputError(f"{self.field} is {values[i]:g} at {at}; make it {wanted} everywhere")
+        return values.reshape(points[0].shape)
+
+    def _evaluate(self, points: list[Array]) -> Array:
+        size = points[0].size
+        if self.is_constant:
+            return np.full(size, float(self._given))
+        try:
+            with np.errstate(all="ignore"):
+                result = np.asarray(self._given(*points))
+        except Exception as error:
+            raise InputError(
+                f"{self.field} raised {error!r} on arrays; give a vectorised function that is "
+                "defined on the whole range"
+            ) from error
+        if result.shape not in ((), (size,)) or not np.can_cast(result.dtype, float, "same_kind"):
+            raise InputError(
+                f"{self.field} gave {result.dtype} values of shape {result.shape} for {size} "
+                "points; return one real number a point"
+            )
+        return result if result.ndim else np.full(size, result)
+
+
+def _takes(function: Any, count: int) -> bool:
+    """Whether ``function`` can be called with ``count`` arguments."""
+    if isinstance(function, np.ufunc):
+        return function.nin == count
+    try:
+        inspect.signature(getattr(function, "pyfunc", function)).bind(*range(count))
+    except TypeError:
+        return False
+    except ValueError:  # A builtin without a signature: the call itself will tell.
+        pass
+    return True

@@ -1,0 +1,111 @@
+"""What the simulator needs of a model, and its own reading of those fields."""
+
+from collections.abc import Sized
+from numbers import Number
+from typing import Any, Protocol
+
+import numpy as np
+
+from particles import checks
+from particles.arrays import Array, Span
+from particles.checks import InputError
+from particles.functions import Function
+
+
+class ModelLike(Protocol):
+    """Any object with these fields, such as ``femage.Model``.
+
+    A function may be a vectorised callable, a number, or None for the default. Densities need
+    not be normalised. A further field ``age_profile``, π0(a), is used if it is there.
+    """
+
+    @property
+    def interaction(self) -> Any:
+        """φ(r), an even function."""
+
+    @property
+    def ageing_rate(self) -> float:
+        """τ."""
+
+    @property
+    def noise(self) -> float:
+        """σ."""
+
+    @property
+    def newborn(self) -> Any:
+        """μ(x) or μ(t, x). Default: uniform."""
+
+    @property
+    def initial(self) -> Any:
+        """ρ0(x) or ρ0(a, x). Default: uniform in x, with the stationary age profile."""
+
+    @property
+    def age_kernel(self) -> Any:
+        """M(b) or M(a, b), with a the listener and b the speaker. Default: 1."""
+
+    @property
+    def death_rate(self) -> Any:
+        """d(a), per unit of age. Default: 0."""
+
+    @property
+    def ages(self) -> Span:
+        """The age of newborns and the highest age A."""
+
+    @property
+    def opinions(self) -> Span:
+        """The range of opinions."""
+
+    @property
+    def boundary(self) -> str:
+        """``"reflecting"`` or ``"periodic"``."""
+
+
+class CheckedModel:
+    """The fields of a :class:`ModelLike`, checked and made callable."""
+
+    def __init__(self, model: ModelLike) -> None:
+        fields = [name for name in vars(ModelLike) if not name.startswith("_")]
+        if missing := [name for name in fields if not hasattr(model, name)]:
+            raise checks.refusal("model", model, f"one with the fields {', '.join(missing)}")
+        if model.boundary not in ("reflecting", "periodic"):
+            raise checks.refusal("boundary", model.boundary, "'reflecting' or 'periodic'")
+        self.periodic = model.boundary == "periodic"
+        self.ageing_rate = checks.number("ageing_rate", model.ageing_rate)
+        self.noise = checks.number("noise", model.noise)
+        self.ages = checks.span("ages", model.ages)
+        self.opinions = checks.span("opinions", model.opinions)
+        self.width = self.opinions[1] - self.opinions[0]
+        self.interaction = Function("interaction", model.interaction, "r", least=-np.inf)
+        self.newborn = Function("newborn", model.newborn, "x", "tx")
+        self.initial = Function("initial", model.initial, "x", "ax")
+        self.age_kernel = _age_kernel(model.age_kernel)
+        deaths = 0.0 if model.death_rate is None else model.death_rate
+        # d may be infinite near A. No one survives the cap either.
+        cap = 1e18 / (self.ages[1] - self.ages[0])
+        self.death_rate = Function("death_rate", deaths, "a", cap=cap)
+        profile = getattr(model, "age_profile", None)
+        self.age_profile = None if profile is None else Function("age_profile", profile, "a")
+
+    def pull(self, difference: Array) -> Array:
+        """φ(r) r for ``difference`` = y - x. On a circle, r is the shorter way round."""
+        r = difference
+        if self.periodic:
+            r = r - self.width * np.round(r / self.width)
+        # No one pulls on themself, even where φ(0) is infinite.
+        apart = np.abs(r) > 1e-100 * self.width
+        return self.interaction(np.where(apart, r, self.width / 2)) * r * apart
+
+    def attention(self, listeners: Array, speakers: Array) -> Array:
+        """M(a, b) for every listener's age a (rows) and speaker's age b (columns)."""
+        if self.age_kernel.variables == "b":
+            return np.broadcast_to(self.age_kernel(speakers), (listeners.size, speakers.size))
+        return self.age_kernel(listeners[:, None], speakers)
+
+
+def _age_kernel(given: Any) -> Function:
+    if given is None or callable(given) or isinstance(given, Number | Sized):
+        return Function("age_kernel", given, "b", "ab")
+    raise InputError(
+        f"age_kernel = {given!r}: same-age interaction, M = δ(a - b), has no meaning for "
+        "particles, since no two have the same age; give a narrow M(a, b) with integral 1 over b"
+    )

@@ -1,0 +1,130 @@
+"""Draws from any density of one or two variables, by rejection under a stepped envelope.
+
+The envelope only proposes. The density itself accepts, so its jumps need not lie on the grid.
+"""
+
+from collections.abc import Callable
+from functools import partial, reduce
+
+import numpy as np
+from numpy.random import Generator
+
+from particles.arrays import Array, Indices, Span, batches, grid, midpoints
+from particles.checks import InputError
+from particles.functions import Function
+
+CELLS = 8192
+JOINT_CELLS = 768
+ROUNDS = 200
+
+
+class Sampler:
+    """Draws from the unnormalised ``density``, first tabulated between ``edges`` on each axis."""
+
+    def __init__(self, field: str, density: Callable[..., Array], *edges: Array) -> None:
+        self._field, self._density = field, density
+        self._edges, values = _resolve(density, list(edges))
+        if not values.any():
+            raise InputError(
+                f"{field} is zero everywhere on the range, or too narrow to find; give a density "
+                "that is positive somewhere, and declare the breakpoints of a narrow one"
+            )
+        self._peak = values.max()
+        self._envelope = 1.1 * _dilate(values / self._peak)
+        self._masses = self._envelope * _volumes(self._edges)
+        self._cumulative = np.cumsum(self._masses)
+
+    @classmethod
+    def of(cls, function: Function, span: Span, *fixed: float) -> "Sampler":
+        """The sampler of ``function`` in its last variable, with the others at ``fixed``."""
+        field = function.field + "".join(f" at {function.variables[0]} = {v:g}" for v in fixed)
+        edges = grid(span, CELLS, function.knots(function.variables[-1]))
+        return cls(field, partial(function, *fixed), edges)
+
+    def draw(self, rng: Generator, count: int) -> Array:
+        """``count`` independent points, as an array of shape (variables, count)."""
+        points = np.empty((len(self._edges), count))
+        for batch in batches(count):
+            waiting = np.arange(batch.start, batch.stop)
+            for _ in range(ROUNDS):
+                # Spare proposals save rounds when only a few points are wanted.
+                flat = _choose(rng, self._cumulative, waiting.size + 16)
+                cells = np.unravel_index(flat, self._envelope.shape)
+                tried = np.array(list(map(partial(_inside, rng), self._edges, cells)))
+                kept = tried[:, self._accept(rng, tried, self._envelope[cells])][:, : waiting.size]
+                points[:, waiting[: kept.shape[1]]] = kept
+                waiting = waiting[kept.shape[1] :]
+                if not waiting.size:
+                    break
+            else:
+                raise self._unresolved()
+        return points
+
+    def draw_given(self, rng: Generator, first: Array) -> Array:
+        """The second variable, given the ``first``. NaN where the envelope is of no use."""
+        second = np.full(first.size, np.nan)
+        rows = np.searchsorted(self._edges[0][1:-1], first, side="right")
+        order = np.argsort(rows, kind="stable")
+        for waiting in np.split(order, np.flatnonzero(np.diff(rows[order])) + 1):
+            row = rows[waiting[0]]
+            cumulative = np.cumsum(self._masses[row])
+            for _ in range(ROUNDS if cumulative[-1] else 0):
+                cells = _choose(rng, cumulative, waiting.size)
+                tried = np.array([first[waiting], _inside(rng, self._edges[1], cells)])
+                accepted = self._accept(rng, tried, self._envelope[row, cells])
+                second[waiting[accepted]] = tried[1, accepted]
+                waiting = waiting[~accepted]
+                if not waiting.size:
+                    break
+        return second
+
+    def _accept(self, rng: Generator, points: Array, envelope: Array) -> np.ndarray:
+        chance = self._density(*points) / self._peak / envelope
+        if np.count_nonzero(chance > 1) > 5 + 1e-3 * chance.size:
+            raise self._unresolved()
+        return rng.random(chance.size) < chance
+
+    def _unresolved(self) -> InputError:
+        return InputError(
+            f"{self._field} has features too narrow to sample; widen them, or declare the "
+            "function's breakpoints"
+        )
+
+
+def _resolve(density: Callable[..., Array], edges: list[Array]) -> tuple[list[Array], Array]:
+    """Split the cells that hold much of the mass. Returns the edges and the values between."""
+    axes = range(len(edges))
+    for remaining in reversed(range(8)):
+        values = density(*np.ix_(*map(midpoints, edges)))
+        mass = values / (values.max() or 1) * _volumes(edges)
+        marginals = [mass.sum(axis=tuple(k for k in axes if k != axis)) for axis in axes]
+        heavy = [_dilate(marginal > marginal.sum() / 50) for marginal in marginals]
+        if not remaining or not any(map(np.any, heavy)):
+            break
+        edges = [
+            np.union1d(axis, np.linspace(axis[:-1][split], axis[1:][split], 5))
+            for axis, split in zip(edges, heavy, strict=True)
+        ]
+    return edges, values
+
+
+def _dilate(values: np.ndarray) -> np.ndarray:
+    """The largest of each value and its neighbours."""
+    result = values.copy()
+    for axis in range(values.ndim):
+        view = result.swapaxes(0, axis)
+        view[1:] = np.maximum(view[1:], view[:-1])
+        view[:-1] = np.maximum(view[:-1], view[1:])
+    return result
+
+
+def _volumes(edges: list[Array]) -> Array:
+    return reduce(np.multiply.outer, (np.diff(axis) / (axis[-1] - axis[0]) for axis in edges))
+
+
+def _choose(rng: Generator, cumulative: Array, count: int) -> Indices:
+    return np.searchsorted(cumulative, (1 - rng.random(count)) * cumulative[-1])
+
+
+def _inside(rng: Generator, edges: Array, cells: Indices) -> Array:
+    return edges[cells] + rng.random(cells.size) * (edges[cells + 1] - edges[cells])
