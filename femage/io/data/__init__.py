@@ -1,0 +1,1 @@
+"""Readers of population data: contact matrices, life tables, pyramids and surveys."""

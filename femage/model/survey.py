@@ -1,0 +1,137 @@
+"""A survey of ages and opinions, and the densities that it gives."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from numbers import Integral
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from femage import checks
+from femage.arrays import Array, finite_array, increasing
+from femage.errors import InputError
+from femage.model.tables import Bands, BandTable
+
+_MOST_BINS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Respondents with an age, an opinion and a weight each.
+
+    Attributes:
+        ages: Each respondent's age, within ``age_range``.
+        opinions: Each respondent's opinion, within ``opinion_range``.
+        weights: Positive weights, on any scale.
+        age_range: The model's range of ages.
+        opinion_range: The model's range of opinions.
+        category_edges: On an ordinal scale, the edges of the intervals of opinion that the
+            answers stand for, from one end of the range to the other. Else None.
+        left_out: How many rows of the file were not used, by the first reason that applied.
+    """
+
+    ages: Array
+    opinions: Array
+    weights: Array
+    age_range: tuple[float, float]
+    opinion_range: tuple[float, float]
+    category_edges: Array | None = None
+    left_out: Mapping[str, int] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name in ("ages", "opinions", "weights"):
+            values = finite_array(name, getattr(self, name))
+            object.__setattr__(self, name, values)
+            if values.ndim != 1 or not 0 < values.size == self.ages.size:
+                raise InputError(f"{name} has shape {values.shape}; give one for each respondent")
+        if self.weights.min() <= 0:
+            raise InputError(f"weights holds {self.weights.min():g}; give weights above zero")
+        for name, values in (("age_range", self.ages), ("opinion_range", self.opinions)):
+            low, high = checks.interval(name, getattr(self, name))
+            object.__setattr__(self, name, (low, high))
+            if values.min() < low or values.max() > high:
+                raise InputError(
+                    f"{name} = ({low:g}, {high:g}) does not hold the respondents, who lie from "
+                    f"{values.min():g} to {values.max():g}; widen it"
+                )
+        if self.category_edges is not None:
+            edges = _spanning("category_edges", self.category_edges, self.opinion_range)
+            object.__setattr__(self, "category_edges", edges)
+
+    def __len__(self) -> int:
+        return self.ages.size
+
+    @property
+    def ordinal(self) -> bool:
+        """Whether each answer stands for an interval of opinions."""
+        return self.category_edges is not None
+
+    def report(self) -> str:
+        """One line on how many rows were used, and how many were left out and why."""
+        dropped = sum(self.left_out.values())
+        reasons = "; ".join(f"{reason}: {count}" for reason, count in self.left_out.items())
+        used = f"{len(self)} of {len(self) + dropped} rows used"
+        return f"{used}, {dropped} left out ({reasons})" if dropped else used
+
+    def newborn(self, up_to: float | None = None, bins: int | ArrayLike | None = None) -> Bands:
+        """μ(x): the weighted histogram of the youngest respondents, with mass 1.
+
+        Args:
+            up_to: The highest age that counts. Default: that of the youngest tenth.
+            bins: The number of bins of opinion, or their edges. Default: the categories of an
+                ordinal scale, else 10.
+        """
+        limit = np.quantile(self.ages, 0.1) if up_to is None else checks.finite("up_to", up_to)
+        young = self.ages <= limit
+        if not young.any():
+            raise InputError(
+                f"up_to = {limit:g} is below every age; give {self.ages.min():g} or more"
+            )
+        edges = self._opinion_edges(bins)
+        density = np.histogram(
+            self.opinions[young], edges, weights=self.weights[young], density=True
+        )
+        return Bands(edges, density[0])
+
+    def initial(self, bands: int | ArrayLike = 6, bins: int | ArrayLike | None = None) -> BandTable:
+        """ρ0(a, x): the weighted histogram of ages and opinions, with mass 1.
+
+        Args:
+            bands: The edges of the age bands, or how many to make with about as many
+                respondents in each.
+            bins: As in :meth:`newborn`.
+        """
+        if isinstance(bands, Integral):
+            shares = np.linspace(0, 1, checks.whole("bands", bands, most=_MOST_BINS) + 1)[:-1]
+            starts = np.unique(np.quantile(self.ages, shares, method="lower"))[1:]
+            bands = np.union1d(self.age_range, starts)
+        rows, columns = _spanning("bands", bands, self.age_range), self._opinion_edges(bins)
+        density = np.histogram2d(
+            self.ages, self.opinions, (rows, columns), weights=self.weights, density=True
+        )[0]
+        if not (filled := density.any(axis=1)).all():
+            raise InputError(
+                f"bands: no respondent is in the band from age {rows[filled.argmin()]:g}; join it "
+                "to its neighbour"
+            )
+        return BandTable(rows, density, columns)
+
+    def _opinion_edges(self, bins: int | ArrayLike | None) -> Array:
+        if self.category_edges is not None:
+            if bins is not None:
+                raise InputError("bins is given but the scale is ordinal; leave bins out")
+            return self.category_edges
+        if bins is None or isinstance(bins, Integral):
+            count = checks.whole("bins", 10 if bins is None else bins, most=_MOST_BINS)
+            return np.linspace(*self.opinion_range, count + 1)
+        return _spanning("bins", bins, self.opinion_range)
+
+
+def _spanning(name: str, given: object, span: tuple[float, float]) -> Array:
+    edges = increasing(name, given)
+    if (edges[0], edges[-1]) != span:
+        raise InputError(
+            f"{name} runs from {edges[0]:g} to {edges[-1]:g}; give edges from {span[0]:g} to "
+            f"{span[1]:g}"
+        )
+    return edges
