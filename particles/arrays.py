@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
-Indices = NDArray[np.intp]
+Indices = NDArray[np.signedinteger]
 Span = tuple[float, float]
 
 # Long arrays go to the user's functions in batches of this size, to bound their temporaries.

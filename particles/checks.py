@@ -11,6 +11,7 @@ from particles.arrays import Array, Span
 
 MAX_PARTICLES = 20_000_000
 MAX_PAIRWISE_PARTICLES = 20_000
+MAX_BANDS = 1_000
 MAX_FRAMES = 100_000
 MAX_MEMBERS = 100_000
 MAX_STEPS = 100_000_000
@@ -31,7 +32,8 @@ def is_number(value: Any) -> bool:
     """Whether ``value`` is a real number that a finite float can hold."""
     if isinstance(value, np.generic):
         value = value.item()
-    return type(value) is not bool and isinstance(value, Real) and abs(value) <= sys.float_info.max
+    real = isinstance(value, Real) and type(value) is not bool
+    return real and abs(value) <= sys.float_info.max
 
 
 def number(field: str, value: Any, *, allow_zero: bool = True) -> float:

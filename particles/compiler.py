@@ -8,7 +8,7 @@ import numba
 
 def compiled(kernel: Callable[..., Any]) -> Callable[..., Any]:
     """Compile ``kernel`` at its first call, and cache the result if any folder is writable."""
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
     try:
         return numba.njit(cache=True, **options)(kernel)
     except RuntimeError:

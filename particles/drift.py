@@ -79,7 +79,7 @@ class Drift:
             return self._heard[0]
         return np.concatenate(
             [
-                (skeleton.blend(model, ages[part]) * self._heard[:, part]).sum(axis=0)
+                (skeleton.blend(ages[part]) * self._heard[:, part]).sum(axis=0)
                 for part in self._batches()
             ]
         )

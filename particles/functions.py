@@ -26,7 +26,7 @@ class Function:
         self, field: str, given: Any, *forms: str, least: float = 0.0, cap: float = np.inf
     ) -> None:
         self.field, self._least, self._cap = field, least, cap
-        self._given = 1.0 if given is None else given
+        self._given: Any = 1.0 if given is None else given
         self.is_constant = checks.is_number(self._given)
         fitting = forms if self.is_constant else [f for f in forms if _takes(given, len(f))]
         if not fitting:

@@ -93,7 +93,7 @@ class _Fitter:
         # On a span of a few roundings, only a constant can be evaluated safely.
         degree, scale = (DEGREE, 1 / half) if half > self._narrowest else (0, 0.0)
         basis = chebyshev.chebvander((points - centre) * scale, degree)
-        series = np.linalg.lstsq(basis, values)[0]
+        series = np.asarray(np.linalg.lstsq(basis, values)[0], dtype=float)
         allowed = self._tolerance / 2  # The other half is for dropping small terms.
         if np.abs(basis @ series - values).max() > allowed:
             return None

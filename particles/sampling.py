@@ -3,6 +3,7 @@
 The envelope only proposes. The density itself accepts, so its jumps need not lie on the grid.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial, reduce
 
@@ -15,6 +16,8 @@ from particles.functions import Function
 
 CELLS = 8192
 JOINT_CELLS = 768
+MAX_CELLS = 3_000_000
+REFINEMENTS = 16
 ROUNDS = 200
 
 
@@ -92,14 +95,16 @@ class Sampler:
 
 
 def _resolve(density: Callable[..., Array], edges: list[Array]) -> tuple[list[Array], Array]:
-    """Split the cells that hold much of the mass. Returns the edges and the values between."""
-    axes = range(len(edges))
-    for remaining in reversed(range(8)):
+    """Split cells where much mass is in doubt. Returns the edges and the values between them."""
+    axes, shares = range(len(edges)), [1 / axis.size for axis in edges]
+    for remaining in reversed(range(REFINEMENTS)):
         values = density(*np.ix_(*map(midpoints, edges)))
-        mass = values / (values.max() or 1) * _volumes(edges)
-        marginals = [mass.sum(axis=tuple(k for k in axes if k != axis)) for axis in axes]
-        heavy = [_dilate(marginal > marginal.sum() / 50) for marginal in marginals]
-        if not remaining or not any(map(np.any, heavy)):
+        scaled, volumes = values / (values.max() or 1), _volumes(edges)
+        doubt, mass = (_dilate(scaled) - scaled) * volumes, (scaled * volumes).sum()
+        marginals = [doubt.sum(axis=tuple(k for k in axes if k != axis)) for axis in axes]
+        heavy = [_dilate(marginals[axis] > shares[axis] * mass) for axis in axes]
+        refined_size = math.prod(split.size + 3 * split.sum() for split in heavy)
+        if not remaining or not values.size < refined_size <= MAX_CELLS:
             break
         edges = [
             np.union1d(axis, np.linspace(axis[:-1][split], axis[1:][split], 5))

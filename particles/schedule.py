@@ -1,7 +1,8 @@
 """When to step, and when to keep a frame."""
 
 import math
-from collections.abc import Iterator, Sized
+from collections.abc import Iterator
+from operator import length_hint
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -64,8 +65,7 @@ class Schedule:
         return np.unique(np.linspace(0, self.t_end, count))
 
     def _listed(self, times: ArrayLike) -> Array:
-        if isinstance(times, Sized) and getattr(times, "ndim", 1):
-            checks.within_limit("frames", len(times), checks.MAX_FRAMES, "give fewer times")
+        checks.within_limit("frames", length_hint(times), checks.MAX_FRAMES, "give fewer times")
         listed = checks.numbers("times", times)
         slack = 1e-12 * self.t_end
         if listed.ndim > 1 or ((listed < 0) | (listed > self.t_end + slack)).any():

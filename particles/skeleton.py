@@ -1,9 +1,8 @@
 """An age kernel of low rank, written through a few of its own rows and columns."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from particles import checks
 from particles.arrays import Array, grid, midpoints
 from particles.model import CheckedModel
 
@@ -11,25 +10,27 @@ MAX_RANK = 128
 CELLS = 400
 
 
-@dataclass(frozen=True)
 class Skeleton:
-    """M(a, b) ≈ M(a, speakers) · core⁻¹ · M(listeners, b), where core = M(listeners, speakers).
+    """M(a, b) ≈ M(a, speakers) · M(listeners, speakers)⁻¹ · M(listeners, b).
 
     M itself is called at the particles' ages, so a table's jumps stay exactly where they are.
     """
 
-    listeners: Array
-    speakers: Array
-    core: Array
+    def __init__(self, model: CheckedModel, listeners: Array, speakers: Array) -> None:
+        self._model, self.listeners, self._speakers = model, listeners, speakers
+        # The inverse is applied as two factors: their product would lose most of its digits.
+        self._left, singular_values, right = np.linalg.svd(model.attention(listeners, speakers))
+        self._right = right / singular_values[:, None]
 
-    def blend(self, model: CheckedModel, ages: Array) -> Array:
+    def blend(self, ages: Array) -> Array:
         """How much of each chosen listener's hearing (rows) each of ``ages`` (columns) gets."""
-        return np.linalg.solve(self.core.T, model.attention(ages, self.speakers).T)
+        return self._left @ (self._right @ self._model.attention(ages, self._speakers).T)
 
 
 def sample_ages(model: CheckedModel, cells: int = CELLS) -> Array:
     """Ages over the whole range, with at least one in every declared band of M."""
-    knots = np.concatenate([model.age_kernel.knots(variable) for variable in "ab"])
+    knots = np.union1d(model.age_kernel.knots("a"), model.age_kernel.knots("b"))
+    checks.within_limit("bands of age_kernel", knots.size - 1, checks.MAX_BANDS, "merge some")
     return midpoints(grid(model.ages, cells, knots))
 
 
@@ -38,8 +39,7 @@ def find_skeleton(model: CheckedModel, tolerance: float) -> Skeleton | None:
     youngest, oldest = model.ages
     near = (oldest - youngest) * np.geomspace(1e-9, 1e-3, 7)
     ages = np.concatenate([sample_ages(model), youngest + near, oldest - near])
-    matrix = model.attention(ages, ages)
-    rest, pivots = matrix.copy(), []
+    rest, pivots = model.attention(ages, ages), []
     for _ in range(MAX_RANK + 1):
         i, j = np.unravel_index(np.abs(rest).argmax(), rest.shape)
         if abs(rest[i, j]) <= tolerance / 10:
@@ -49,9 +49,9 @@ def find_skeleton(model: CheckedModel, tolerance: float) -> Skeleton | None:
     else:
         return None
     rows, columns = np.array(pivots, dtype=int).reshape(-1, 2).T
-    skeleton = Skeleton(ages[rows], ages[columns], matrix[np.ix_(rows, columns)])
+    skeleton = Skeleton(model, ages[rows], ages[columns])
     # Other ages show whether the rank was low only on those sampled.
     others = sample_ages(model, 1021)
-    rebuilt = skeleton.blend(model, others).T @ model.attention(skeleton.listeners, others)
+    rebuilt = skeleton.blend(others).T @ model.attention(skeleton.listeners, others)
     error = np.abs(rebuilt - model.attention(others, others)).max()
     return skeleton if error <= tolerance else None

@@ -7,7 +7,7 @@ polynomial's sum over the window follows from the window's running moments.
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from particles.arrays import Array
+from particles.arrays import Array, Indices
 from particles.compiler import compiled
 from particles.pieces import DEGREE, Piece
 from particles.sorting import Sorter
@@ -28,11 +28,11 @@ class WindowSum:
         """Write the sums for each row of ``weights`` to that row of ``out``."""
         x, order = self._sort(opinions)
         for row in range(len(weights)):
-            weights[row].take(order, out=self._weights, mode="clip")
+            _gather(weights[row], order, self._weights)
             self._sums.fill(0)
             for piece in self._pieces:
                 _add_piece(x, self._weights, *piece, self._sums)
-            out[row][order] = self._sums
+            _scatter(self._sums, order, out[row])
 
 
 def _in_powers(piece: Piece) -> tuple[float, float, float, tuple[float, ...]]:
@@ -41,6 +41,19 @@ def _in_powers(piece: Piece) -> tuple[float, float, float, tuple[float, ...]]:
     terms = min(count for count in TERMS if count >= len(powers))
     scale = 2 / (piece.high - piece.low) if len(powers) > 1 else 0.0
     return piece.low, piece.high, scale, (*powers, *[0.0] * (terms - len(powers)))
+
+
+# NumPy's indexing would first copy the order to 64 bits.
+@compiled
+def _gather(values: Array, order: Indices, out: Array) -> None:
+    for i in range(order.size):
+        out[i] = values[order[i]]
+
+
+@compiled
+def _scatter(values: Array, order: Indices, out: Array) -> None:
+    for i in range(order.size):
+        out[order[i]] = values[i]
 
 
 @compiled

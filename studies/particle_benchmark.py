@@ -1,0 +1,92 @@
+"""Time the particle simulator against its three targets, on one core.
+
+Run ``python studies/particle_benchmark.py``; ``--quick`` only shows that the script works.
+"""
+
+import argparse
+import multiprocessing
+import resource
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import numpy as np
+
+import femage
+import particles
+
+DT = 0.01
+TWO_CLUSTERS = femage.Model(femage.BoundedConfidence(0.4, 0.5), ageing_rate=0.05, noise=0.015)
+FIGURE_1C = femage.Model(femage.BoundedConfidence(0.14, 0.16), ageing_rate=0.01, noise=0.001)
+VARIANTS = {
+    "quintic ramp": TWO_CLUSTERS,
+    "Figure 1c": FIGURE_1C,
+    "sharp bound": TWO_CLUSTERS.replace(ramp="sharp"),
+    "linear ramp": TWO_CLUSTERS.replace(ramp="linear"),
+    "ramp 1e-4 wide": TWO_CLUSTERS.replace(r2=0.4001),
+    "M = 1 + ab": TWO_CLUSTERS.replace(age_kernel=lambda a, b: 1 + a * b),
+}
+
+
+def cpu_seconds(work: Callable[[], object], repeats: int = 1) -> float:
+    """The least CPU time that ``work`` takes."""
+    spent = []
+    for _ in range(repeats):
+        start = time.process_time()
+        work()
+        spent.append(time.process_time() - start)
+    return min(spent)
+
+
+def step_seconds(model: femage.Model, n: int, steps: int) -> float:
+    """The time of one whole step, without set-up or compilation."""
+    run = partial(particles.simulate, model, n, dt=DT, seed=1, frames=2)
+    set_up = cpu_seconds(partial(run, t_end=DT), repeats=3)
+    return (cpu_seconds(partial(run, t_end=(steps + 1) * DT)) - set_up) / steps
+
+
+def pairwise_sum(model: femage.Model, x: np.ndarray) -> np.ndarray:
+    """The drift in plain NumPy, a few rows at a time, which is quicker than all at once."""
+    differences = (x - rows[:, None] for rows in np.array_split(x, x.size // 2))
+    return np.concatenate([(model.interaction(r) * r).mean(axis=1) for r in differences])
+
+
+def peak_megabytes(n: int) -> float:
+    """The peak memory of this process, after a run with the default frames."""
+    particles.simulate(TWO_CLUSTERS, n, t_end=10 * DT, dt=DT, seed=1)
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="small sizes, for a smoke test")
+    quick = parser.parse_args().quick
+    medium, large, steps = (1000, 20_000, 2000) if quick else (10_000, 1_000_000, 100_000)
+    rng = np.random.default_rng(1)
+
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+        memory = fresh.submit(peak_megabytes, large).result()
+
+    pairwise = cpu_seconds(partial(pairwise_sum, TWO_CLUSTERS, rng.uniform(-1, 1, medium)))
+    step = step_seconds(TWO_CLUSTERS, medium, 500)
+    print(f"N = {medium:,}: NumPy pairwise sum / whole step (target: 100 or more)")
+    print(f"  {pairwise / step:.0f}  ({pairwise:.3g} s / {step * 1e3:.3g} ms)")
+
+    normals = cpu_seconds(partial(rng.standard_normal, out=np.empty(large)), repeats=10)
+    print(f"N = {large:,}: whole step / drawing N normal numbers (target: 8 or less)")
+    for name, model in VARIANTS.items():
+        step = step_seconds(model, large, 30)
+        print(f"  {step / normals:.1f}  ({step * 1e3:.3g} ms / {normals * 1e3:.3g} ms)  {name}")
+    print(f"  peak memory / 500 MB (target: under 1): {memory / 500:.2f}  ({memory:.0f} MB)")
+
+    seconds = cpu_seconds(partial(particles.simulate, FIGURE_1C, 500, steps * DT, DT, seed=1))
+    allowed = steps * 1e-4
+    print(f"Figure 1c, N = 500, {steps:,} steps: time / {allowed:g} s (target: under 1)")
+    print(f"  {seconds / allowed:.2f}  ({seconds:.3g} s)")
+
+
+if __name__ == "__main__":
+    main()
