@@ -1,0 +1,31 @@
+"""Meshes in age: fine among the young, with an edge on every jump of M and d."""
+
+import numpy as np
+
+from femage.arrays import Array
+from femage.meshes import equidistribute
+from femage.model.model import Model
+from femage.model.scales import Scales
+
+# Widths for cubics, as shares of the age range; found by trial against much finer meshes.
+_FIRST_WIDTH = (1 / 300, 1 / 48)
+_WIDEST = 1 / 9
+_GROWTH = 0.18
+
+
+def graded_edges(model: Model, scales: Scales, degree: int, cells: int | None = None) -> Array:
+    """The edges of ``cells`` graded cells, or of as many as polynomials of ``degree`` need."""
+    samples = np.linspace(*model.ages, 1201)
+    middles, span = (samples[1:] + samples[:-1]) / 2, model.ages[1] - model.ages[0]
+    widths = np.full(middles.size, _WIDEST)
+    if model.ageing_rate:
+        # Newborns settle into clusters, or spread out, at this rate; the old change slowly.
+        spreading = 10 * model.diffusion / (model.opinions[1] - model.opinions[0]) ** 2
+        changes_in_a_life = max((scales.contraction + spreading) * model._lifetime, 1)
+        first = np.clip(0.3 / changes_in_a_life, *_FIRST_WIDTH)
+        widths = np.clip(_GROWTH * (middles - model.ages[0]) / span, first, _WIDEST)
+        # Survival falls by a bounded factor in each cell, for as long as many are alive.
+        dying = span * model._deaths(middles) * model.survival(middles) ** 0.2
+        widths = np.minimum(widths, np.maximum(0.4 / np.maximum(dying, 1), first))
+    scale = {0: 1 / 24, 1: 1 / 5, 2: 1 / 2}.get(degree, (degree + 1) / 4)
+    return equidistribute(samples, widths * span * scale, model._age_jumps, cells)

@@ -1,0 +1,9 @@
+"""The space of functions of age."""
+
+from femage.piecewise import Piecewise
+
+
+class AgeSpace(Piecewise):
+    """Discontinuous piecewise polynomials with Gauss nodes, so that the mass matrix is diagonal."""
+
+    variable = "a"

@@ -1,0 +1,61 @@
+"""The scales of a model, from which its first meshes are chosen."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from femage.arrays import Array, Function
+from femage.model.kernels import SameAge
+from femage.model.model import Model
+from femage.quadrature import composite
+
+
+@dataclass(frozen=True)
+class Scales:
+    """Rough sizes, known before anything is solved.
+
+    Attributes:
+        contraction: κ, the rate at which the heaviest likely cluster pulls its members in.
+        cluster_width: σ/√(2κ), that cluster's standard deviation.
+    """
+
+    contraction: float
+    cluster_width: float
+
+    @classmethod
+    def of(cls, model: Model) -> "Scales":
+        """Estimate the scales of ``model``."""
+        r, weights = composite(model._phi_panels, 2)
+        phi = np.abs(model._phi(r))
+        radius = phi @ weights / (2 * phi.max()) if phi.any() else 0.0
+        a, age_weights = composite(np.linspace(*model.ages, 17), 2)
+        densities = (
+            model.newborn_density,
+            lambda x: age_weights @ model.initial_density(a[:, None], x),
+        )
+        # A cluster gathers those within the radius, and some from beyond.
+        share = min(1.0, 1.4 * max(_densest_share(model, f, radius) for f in densities))
+        contraction = float(phi.max() * share * _loudest(model, a, age_weights))
+        width = model.noise / math.sqrt(2 * contraction) if contraction else math.inf
+        return cls(contraction, width)
+
+
+def _densest_share(model: Model, density: Function, radius: float) -> float:
+    """The largest share of ``density`` that lies within ``radius`` of one opinion."""
+    edges = np.linspace(*model.opinions, 257)
+    below = np.concatenate([[0], np.cumsum(density((edges[1:] + edges[:-1]) / 2))])
+    if below[-1] <= 0:  # narrower than the samples
+        return 1.0
+    return float((np.interp(edges + 2 * radius, edges, below) - below).max() / below[-1])
+
+
+def _loudest(model: Model, a: Array, weights: Array) -> float:
+    """The largest ∫ M(a, b) π(b) db, under the stationary age profile."""
+    profile = model.survival(a) + 1e-300
+    profile /= profile @ weights
+    kernel = model._kernel
+    if isinstance(kernel, SameAge):
+        return float(profile.max())
+    matrix = kernel(a[:, None], a) if "a" in kernel.variables else kernel(a)
+    return float(np.max(matrix @ (profile * weights)))

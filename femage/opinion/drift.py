@@ -1,0 +1,71 @@
+"""The nonlocal drift Λ(x) = ∫ φ(y - x) (y - x) λ(y) dy."""
+
+import numpy as np
+from scipy import fft, sparse
+
+from femage.arrays import Array
+from femage.model.model import Model
+from femage.opinion.space import OpinionSpace
+from femage.piecewise import Piecewise
+from femage.quadrature import lobatto
+from femage.sparsity import SparseRows
+
+_MOST_GRID_CELLS_PER_CELL = 64
+
+
+class Drift:
+    """Λ at the same points of every cell, in O(N log N) time and O(N) memory.
+
+    On equal cells the integral is a block convolution, which the FFT does. Its blocks are
+    integrated on panels that follow φ, so a ramp narrower than a cell loses nothing. An unequal
+    mesh goes through a grid of equal cells as fine as its finest, by L2 projection there and
+    interpolation back.
+    """
+
+    def __init__(self, model: Model, space: OpinionSpace, unit_points: Array) -> None:
+        self._shape = (space.cells, unit_points.size, -1)
+        uniform = np.ptp(space.widths) <= 1e-10 * space.widths[0]
+        finest = round(space.length / space.widths.min())
+        cells = min(finest, _MOST_GRID_CELLS_PER_CELL * space.cells)
+        edges = space.edges if uniform else np.linspace(*space.span, cells + 1)
+        self._grid = grid = Piecewise(edges, space.degree if uniform else max(space.degree, 3))
+        self._onto_grid = SparseRows(sparse.diags_array(1 / grid.weights) @ grid.overlap(space))
+
+        self._off_grid = None
+        targets = unit_points
+        if not uniform:
+            smooth = OpinionSpace(edges, grid.degree + 2)
+            targets = lobatto(smooth.degree + 1)[0][:-1]
+            self._off_grid = SparseRows(smooth.sampling(space.points(unit_points)))
+            self._smooth_size = smooth.size
+        # One cell beyond the last holds the far wall's value, and on a circle is the first again.
+        self._period = grid.cells if space.periodic else fft.next_fast_len(2 * grid.cells, True)
+        blocks = np.stack([self._blocks(model, target) for target in targets], axis=1)
+        self._spectrum = np.conj(fft.rfft(blocks, axis=0))
+
+    def _blocks(self, model: Model, target: float) -> Array:
+        """Row d: the pull of the basis functions d cells to the right, on the point ``target``."""
+        cells, length = self._grid.cells, self._grid.length
+        offsets = np.arange(0 if model.periodic else 1 - cells - (target == 0), cells + 1)
+        distances = Piecewise((offsets - target) * length / cells, self._grid.degree)
+        panels = model._phi_panels
+
+        def pull(r: Array) -> Array:
+            nearest = r - length * np.round(r / length) if model.periodic else r
+            return model._phi(nearest) * nearest
+
+        integrals = distances.load(pull, [panels, panels + length] if model.periodic else panels)
+        blocks = np.zeros((self._period, self._grid.degree + 1))
+        blocks[offsets[:-1]] = integrals.reshape(distances.cells, -1)
+        return blocks
+
+    def __call__(self, densities: Array) -> Array:
+        """Λ with axes (cell, point, column) for the columns of coefficients ``densities``."""
+        cells, columns = self._grid.cells, densities.shape[1]
+        on_grid = (self._onto_grid @ densities).reshape(cells, -1, columns)
+        spectrum = self._spectrum @ np.fft.rfft(on_grid, self._period, axis=0)
+        drift = np.fft.irfft(spectrum, self._period, axis=0)
+        if self._off_grid is None:
+            return drift[:cells]
+        closed = drift.take(np.arange(cells + 1), axis=0, mode="wrap").reshape(-1, columns)
+        return (self._off_grid @ closed[: self._smooth_size]).reshape(self._shape)

@@ -1,0 +1,1 @@
+"""Solutions: their evaluation, moments and clusters, and signs of under-resolution."""

@@ -1,0 +1,57 @@
+"""Signs of under-resolution that one state shows by itself, scaled to resemble L1 errors.
+
+They see local errors only. Errors that build up over time take a second run: ``tol=``.
+"""
+
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from femage.arrays import Array
+from femage.piecewise import lagrange
+from femage.quadrature import lobatto
+from femage.solution.state import State
+
+#: Ages below this share of the range are not judged: ρ is singular at a = 0, where μ meets the
+#: walls' zero flux, and no mesh resolves it there.
+YOUNGEST_JUDGED = 0.05
+
+
+@cache
+def _to_legendre(degree: int) -> Array:
+    return np.linalg.inv(legendre.legvander(2 * lobatto(degree + 1)[0] - 1, degree))
+
+
+def opinion_errors(state: State) -> Array:
+    """The size of the first missing Legendre mode, with axes (opinion cell, judged age node)."""
+    space, ages = state.opinion_space, state.age_space
+    degree, widths = space.degree, space.widths[:, None]
+    judged = ages.nodes >= ages.span[0] + YOUNGEST_JUDGED * ages.length
+    values = ages.length * state.coefficients[:, judged][space.dofs]
+    modes = _to_legendre(degree)[max(degree - 2, 0) :] @ values
+    if degree >= 4:  # the modes fall geometrically; two apart, as symmetry may empty every other
+        sizes = widths[:, None] * np.abs(modes) / np.sqrt(degree)
+        before, _, last = sizes.sum(axis=0)
+        return sizes[:, -1] * np.sqrt(last / np.maximum(np.maximum(before, last), 1e-300))
+    # Too few modes to see them fall: difference the highest derivative between neighbours.
+    derivative = modes[:, -1] / widths**degree
+    slope = np.abs(np.diff(derivative, axis=0)) / (widths[1:] + widths[:-1])
+    slope = np.concatenate([slope[:1], slope, slope[-1:]]) if space.cells > 1 else np.ones((2, 1))
+    return widths ** (degree + 2) * (slope[1:] + slope[:-1]) / (2 * (2 * degree + 1))
+
+
+def opinion_error(state: State) -> float:
+    """The opinion mesh's error at the worst age."""
+    return float(opinion_errors(state).sum(axis=0).max())
+
+
+def age_errors(state: State) -> Array:
+    """Each age cell's error, from the jump at its young end; zero for cells that are not judged."""
+    ages = state.age_space
+    cells = state.coefficients.reshape(-1, ages.cells, ages.degree + 1)
+    young, old = np.moveaxis(cells @ lagrange(ages.unit_nodes, [0, 1]).T, -1, 0)
+    jumps = ages.length * state.opinion_space.weights @ np.abs(young[:, 1:] - old[:, :-1])
+    judged = ages.edges[1:] > ages.span[0] + YOUNGEST_JUDGED * ages.length
+    # Upwind DG's error is a Radau polynomial, which stays under 0.4 of the jump inside the cell.
+    return 0.4 * judged * np.concatenate([jumps[:1] if jumps.size else [0], jumps])

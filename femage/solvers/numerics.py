@@ -1,0 +1,176 @@
+"""How a model is solved: schemes, meshes and tolerances."""
+
+import dataclasses
+import reprlib
+from dataclasses import dataclass
+from typing import Any, TypedDict
+
+import numpy as np
+
+from femage import checks, limits
+from femage.age.mesh import graded_edges
+from femage.age.scheme import AgeScheme
+from femage.age.upwind_dg import UpwindDG
+from femage.errors import InputError
+from femage.linalg.choice import LINEAR_SOLVERS
+from femage.linalg.system import LinearSolver
+from femage.meshes import Cells, checked_cells, spanning, with_cells
+from femage.model.model import Model
+from femage.model.scales import Scales
+from femage.opinion.galerkin import Galerkin
+from femage.opinion.mesh import default_cells
+from femage.opinion.scheme import OpinionScheme
+from femage.quadrature import merged
+from femage.solvers.steppers.runge_kutta import ImexRK
+from femage.solvers.steppers.stepper import Stepper
+
+
+class SpaceOptions(TypedDict, total=False):
+    """The options that steady and time-dependent problems share."""
+
+    opinion: OpinionScheme | Cells
+    age: AgeScheme | Cells
+    linear_solver: str | LinearSolver
+
+
+class Options(SpaceOptions, total=False):
+    """All the options that :class:`Numerics` records."""
+
+    stepper: Stepper | None
+    step_tol: float | None
+    dt: float | None
+
+
+@dataclass(frozen=True)
+class Numerics:
+    """Everything that says how a result was computed, with no default left open.
+
+    Attributes:
+        opinion: The opinion scheme. Its ``cells`` are the edges.
+        age: The age scheme. Its ``cells`` are the edges.
+        stepper: The time stepper.
+        step_tol: The largest estimated L1 error of one time step, at any age.
+        dt: The fixed time step, or None for adaptive steps.
+        linear_solver: The linear solver or its name.
+    """
+
+    opinion: OpinionScheme
+    age: AgeScheme
+    stepper: Stepper
+    step_tol: float
+    dt: float | None
+    linear_solver: str | LinearSolver
+
+    @classmethod
+    def choose(
+        cls,
+        model: Model,
+        *,
+        opinion: OpinionScheme | Cells = None,
+        age: AgeScheme | Cells = None,
+        stepper: Stepper | None = None,
+        step_tol: float | None = None,
+        dt: float | None = None,
+        linear_solver: str | LinearSolver = "auto",
+    ) -> "Numerics":
+        """Check the options of :func:`evolve`, and fill those left open from the model's scales."""
+        _require_solvable(model)
+        scales = Scales.of(model)
+        opinion = _scheme("opinion", opinion, OpinionScheme, Galerkin())
+        cells = checked_cells(opinion.cells) or default_cells(model, scales, opinion.degree)
+        edges = np.linspace(*model.opinions, cells + 1) if isinstance(cells, int) else cells
+        opinion = with_cells(opinion, spanning("opinion", edges, model.opinions))
+
+        age = _scheme("age", age, AgeScheme, UpwindDG())
+        if isinstance(age_cells := checked_cells(age.cells), tuple):
+            age_edges = merged(spanning("age", age_cells, model.ages), model._age_jumps)
+        else:
+            age_edges = graded_edges(model, scales, age.degree, age_cells)
+
+        stepper = ImexRK() if stepper is None else _implementing("stepper", stepper, Stepper)
+        if step_tol is None:
+            step_tol = 1e-4
+        if not callable(linear_solver):
+            checks.one_of("linear_solver", linear_solver, LINEAR_SOLVERS)
+        return cls(
+            opinion,
+            with_cells(age, age_edges),
+            stepper,
+            checks.positive("step_tol", step_tol),
+            None if dt is None else checks.positive("dt", dt),
+            linear_solver,
+        )
+
+    def __post_init__(self) -> None:
+        opinions, ages = self.shape
+        for what, count, limit in (
+            ("opinion unknowns", opinions, limits.MAX_OPINION_UNKNOWNS),
+            ("age unknowns", ages, limits.MAX_AGE_UNKNOWNS),
+            ("unknowns", self.unknowns, limits.MAX_UNKNOWNS),
+        ):
+            limits.require_within(what, count, limit, "use fewer cells or a lower degree")
+
+    @property
+    def cells(self) -> tuple[int, int]:
+        """The number of cells in opinion and in age."""
+        return len(self.opinion.cells) - 1, len(self.age.cells) - 1
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The number of nodes in opinion (both ends counted) and in age."""
+        opinion, age = self.cells
+        return opinion * self.opinion.degree + 1, age * (self.age.degree + 1)
+
+    @property
+    def unknowns(self) -> int:
+        """The number of nodes in all."""
+        return self.shape[0] * self.shape[1]
+
+    def space_options(self) -> SpaceOptions:
+        """The keyword arguments with which :func:`steady_state` uses these meshes."""
+        return SpaceOptions(opinion=self.opinion, age=self.age, linear_solver=self.linear_solver)
+
+    def options(self) -> Options:
+        """The keyword arguments with which :func:`evolve` computes the same again."""
+        in_time = Options(stepper=self.stepper, step_tol=self.step_tol, dt=self.dt)
+        return {**self.space_options(), **in_time}
+
+    def remeshed(self, opinion: Cells = None, age: Cells = None) -> "Numerics":
+        """A copy with other edges in opinion, in age, or in both."""
+        return dataclasses.replace(
+            self,
+            opinion=self.opinion if opinion is None else with_cells(self.opinion, opinion),
+            age=self.age if age is None else with_cells(self.age, age),
+        )
+
+
+def left_open(choice: object) -> bool:
+    """Whether an ``opinion=`` or ``age=`` option leaves the cells to femage."""
+    return getattr(choice, "cells", choice) is None
+
+
+def _require_solvable(model: Model) -> None:
+    if not isinstance(model, Model):
+        raise InputError(f"model = {reprlib.repr(model)} is not a femage.Model; give one")
+    if not 0 < model.diffusion < np.inf:
+        raise InputError(
+            f"noise = {model.noise:g} cannot be solved as a PDE: without noise clusters shrink to "
+            "points, which no mesh resolves; give a moderate noise above 0, or simulate particles"
+        )
+
+
+def _implementing(field: str, choice: Any, protocol: type) -> Any:
+    if isinstance(choice, type) or not isinstance(choice, protocol):
+        members = ", ".join(name for name in vars(protocol) if not name.startswith("_"))
+        raise InputError(
+            f"{field} = {reprlib.repr(choice)} is not an instance of {protocol.__name__}; "
+            f"give an object with the members {members}"
+        )
+    return choice
+
+
+def _scheme(field: str, choice: Any, protocol: type, default: Any) -> Any:
+    """``choice`` if it is meant as a scheme, else the default scheme on ``choice`` as cells."""
+    if hasattr(choice, "order"):
+        return _implementing(field, choice, protocol)
+    return with_cells(default, checked_cells(choice, field))

@@ -1,0 +1,91 @@
+"""The result of a time-dependent run."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from femage import checks
+from femage.arrays import Array
+from femage.errors import InputError
+from femage.model.functions import UserFunction
+from femage.model.model import Model
+from femage.solution.state import State
+from femage.solvers.march import March
+from femage.solvers.numerics import Numerics
+
+
+class Recorder(Protocol):
+    """Keeps a run's frames as they come, in memory or elsewhere."""
+
+    def begin(self, numerics: Numerics) -> None:
+        """Forget this run's earlier frames: it starts, or starts again on finer meshes."""
+
+    def record(self, state: State) -> None:
+        """Keep the next frame."""
+
+    @property
+    def frames(self) -> Sequence[State]:
+        """The frames kept."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trajectory:
+    """A solution at its output times.
+
+    Attributes:
+        model: What was solved.
+        numerics: How it was solved.
+        times: The output times.
+        frames: The :class:`State` at each of them.
+        steps: The number of time steps taken.
+        rejected_steps: The number of steps that were tried and found too long.
+        seconds: The time that the solve took.
+        warnings: What looked under-resolved.
+        error_estimate: With ``tol``, the estimated L1 error of the final state; else None.
+        source: The source term, if there was one.
+    """
+
+    model: Model
+    numerics: Numerics
+    times: Array
+    frames: Sequence[State]
+    steps: int = 0
+    rejected_steps: int = 0
+    seconds: float = 0.0
+    warnings: tuple[str, ...] = ()
+    error_estimate: float | None = None
+    source: UserFunction | None = field(default=None, kw_only=True)
+
+    def __repr__(self) -> str:
+        return (
+            f"Trajectory({self.times.size} frames from t = {self.times[0]:g} to "
+            f"{self.times[-1]:g}, {self.numerics.unknowns} unknowns, {self.steps} steps)"
+        )
+
+    @property
+    def final(self) -> State:
+        """The state at the last time."""
+        return self.frames[-1]
+
+    def at(self, t: float) -> State:
+        """The state at time ``t``. Between frames it is solved for, not interpolated."""
+        t = checks.finite("t", t)
+        nearest = int(np.abs(self.times - t).argmin())
+        if abs(self.times[nearest] - t) <= 1e-12 * abs(self.times[-1]):
+            return self.frames[nearest]
+        if not self.times[0] < t < self.times[-1]:
+            raise InputError(
+                f"t = {t:g} is outside the run; give a time from {self.times[0]:g} to "
+                f"{self.times[-1]:g}"
+            )
+        before = self.frames[int(np.searchsorted(self.times, t)) - 1]
+        return March(self.model, self.numerics, before, self.source).advance(t)
+
+    def opinion_density(self, x: ArrayLike) -> Array:
+        """P(t, x) at every output time, which is the first axis."""
+        sampling = self.final.opinion_space.sampling(x)
+        rows = [sampling @ frame.opinion_density.coefficients for frame in self.frames]
+        return np.reshape(rows, (-1, *np.shape(x)))

@@ -1,0 +1,108 @@
+"""Sparse matrices in the layouts that the compiled loops take."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from femage import compiled
+from femage.arrays import Array, Indices
+
+
+def _shared_or_each(values: Array) -> Array:
+    return values[:, 0] if values.shape[1] == 1 else values
+
+
+class SparseRows:
+    """One fixed matrix, to be multiplied with many columns."""
+
+    def __init__(self, matrix: sparse.sparray) -> None:
+        rows = sparse.csr_array(matrix)
+        self._arrays = (rows.indptr.astype(np.int64), rows.indices.astype(np.uint32), rows.data)
+
+    def __matmul__(self, columns: Array) -> Array:
+        return compiled.multiply(*self._arrays, np.ascontiguousarray(columns))
+
+
+class Banded:
+    """One fixed banded matrix in age, to be applied to every row of a solution."""
+
+    def __init__(self, matrix: sparse.sparray) -> None:
+        entries = sparse.coo_array(sparse.csr_array(matrix))
+        offsets = entries.col.astype(int) - entries.row
+        self._below = -int(offsets.min(initial=0))
+        count = 4 * ((offsets.max(initial=0) + self._below) // 4 + 1)
+        self._diagonals = np.zeros((count, entries.shape[0]))
+        self._diagonals[offsets + self._below, entries.row] = entries.data
+
+    def __call__(self, rows: Array, plus: tuple[Array, Array] | None = None) -> Array:
+        """The matrix applied to each of ``rows``, ``plus`` the outer product of two vectors."""
+        left, right = plus or map(np.zeros, rows.shape)
+        rows = np.ascontiguousarray(rows)
+        return compiled.multiply_across(self._diagonals, self._below, rows, left, right)
+
+
+class Pattern:
+    """Where a family of square matrices has entries, with room for their LU factors.
+
+    A family's ``values`` have shape (entries, members). One member serves any number of columns.
+    """
+
+    def __init__(self, matrix: sparse.sparray) -> None:
+        rows = sparse.csr_array(matrix)
+        rows.sum_duplicates()
+        self.size, self.entries = rows.shape[0], rows.nnz
+        self.rows: Indices = np.repeat(np.arange(self.size), np.diff(rows.indptr))
+        self.columns: Indices = rows.indices.astype(np.uint32)
+        self._starts = rows.indptr.astype(np.int64)
+        self._diagonal = np.flatnonzero(self.rows == self.columns)
+        self._blocked: dict[int, tuple[Pattern, Indices]] = {}
+
+    @classmethod
+    def enclosing(cls, rows: Indices, columns: Indices, size: int) -> "Pattern":
+        """The symmetric envelope of the given entries, which elimination does not leave."""
+        first = np.arange(size)
+        np.minimum.at(first, np.maximum(rows, columns), np.minimum(rows, columns))
+        counts = np.arange(size) - first + 1
+        starts = np.concatenate([[0], np.cumsum(counts)])
+        indices = np.arange(starts[-1]) + np.repeat(first - starts[:-1], counts)
+        lower = sparse.csr_array((np.ones(starts[-1]), indices, starts), (size, size))
+        return cls(lower + lower.T)
+
+    @cached_property
+    def _keys(self) -> Indices:
+        return self.rows * self.size + self.columns
+
+    def positions(self, rows: Indices, columns: Indices) -> Indices:
+        """Where the entries at (``rows``, ``columns``) stand in ``values``."""
+        return np.searchsorted(self._keys, rows * self.size + columns)
+
+    def blocked(self, size: int) -> tuple["Pattern", Indices]:
+        """The pattern with a block in place of each entry, and positions (entry, row, column)."""
+        if size not in self._blocked:
+            ones = self.matrix(np.ones(self.entries))
+            pattern = Pattern(sparse.kron(ones, np.ones((size, size))))
+            inner = np.arange(size)
+            rows, columns = (size * i[:, None, None].astype(int) for i in (self.rows, self.columns))
+            self._blocked[size] = pattern, pattern.positions(rows + inner[:, None], columns + inner)
+        return self._blocked[size]
+
+    def matrix(self, values: Array) -> sparse.csr_array:
+        """One member as a SciPy matrix."""
+        return sparse.csr_array((values, self.columns, self._starts), (self.size, self.size))
+
+    def multiply(self, values: Array, columns: Array) -> Array:
+        """Each member times its own column."""
+        columns = np.ascontiguousarray(columns)
+        return compiled.multiply(self._starts, self.columns, _shared_or_each(values), columns)
+
+    def factorise(self, values: Array) -> Array:
+        """Overwrite ``values`` with their LU factors, found without pivoting."""
+        compiled.factorise(self._starts, self.columns, self._diagonal, values)
+        return values
+
+    def solve(self, factors: Array, columns: Array) -> Array:
+        """Overwrite ``columns`` with each member's solution for its own column."""
+        factors = _shared_or_each(factors)
+        compiled.substitute(self._starts, self.columns, self._diagonal, factors, columns)
+        return columns
