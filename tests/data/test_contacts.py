@@ -1,3 +1,5 @@
+import csv
+
 import numpy as np
 import pytest
 
@@ -42,6 +44,12 @@ WORDS = ["0 to 4", "5 to 19", "20 to 59", "60+"]
         (wide(), {}),
         (wide(COUNTS.T), {"participant": "columns"}),
         (wide(top=LABELS), {}),
+        (
+            "\n".join(
+                ";".join(row[::-1]) for row in csv.reader(wide(top=["age", *LABELS]).splitlines())
+            ),
+            {},
+        ),
         (wide(top=LABELS, side=None), {}),
         (wide(side="1234"), {}),
         (wide(top=["age.group", *LABELS]), {}),
@@ -114,6 +122,7 @@ def test_missing_rows_matter_only_within_the_ages(write):
         (wide(), {"bands": [0, 5, 30, 60]}, "leave bands out"),
         (wide(COUNTS[:3], top=[], side=None), BANDS, "3 rows and 4 columns"),
         (wide(top=["", *LABELS[:3], "old"]), {}, "'old' is not an age"),
+        (wide(top=["", "young", *LABELS[1:]]), {}, "'young' is not an age"),
         (wide(-COUNTS), {}, "nonnegative"),
         (wide(), {"participant": "row"}, "did you mean 'rows'"),
         (wide(), {"population": lambda a: 1.0 * (a > 5)}, "no one in the band from age 0"),

@@ -101,7 +101,7 @@ def test_carrying_a_rate_on_for_many_people_warns(write):
         ("age,lx\n0,90\n1,95\n2,80\n", "rises"),
         ("age,qx\n0,0.1\n1,NA\n2,0.2\n", "missing for the band from age 1"),
         ("age,qx\n0,0.1\n1,0.2\n", "covers the ages 0 to 2"),
-        ("age,lx\n0,100\n1,90\n", "missing for the band from age 1"),
+        ("age,lx\n0,100\n1,90\n2,80\n", "missing for the band from age 2"),
     ],
 )
 def test_faults_are_named(write, text, message):

@@ -20,6 +20,8 @@ GB,15,2,1
 GB,40,2,0
 GB,40,2,
 FR,40,2,1
+Total,60,2,1
+Source: none
 """
 OPTIONS = {
     "opinion": "lrscale",

@@ -19,6 +19,9 @@ DENSITY = [0.06, 0.1, 0.02]
     "text",
     [
         CLEAN,
+        '"age" "n"\n"1" "0-4" 15\n"2" "5-9" 25\n"3" "10+" 10\n',
+        CLEAN.replace("count\n", "count\n(years),(thousands)\n---,---\n"),
+        "sex,age,n\n1,0,8\n1,5,12\n1,10+,4\n2,0,7\n2,5,13\n2,10+,6\n",
         CLEAN.replace("\n", "\r"),
         CLEAN.replace(",", "\t").upper(),
         "sep=;\nAlter;Anzahl\n0-4;1.500,0\n5-9;2.500,0\n10+;1.000,0\n",
@@ -73,6 +76,7 @@ def test_a_code_page_is_guessed_aloud(write, text, encoding):
         ('age,n\n0-9,"1,500"\n10+,900\n', "1500 or 1.5; set decimal"),
         ("age;n\n0-9;1.5\n10+;2,5\n", "mixes decimal"),
         ("age,n\n0-4,900\n5-9,1,500\n10+,900\n", "line 3 has 3 cells"),
+        ("age,n\n0,1,500\n10+,2,500\n", "line 2 has 3 cells"),
         ('age,n\n0-4,"900\n5-9,1\n10+,900\n', "quote"),
         (CLEAN.replace("5-9", "3-9"), "overlap"),
         (CLEAN.replace("5-9", "5-10"), "overlap"),

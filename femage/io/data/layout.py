@@ -27,12 +27,13 @@ def split_layout(grid: Grid, age: object) -> tuple[list[str], list[str], list[Ro
     width = max((len(row.cells) for row in body[:50] if _is_record(row)), default=len(header))
     if not _is_header(header, width, grid.separator):
         header = []
+    while header and body and _gives_units(body[0]):
+        body.pop(0)
     while body and _is_note(body[-1], max(width, len(header))):
         body.pop()
     if not body:
         raise InputError(f"{grid.name} holds no table; give two or more columns of data")
-    if header and all(len(row.cells) == len(header) + 1 for row in body):
-        # R leaves out the name of its column of row names.
+    if header and _has_row_names(header, body):
         header = ["", *header]
     _require_alignment(grid, body, len(header))
     width = max(len(header), *(len(row.cells) for row in body))
@@ -41,6 +42,16 @@ def split_layout(grid: Grid, age: object) -> tuple[list[str], list[str], list[Ro
     for cell in _padded(above, width):
         headings.append(cell or headings[-1])
     return _padded(header, width), headings[1:], body
+
+
+def _has_row_names(header: list[Cell], body: list[Row]) -> bool:
+    """Whether the rows begin with numbers or bands that the header skips, as R writes them."""
+    if any(len(row.cells) != len(header) + 1 for row in body):
+        return False
+    numbered = all(same(row.cells[0], i) for i, row in enumerate(body, 1))
+    return numbered or all(
+        same(row.cells[0], text(name)) for row, name in zip(body, header, strict=False)
+    )
 
 
 def _padded(cells: list[Cell], width: int) -> list[str]:
@@ -71,8 +82,13 @@ def _below_age_header(rows: list[Row], age: object) -> int | None:
 
 def _continues_header(row: Row, age_column: int) -> bool:
     words = [cell for cell in row.cells if not is_missing(cell)]
-    filled = len(words) > 1 and not any(map(is_value, words))
-    return filled and (not text(row.at(age_column)) or len(text(row.at(age_column))) == 1)
+    names = len(words) > 1 and not any(map(is_value, words)) and not _gives_units(row)
+    return names and not text(row.at(age_column))
+
+
+def _gives_units(row: Row) -> bool:
+    """Whether ``row`` is a rule of dashes, or holds only units such as ``(years)``."""
+    return all(re.fullmatch(r"[-=]*|years|[\[(]\D+[)\]]", text(cell)) for cell in row.cells)
 
 
 def _first_record(rows: list[Row]) -> int:
@@ -97,7 +113,7 @@ def _lists_ages(row: Row) -> bool:
     rising = len(run) > 1 and all(a.low > b.low and b.low % 1 == 0 for a, b in pairwise(run))
     # pandas numbers the columns of an unlabelled matrix from 0.
     numbered = len(run) > 2 and run[0].low == len(run) - 1
-    return rising and (len(run) < len(labels) or run[0].high is not None or numbered)
+    return rising and (2 < len(run) < len(labels) or run[0].high is not None or numbered)
 
 
 def _is_header(cells: list[Cell], width: int, separator: str) -> bool:

@@ -9,12 +9,12 @@ import numpy as np
 from femage import checks
 from femage.arrays import Array, increasing
 from femage.errors import InputError
-from femage.io.data.cells import Cell, is_missing, is_number, listing
+from femage.io.data.cells import Cell, is_number, listing
 from femage.io.data.labels import Label, band_edges, is_total, parse_label, read_labels
 from femage.io.data.table import Column, Table, plain_values
 
 _AXES = ("rows", "columns")
-_PARTICIPANT = r".*(part|contactor|respondent|ego|from|individual).*|age([\W_]?group)?"
+_PARTICIPANT = r".*(part|contactor|respondent|from|individual).*|ego.*|age([\W_]?group)?"
 _CONTACT = r".*(contact(?!or)|cnt|tactee|alter).*|(.*[\W_])?to([\W_].*)?"
 _COUNT = r"(mean.?)?(number.of.)?contacts?(.rate)?|mean|value|count|rate|m"
 
@@ -41,6 +41,8 @@ def read_counts(
     repeating = [i for i in named if 1 < len(set(table.cells(i))) <= len(table.rows) / 2]
     across = [i for i, name in enumerate(table.header) if parse_label(name)]
     long = len(across) < 2 and len(repeating) > 1 and len(table.names) < len(table.rows)
+    rows: list[Cell] | None
+    columns: list[Cell] | None
     if long or contact is not None or count is not None:
         values, rows, columns = _long(table, repeating, participant, contact, count)
     else:
@@ -65,16 +67,18 @@ def _long(
     contact: Column | None,
     count: Column | None,
 ) -> tuple[Array, list[Cell], list[Cell]]:
-    def axis(option: str, given: Column | None, pattern: str) -> int:
-        found = [i for i in table.matching(pattern) if i in candidates]
-        found = [i for i in found if i not in table.matching(_COUNT)]
+    candidates = [i for i in candidates if i not in table.matching(_COUNT)]
+    met = [i for i in table.matching(_CONTACT) if i in candidates]
+    asked = [i for i in table.matching(_PARTICIPANT) if i in candidates and i not in met]
+
+    def axis(option: str, given: Column | None, found: list[int]) -> int:
         return found[0] if given is None and len(found) == 1 else table.column(option, given)
 
-    first, second = axis("participant", participant, _PARTICIPANT), None
+    if len(met) == 1 and not asked:
+        asked = [i for i in candidates if i not in met]
+    first = axis("participant", participant, asked)
     others = [i for i in candidates if i != first]
-    if contact is None and len(others) == 1:
-        second = others[0]
-    second = axis("contact", contact, _CONTACT) if second is None else second
+    second = axis("contact", contact, others if len(others) == 1 else met)
     if first == second:
         raise InputError(
             f"participant and contact are both {table.names[first]!r}; name two columns"
@@ -105,14 +109,12 @@ def _wide(
     ]
     if not across and len(columns) == len(table.rows) + 1 and columns[0] in labelled:
         columns = columns[1:]
-    if across:
-        # A column of counts amid the labelled ones has a label that was not understood.
-        amid = range(across[0], len(table.header))
-        counts = [
-            i for i in amid if not all(is_missing(c) or not is_number(c) for c in table.cells(i))
-        ]
-        read_labels(table.name, [table.header[i] for i in counts if not is_total(table.header[i])])
-    side = [i for i in labelled if columns and i < columns[0]]
+    # A column of counts beside the labelled ones has a label that was not understood.
+    for i, name in enumerate(table.header if across else []):
+        varies = len(set(filter(is_number, table.cells(i)))) > 1
+        if varies and not is_total(name) and (i > across[0] or i not in labelled):
+            read_labels(table.name, [name])
+    side = [i for i in labelled if i not in columns and not is_total(table.header[i])]
     side = [i for i in side if not all(map(is_number, table.cells(i)))] or side
     top: list[Cell] | None = [table.header[i] for i in across] or None
     left = None

@@ -9,7 +9,7 @@ from femage import checks
 from femage.arrays import Array
 from femage.errors import InputError
 from femage.io.data.cells import is_number, text
-from femage.io.data.labels import band_edges, cut, is_total, parse_label, read_labels
+from femage.io.data.labels import band_edges, cut, parse_label, read_labels
 from femage.io.data.table import AGE_NAMES, Column, Selection, Table, plain_values, read_table
 from femage.io.text import FilePath
 from femage.model.tables import Bands
@@ -78,7 +78,7 @@ def read_population(
     if np.isnan(people[used]).any() or not people[used].any():
         start = edges[used][np.isnan(people[used]).argmax()]
         raise InputError(
-            f"{table.name} counts no one in the band from age {start:g}; fill it in, or change "
+            f"{table.name} has no count for the band from age {start:g}; fill it in, or change "
             "the ages"
         )
     if np.isinf(edges[-1]):
@@ -129,10 +129,12 @@ def _by_sex(table: Table) -> list[Table]:
             table.keep(re.fullmatch(pattern, sex, re.IGNORECASE) for sex in sexes)
             for pattern in (_TOTAL, *_SEXES)
         )
-        if total.rows and not all(map(is_total, sexes)):
+        if total.rows:
             return [total]
         if all(part.rows for part in parts) and sum(len(part.rows) for part in parts) == len(sexes):
             return parts
+        if set(sexes) == {"1", "2"}:
+            return [table.keep(sex == code for sex in sexes) for code in "12"]
     return [table]
 
 

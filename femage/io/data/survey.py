@@ -4,6 +4,7 @@ import math
 import re
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from femage import checks
 from femage.arrays import Array
 from femage.errors import InputError
 from femage.io.data.cells import is_missing, is_number, listing, same, text
-from femage.io.data.labels import parse_label
+from femage.io.data.labels import is_total, parse_label
 from femage.io.data.table import AGE_NAMES, Column, Selection, Table, plain_values, read_table
 from femage.io.text import FilePath
 from femage.model.survey import Survey
@@ -64,6 +65,8 @@ def read_survey(
             f"ordinal = {ordinal!r} will not do; give true, or false without categories"
         )
     everyone = read_table(path, sheet, decimal, age)
+    if is_total(everyone.rows[-1].at(0)) and not is_total(everyone.rows[0].at(0)):
+        everyone = replace(everyone, rows=everyone.rows[:-1])
     table = everyone.select(select)
     columns = _find_columns(table, age, opinion, weight)
     codes = _missing_codes(missing, table, columns["age"], ages)
