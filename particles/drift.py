@@ -5,11 +5,10 @@ import numpy as np
 from particles import checks
 from particles.arrays import BATCH, Array, batches, midpoints
 from particles.checks import InputError
-from particles.mesh import MeshSum, cells_needed
 from particles.model import CheckedModel
 from particles.pieces import approximate
 from particles.skeleton import MAX_RANK, find_skeleton, sample_ages
-from particles.windows import WindowSum
+from particles.summation import Summation, choose_summation
 
 TOLERANCE = 1e-5
 PROBES = 1 << 16
@@ -47,7 +46,7 @@ class Drift:
         relative = max(TOLERANCE / max(1.0, strongest * attention.max()), 1e-10)
 
         self._skeleton, rank = None, 1
-        self._fast: MeshSum | WindowSum | None = None
+        self._fast: Summation | None = None
         if model.age_kernel.variables == "ab":
             self._skeleton = find_skeleton(model, relative / 5 * attention.max())
             if self._skeleton is None:
@@ -60,8 +59,7 @@ class Drift:
         checks.within_limit(what, 2 * rank * n, checks.MAX_VALUES_IN_MEMORY, remedy)
 
         pieces = approximate(model.pull, probes, knots, relative / 10 * strongest)
-        cells = cells_needed(model, pieces, relative / 2 * strongest, most=n // 3)
-        self._fast = WindowSum(pieces, n) if cells is None else MeshSum(model, cells)
+        self._fast = choose_summation(model, pieces, n, relative / 2 * strongest)
         self._weights = np.full((rank, n), attention[0, 0] / n)
         self._heard = np.empty((rank, n))
 

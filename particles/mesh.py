@@ -5,34 +5,13 @@ import numpy as np
 from particles.arrays import Array
 from particles.compiler import compiled
 from particles.model import CheckedModel
-from particles.pieces import Piece
-
-
-def cells_needed(
-    model: CheckedModel, pieces: list[Piece], tolerance: float, most: int
-) -> int | None:
-    """The fewest cells that get every pair's pull to ``tolerance``; None if over ``most``.
-
-    The bound is for the worst pair, so it holds however tightly the particles cluster.
-    """
-    points = np.concatenate([np.linspace(piece.low, piece.high, 65) for piece in pieces])
-    cells = 16
-    while cells <= most:
-        half = model.width / cells / 2
-        r = np.clip(points, half - model.width, model.width - half)
-        # Twice the error of linear interpolation: once for the speaker, once for the listener.
-        error = model.pull(r - half) - 2 * model.pull(r) + model.pull(r + half)
-        if np.abs(error).max() <= tolerance:
-            return cells
-        cells *= 2
-    return None
 
 
 class MeshSum:
     """Σ_j w_j f(x_j - x_i), where f is the model's pull, on ``cells`` equal cells."""
 
     def __init__(self, model: CheckedModel, cells: int) -> None:
-        self._place = model.opinions[0], cells / model.width
+        self.place = model.opinions[0], cells / model.width
         self._nodes = np.empty(cells + 1)
         # Padded so that the FFT's circle has room for every offset, of either sign.
         self._length = 2 * cells + cells // 4
@@ -44,10 +23,19 @@ class MeshSum:
     def __call__(self, opinions: Array, weights: Array, out: Array) -> None:
         """Write the sums for each row of ``weights`` to that row of ``out``."""
         for row in range(len(weights)):
-            _deposit(opinions, weights[row], *self._place, self._nodes)
+            _deposit(opinions, weights[row], *self.place, self._nodes)
             spectrum = np.fft.rfft(self._nodes, self._length) * self._spectrum
             field = np.fft.irfft(spectrum, self._length)[: self._nodes.size]
-            _interpolate(opinions, field, *self._place, out[row])
+            _interpolate(opinions, field, *self.place, out[row])
+
+
+@compiled
+def fullest_cell(x: Array, low: float, scale: float, cells: int) -> int:
+    """The most particles in any one cell."""
+    counts = np.zeros(cells, dtype=np.int32)
+    for i in range(x.size):
+        counts[min(int((x[i] - low) * scale), cells - 1)] += 1
+    return counts.max()
 
 
 @compiled

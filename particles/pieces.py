@@ -68,7 +68,7 @@ class _Fitter:
             if len(pieces) + len(spans) > MAX_PIECES:
                 raise InputError(
                     f"interaction needs more than the limit of {MAX_PIECES:,} polynomial pieces; "
-                    "give a smoother φ, or declare its breakpoints"
+                    "give a smoother φ in double precision, or declare its breakpoints"
                 )
         return sorted(pieces, key=lambda piece: piece.low)
 

@@ -42,7 +42,7 @@ def arrangements(rng, n):
     """Spread out, on a lattice, and in clusters whose distances sit on φ's jumps and ramps."""
     yield rng.uniform(-1, 1, n)
     yield rng.integers(-20, 21, n) / 20
-    for spread in (1e-3, 1e-5, 1e-12, 0):
+    for spread in (0.02, 1e-3, 1e-5, 1e-12, 0):
         centres = rng.choice([-1, -0.4, 0, 0.4, 0.40005, 0.45, 1], n)
         yield np.clip(centres + spread * rng.standard_normal(n), -1, 1)
 
@@ -71,7 +71,7 @@ def test_any_interaction(plain, name, boundary):
 
 @pytest.mark.parametrize(
     "name",
-    [n if n == "quintic" else pytest.param(n, marks=pytest.mark.slow) for n in INTERACTIONS],
+    [n if n == "linear" else pytest.param(n, marks=pytest.mark.slow) for n in INTERACTIONS],
 )
 def test_large_swarms(plain, name):
     model, n = plain(interaction=INTERACTIONS[name]), 200_000
@@ -94,6 +94,14 @@ def test_the_error_is_absolute_on_a_wide_range(plain):
     checked, x = CheckedModel(model), np.random.default_rng(4).choice([1000, 1033.3, 1100], 400)
     ages = np.zeros(400)
     assert np.abs(Drift(checked, 400)(x, ages) - pairwise_drift(checked, x, ages)).max() < 1e-5
+
+
+def test_a_fine_mesh_holds_for_a_pair_of_points_anywhere_on_the_ramp(plain):
+    model, n = plain(interaction=INTERACTIONS["quintic"]), 200_000
+    drift = Drift(CheckedModel(model), n)
+    for distance in np.linspace(0.4, 0.5, 23):
+        x = np.append(-0.123, np.full(n - 1, distance - 0.123))
+        assert worst_error(model, x, np.zeros(n), drift, slice(1)) < 1e-5
 
 
 def test_sorter():
@@ -120,5 +128,6 @@ def test_mesh_kernels():
     nodes, out = np.empty(9), np.empty(50)
     mesh._deposit(x, w, -1.0, 4.0, nodes)
     assert nodes == pytest.approx(np.maximum(1 - 4 * abs(x - grid[:, None]), 0) @ w)
+    assert mesh.fullest_cell(x, -1.0, 4.0, 8) == np.histogram(x, grid)[0].max()
     mesh._interpolate(x, nodes, -1.0, 4.0, out)
     assert out == pytest.approx(np.interp(x, grid, nodes))
