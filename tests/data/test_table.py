@@ -127,6 +127,9 @@ def test_workbook_sheets(tmp_path):
         page.append(row)
     page.append([None, "10+", 1.25])
     book.save(path := tmp_path / "book.xlsx")
+    assert read_pyramid(path, ages=AGES).values == pytest.approx(DENSITY)
+    book.copy_worksheet(page)
+    book.save(path)
     with pytest.raises(InputError, match="'Sheet', 'People'"):
         read_pyramid(path, ages=AGES)
     for sheet in ("people", 2):
@@ -142,3 +145,8 @@ def test_a_cut_band_keeps_its_density(write):
 def test_stretching_a_bare_last_age_warns(write):
     with pytest.warns(UserWarning, match=r"taken as 2\+"):
         read_pyramid(write("0,9\n1,8\n2,7\n"), ages=AGES)
+
+
+def test_one_sex_alone_warns(write):
+    with pytest.warns(UserWarning, match="one sex only"):
+        read_pyramid(write(CLEAN.replace("count", "Males")), ages=AGES)

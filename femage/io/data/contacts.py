@@ -1,6 +1,5 @@
 """Contact matrices, read as an age kernel M(a, b)."""
 
-import inspect
 import os
 import warnings
 from collections.abc import Mapping, Sequence
@@ -13,7 +12,7 @@ from femage.arrays import Array
 from femage.errors import InputError
 from femage.io.data.labels import cut
 from femage.io.data.matrix import read_counts
-from femage.io.data.pyramid import read_population
+from femage.io.data.pyramid import people_by_age
 from femage.io.data.table import Column, Selection, read_table
 from femage.io.text import FilePath
 from femage.model.functions import Given, UserFunction
@@ -21,6 +20,7 @@ from femage.model.tables import Bands, BandTable, Curve
 from femage.quadrature import adapted_panels, composite
 
 SCALES = ("mean", "contacts")
+_POPULATION_OPTIONS = ("file", "age", "count", "select", "sheet", "decimal")
 
 
 def read_contacts(
@@ -91,11 +91,7 @@ class _Population:
         if isinstance(given, str | os.PathLike):
             given = {"file": given}
         if isinstance(given, Mapping):
-            options = dict(given)
-            known = list(inspect.signature(read_population).parameters)[2:]
-            for name in options:
-                checks.one_of("option of population", name, ["file", *known])
-            given = read_population(options.pop("file", None), ages, **options)
+            given = _read_population(given, ages)
         self._density = UserFunction.of("population", given, "a")
         self._span = ages
         if isinstance(given, Bands | Curve):
@@ -111,6 +107,16 @@ class _Population:
         sizes = np.histogram(nodes, known, weights=self._density(nodes) * weights)[0]
         widths = np.diff(np.where(np.isinf(edges), known, edges))
         return sizes * widths / np.diff(known)
+
+
+def _read_population(options: Mapping[str, Any], ages: tuple[float, float]) -> Bands:
+    for name in options:
+        checks.one_of("option of population", name, _POPULATION_OPTIONS)
+    if "file" not in options:
+        raise InputError("population has no file; give the name of a pyramid's file")
+    _, age, count, select, sheet, decimal = map(options.get, _POPULATION_OPTIONS)
+    table = read_table(options["file"], sheet, decimal, age).select(select)
+    return people_by_age(table, ages, age, count)
 
 
 def _require_counts(where: str, values: Array, row_edges: Array, column_edges: Array) -> None:

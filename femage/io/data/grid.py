@@ -134,9 +134,16 @@ def _workbook_cell(value: object) -> Cell:
     return "" if value is None else str(value)
 
 
+def _holds_data(page: Any) -> bool:
+    """Whether a sheet has rows of values, unlike an empty one or a page of notes."""
+    page.reset_dimensions()
+    rows = _filled((0, list(map(_workbook_cell, values))) for values in islice(page.values, 200))
+    return sum(len(row.cells) > 1 and any(map(is_value, row.cells)) for row in rows) > 1
+
+
 def _choose_sheet(path: str, pages: list[Any], sheet: str | int | None) -> Any:
     if sheet is None:
-        found = [page for page in pages if any(map(any, page.values))] or pages[:1]
+        found = list(filter(_holds_data, pages)) or pages[:1]
     else:
         found = [page for page in pages if same(page.title, str(sheet))]
         if not found and not isinstance(sheet, str):

@@ -44,23 +44,17 @@ def read_pyramid(
         decimal: ``"."`` or ``","``, where the file does not show which is the decimal mark.
     """
     ages = checks.interval("ages", ages)
-    whole = read_population(path, ages, age, count, select, sheet, decimal)
-    edges, used = cut(str(path), np.asarray(whole.edges), ages)
+    table = read_table(path, sheet, decimal, age).select(select)
+    whole = people_by_age(table, ages, age, count)
+    edges, used = cut(table.name, np.asarray(whole.edges), ages)
     density = np.asarray(whole.values)[used]
     return Bands(edges, density / (density @ np.diff(edges)))
 
 
-def read_population(
-    path: FilePath,
-    ages: tuple[float, float],
-    age: Column | None = None,
-    count: Column | list[Column] | None = None,
-    select: Selection | None = None,
-    sheet: str | int | None = None,
-    decimal: str | None = None,
+def people_by_age(
+    table: Table, ages: tuple[float, float], age: Column | None, count: object
 ) -> Bands:
     """People per year of age, outside ``ages`` too as far as the file tells without a gap."""
-    table = read_table(path, sheet, decimal, age).select(select)
     across = [i for i, name in enumerate(table.header) if parse_label(name)]
     if age is None and count is None and len(across) > 2:
         table.require_distinct([0] * len(table.rows), "ages")
@@ -118,6 +112,12 @@ def _count_columns(table: Table, age_column: int, count: object) -> list[int]:
         if i not in (age_column, *table.matching("|".join(AGE_NAMES[:2]) + "|year|time"))
         and any(map(is_number, table.cells(i)))
     ]
+    if len(others) == 1 and others[0] in table.matching("|".join(_SEXES)):
+        warnings.warn(
+            f"{table.name} counts one sex only; set count = {table.names[others[0]]!r} if that is "
+            "meant",
+            stacklevel=4,
+        )
     return others if len(others) == 1 else [table.column("count", None, _TOTAL, _COUNT)]
 
 
