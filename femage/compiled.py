@@ -39,7 +39,7 @@ def _add_rows(
 ) -> None:
     """target += sign Σ values[k] rows[indices[k]], three terms a pass to save loads and stores."""
     if target.size == 1:  # nothing to vectorise, so keep the sum in a register
-        total = 0.0
+        total = 0 * target[0]
         for m in range(k, stop):
             total += _at(values[m], 0) * rows[indices[m], 0]
         target[0] += sign * total

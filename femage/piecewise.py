@@ -75,7 +75,8 @@ class Piecewise:
     @cached_property
     def weights(self) -> Array:
         """The integral of each basis function."""
-        return np.bincount(self.dofs.ravel(), np.outer(self.widths, self._unit_weights).ravel())
+        local = np.outer(self.widths, self._unit_weights)
+        return np.bincount(self.dofs.ravel(), local.ravel()).astype(float)
 
     def _in_range(self, points: Array) -> Array:
         inside = np.abs(points - np.mean(self.span)) <= self.length * (0.5 + 1e-9)

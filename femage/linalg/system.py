@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 from scipy import sparse
 
 from femage.arrays import Array
-from femage.sparsity import Banded, Pattern
+from femage.linalg.coupling import Coupling
+from femage.sparsity import Pattern
 
 #: Maps a right-hand side, which it may overwrite, to the solution. Both have axes (opinion, age).
 Solve = Callable[[Array], Array]
@@ -16,32 +18,51 @@ Solve = Callable[[Array], Array]
 
 @dataclass(frozen=True)
 class System:
-    """``local`` u + ``mass`` (u ``coupling``ᵀ) = b, for u with axes (opinion, age).
+    """(``shift`` M + ``dt`` (L + M G)) u = b, for u with axes (opinion, age).
 
     Attributes:
         pattern: The pattern of the two opinion matrices.
-        local: The entries of the matrix that acts within each age: shape (entries, ages), or
-            (entries, 1) where all ages share it.
-        mass: Likewise for the mass matrix.
+        mass: The entries of M: shape (entries, ages), or (entries, 1) where all ages share them.
+        flux: Likewise those of L, the opinion flux.
         ages: The number of age nodes.
-        coupling: The matrix that couples ages; None where ageing is explicit.
-        block: The number of age nodes in each age cell.
-        monotone: Builds an M-matrix on the same nodes that is close to this system.
+        coupling: G, which couples the ages; None where ageing is explicit.
+        shift: 1 in a time step, 0 in the steady problem.
+        dt: The length of the time step; 1 in the steady problem.
+        monotone: Maps this system to a close one on the same nodes whose matrix is an M-matrix.
     """
 
     pattern: Pattern
-    local: Array
     mass: Array
+    flux: Array
     ages: int
-    coupling: sparse.csr_array | None
-    block: int
-    monotone: Callable[[], "System"]
+    coupling: Coupling | None
+    shift: float
+    dt: float
+    monotone: Callable[["System"], "System"]
+
+    def local(self) -> Array:
+        """The entries of ``shift`` M + ``dt`` L, which act within each age."""
+        if self.mass.shape[1] > self.flux.shape[1]:
+            return self.shift * self.mass + self.dt * self.flux
+        entries = self.dt * self.flux
+        entries += self.shift * self.mass
+        return entries
+
+    @cached_property
+    def _local(self) -> Array:
+        return self.local()
+
+    @cached_property
+    def largest(self) -> float:
+        """About the largest entry, which sets the size of rounding errors."""
+        along_age = self.coupling.matrix.max() if self.coupling else 0
+        return float(np.abs(self._local).max() + self.dt * self.mass.max() * along_age)
 
     def apply(self, u: Array) -> Array:
         """The left-hand side for ``u``."""
-        result = self.pattern.multiply(self.local, u)
+        result = self.pattern.multiply(self._local, u)
         if self.coupling is not None:
-            result += self.pattern.multiply(self.mass, Banded(self.coupling)(u))
+            result += self.pattern.multiply(self.dt * self.mass, self.coupling.apply(u))
         return result
 
     def matrix(self) -> sparse.csr_array:
@@ -50,13 +71,17 @@ class System:
 
         def age_by_age(values: Array) -> sparse.csr_array:
             offsets = size * np.arange(self.ages)[:, None]
-            where = ((offsets + self.pattern.rows).ravel(), (offsets + self.pattern.columns).ravel())
+            where = (
+                (offsets + self.pattern.rows).ravel(),
+                (offsets + self.pattern.columns).ravel(),
+            )
             entries = np.broadcast_to(values.T, (self.ages, self.pattern.entries)).ravel()
             return sparse.csr_array((entries, where), shape=(size * self.ages,) * 2)
 
-        whole = age_by_age(self.local)
+        whole = age_by_age(self._local)
         if self.coupling is not None:
-            whole += age_by_age(self.mass) @ sparse.kron(self.coupling, sparse.eye_array(size))
+            along_age = sparse.kron(self.coupling.matrix, sparse.eye_array(size))
+            whole += age_by_age(self.dt * self.mass) @ along_age
         whole.eliminate_zeros()
         return whole
 

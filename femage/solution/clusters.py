@@ -33,8 +33,11 @@ def find_clusters(
         density = np.concatenate([density[cut:-1], density[: cut + 1]])
     cumulative = np.concatenate([[0], np.cumsum(np.diff(x) * (density[1:] + density[:-1]) / 2)])
     # No peak this low can hold a noticeable mass; flattening them spares merging mere ripples.
-    level = np.maximum(density, 0.01 * least_mass * cumulative[-1] / length)
-    troughs = np.flatnonzero((level[1:-1] < level[:-2]) & (level[1:-1] <= level[2:])) + 1
+    level = np.maximum(density, 1e-3 * least_mass * cumulative[-1] / length)
+    moves = np.flatnonzero(np.diff(level))
+    rising = np.diff(level)[moves] > 0
+    turns = np.flatnonzero(~rising[:-1] & rising[1:])
+    troughs = (moves[turns] + 1 + moves[turns + 1]) // 2  # the middle of a flat bottom
     bounds = np.concatenate([[0], troughs, [x.size - 1]])
     while True:
         heights = np.maximum.reduceat(level, bounds[:-1])

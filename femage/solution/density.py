@@ -68,7 +68,10 @@ class OpinionDensity:
         """
         samples = np.linspace(0, 1, 6 * self.space.degree - 5, endpoint=False)
         x = np.append(self.space.points(samples), self.space.span[1])
-        thresholds = checks.positive("prominence", prominence), checks.positive("least_mass", least_mass)
+        thresholds = (
+            checks.positive("prominence", prominence),
+            checks.positive("least_mass", least_mass),
+        )
         return find_clusters(x, self(x), self.space.periodic, *thresholds)
 
 

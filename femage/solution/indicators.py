@@ -3,6 +3,7 @@
 They see local errors only. Errors that build up over time take a second run: ``tol=``.
 """
 
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -16,6 +17,30 @@ from femage.solution.state import State
 #: Ages below this share of the range are not judged: ρ is singular at a = 0, where μ meets the
 #: walls' zero flux, and no mesh resolves it there.
 YOUNGEST_JUDGED = 0.05
+
+
+@dataclass(frozen=True)
+class Indicators:
+    """The error in opinion at the worst age, and the error in each age cell."""
+
+    opinion: float = 0.0
+    ages: Array | float = 0.0
+
+    @classmethod
+    def of(cls, state: State, opinion: bool = True, age: bool = True) -> "Indicators":
+        """Those of ``state``, in the directions asked for."""
+        worst = float(opinion_errors(state).sum(axis=0).max()) if opinion else 0.0
+        return cls(worst, age_errors(state) if age else 0.0)
+
+    @property
+    def age(self) -> float:
+        """The error in the worst age cell."""
+        return float(np.max(self.ages))
+
+    def worse(self, other: "Indicators", weight: float = 1.0) -> "Indicators":
+        """The larger of these and ``weight`` times ``other``, each by each."""
+        ages = np.maximum(self.ages, weight * other.ages)
+        return Indicators(max(self.opinion, weight * other.opinion), ages)
 
 
 @cache
@@ -39,11 +64,6 @@ def opinion_errors(state: State) -> Array:
     slope = np.abs(np.diff(derivative, axis=0)) / (widths[1:] + widths[:-1])
     slope = np.concatenate([slope[:1], slope, slope[-1:]]) if space.cells > 1 else np.ones((2, 1))
     return widths ** (degree + 2) * (slope[1:] + slope[:-1]) / (2 * (2 * degree + 1))
-
-
-def opinion_error(state: State) -> float:
-    """The opinion mesh's error at the worst age."""
-    return float(opinion_errors(state).sum(axis=0).max())
 
 
 def age_errors(state: State) -> Array:

@@ -10,6 +10,7 @@ from femage.age.transport import Transport
 from femage.arrays import Array, Function
 from femage.errors import InputError
 from femage.linalg.choice import linear_solver_for
+from femage.linalg.coupling import Coupling
 from femage.linalg.system import System
 from femage.model.densities import JointDensity, ProductDensity
 from femage.model.kernels import factorise
@@ -18,6 +19,7 @@ from femage.opinion.assembly import Assembler
 from femage.opinion.drift import Drift
 from femage.opinion.space import OpinionSpace
 from femage.solution.state import State
+from femage.solvers.monotone import Companion
 from femage.solvers.numerics import Numerics
 
 _VALUES_AT_ONCE = 1_000_000
@@ -39,6 +41,7 @@ class Discretisation:
         self.transport = Transport(model, age, self.age_space)
         self.kernel = factorise(model._kernel, self.age_space.nodes, self.age_space.weights)
         self.prepare = linear_solver_for(numerics.linear_solver)
+        self._coupling = Coupling(self.transport.loss, age.degree + 1)
         self._drift = Drift(model, self.opinion_space, self.assembler.unit_points)
 
     def drift(self, heard: Array) -> Array:
@@ -48,11 +51,21 @@ class Discretisation:
             return drift
         return (drift.reshape(-1, self.kernel.rank) @ listeners).reshape(*drift.shape[:2], -1)
 
-    def system(self, mass: Array, local: Array, ageing: float = 0.0) -> System:
-        """``local`` u + ``ageing`` · ``mass`` τ (∂a + d) u, without births."""
-        coupling = ageing * self.transport.loss if ageing else None
-        space = self.age_space
-        return System(self.assembler.pattern, local, mass, space.size, coupling, space.degree + 1, None)
+    def system(self, drift: Array, shift: float, dt: float, coupled: bool) -> System:
+        """The linear system under ``drift``, with ageing and deaths if ``coupled``; no births."""
+        return System(
+            self.assembler.pattern,
+            *self.assembler.matrices(drift),
+            ages=self.age_space.size,
+            coupling=self._coupling if coupled else None,
+            shift=shift,
+            dt=dt,
+            monotone=lambda system: self._companion.of(system, drift),
+        )
+
+    @cached_property
+    def _companion(self) -> Companion:
+        return Companion(self.model, self.opinion_space, self.age_space, self.assembler.unit_points)
 
     def newborn(self, t: float = 0.0) -> Array:
         """μ(t, ·) in the opinion space, with mass 1."""
@@ -79,7 +92,9 @@ class Discretisation:
         else:
             along, across = density.panels
             if isinstance(density, ProductDensity):
-                loads = np.outer(opinion.load(density.opinion, across), age.load(density.age, along))
+                loads = np.outer(
+                    opinion.load(density.opinion, across), age.load(density.age, along)
+                )
             else:
                 loads = self._integrator(along, across)(density)
             loads /= loads.sum()  # the density was normalised by another quadrature rule
@@ -98,7 +113,9 @@ class Discretisation:
         a, over_ages = self.age_space.testing(along, max(5, self.age_space.degree + 2))
         x, over_opinions = self.opinion_space.testing(across, max(7, self.opinion_space.degree + 2))
         batches = np.array_split(a, 1 + a.size * x.size // _VALUES_AT_ONCE)
-        return lambda f: np.hstack([over_opinions @ f(ages, x[:, None]) for ages in batches]) @ over_ages.T
+        return lambda f: (
+            np.hstack([over_opinions @ f(ages, x[:, None]) for ages in batches]) @ over_ages.T
+        )
 
     def _require_same_ranges(self, state: State) -> None:
         for name, space in (("ages", state.age_space), ("opinions", state.opinion_space)):

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from femage.arrays import Array
+from femage.linalg.system import System
 from femage.model.functions import UserFunction
 from femage.solvers.discretisation import Discretisation
 from femage.sparsity import Banded
@@ -21,13 +22,12 @@ class Dynamics:
         self._on = discretisation
         self._source = source
         self._transport = discretisation.transport
-        self._pattern = discretisation.assembler.pattern
         self._ageing = Banded(-self._transport.loss)
 
     @property
     def ageing_rate_bound(self) -> float:
-        """A bound on the norm of the ageing term, from which an explicit step's limit follows."""
-        return self._transport.fastest_rate
+        """The spectral radius of the ageing term, as far as it limits explicit steps."""
+        return self._transport.rate_bound
 
     def rate(self, t: float, u: Array) -> Array:
         """du/dt."""
@@ -39,11 +39,10 @@ class Dynamics:
         rate = self._ageing(explicit, plus=(self._on.newborn(t), births * self._transport.inflow))
         if self._source is not None:
             rate += self._on.project_source(partial(self._source, t))
-        mass, flux = self._matrices(explicit)
+        system = self._system(explicit, dt, coupled=False)
         ahead = dt * rate
         ahead += implicit
-        solve = self._on.prepare(self._on.system(mass, mass + dt * flux))
-        rate -= solve(self._pattern.multiply(flux, ahead))
+        rate -= self._on.prepare(system)(system.pattern.multiply(system.flux, ahead))
         return rate
 
     def implicit_step(self, t: float, explicit: Array, start: Array, dt: float) -> Array:
@@ -54,13 +53,12 @@ class Dynamics:
         # Births depend on the age profile alone, which opinions do not change.
         births = self._transport.implicit_births(self._on.opinion_space.weights @ known, dt)
         known += np.outer(self._on.newborn(t), dt * births * self._transport.inflow)
-        mass, flux = self._matrices(explicit)
-        solve = self._on.prepare(self._on.system(mass, mass + dt * flux, ageing=dt))
-        return solve(self._pattern.multiply(mass, known))
+        system = self._system(explicit, dt, coupled=True)
+        return self._on.prepare(system)(system.pattern.multiply(system.mass, known))
 
     def size(self, u: Array) -> float:
         """The largest L1 norm over opinions at any age, where a typical age has norm 1."""
         return float((self._on.opinion_space.weights @ np.abs(u)).max() * self._on.age_space.length)
 
-    def _matrices(self, u: Array) -> tuple[Array, Array]:
-        return self._on.assembler.matrices(self._on.drift(u @ self._on.kernel.speakers))
+    def _system(self, u: Array, dt: float, coupled: bool) -> System:
+        return self._on.system(self._on.drift(u @ self._on.kernel.speakers), 1.0, dt, coupled)

@@ -19,9 +19,11 @@ from femage.model.functions import UserFunction
 from femage.model.model import Model
 from femage.opinion.scheme import OpinionScheme
 from femage.solution.state import State
-from femage.solvers.numerics import Numerics, left_open
+from femage.solvers.error_control import DEFAULT_BUDGET, Tolerance
+from femage.solvers.numerics import DEFAULT_STEP_TOL, Numerics, left_open
 from femage.solvers.resolution import Refiner, warn
 from femage.solvers.run import Run
+from femage.solvers.steppers.runge_kutta import ImexRK
 from femage.solvers.steppers.stepper import Stepper
 from femage.solvers.trajectory import Recorder, Trajectory
 
@@ -35,11 +37,14 @@ def evolve(
     frames: int | None = None,
     times: ArrayLike | None = None,
     start: State | None = None,
+    tol: float | None = None,
+    max_unknowns: int = DEFAULT_BUDGET,
     opinion: OpinionScheme | Cells = None,
     age: AgeScheme | Cells = None,
     stepper: Stepper | None = None,
     step_tol: float | None = None,
     dt: float | None = None,
+    max_dt: float | None = None,
     linear_solver: str | LinearSolver = "auto",
     source: Callable[..., Any] | None = None,
     progress: bool = False,
@@ -53,12 +58,16 @@ def evolve(
         frames: The number of equally spaced output times, both ends included. Default: 51.
         times: Any output times instead. The start and ``t_end`` are always added.
         start: A state to go on from, at its own time, on any mesh. Default: ρ0 at t = 0.
+        tol: Refine opinion, age and time until the estimated error of the final state, by
+            :func:`distance`, is under this. Meshes that you give are then the first ones.
+        max_unknowns: The most unknowns that ``tol`` may take.
         opinion: An opinion scheme, or the cells for the default one, :class:`Galerkin`.
         age: An age scheme, or the cells for the default one, :class:`UpwindDG`. Cells that are
             left open, here or in opinion, are chosen for an L1 error of about 1e-3 or less.
         stepper: The time stepper. Default: :class:`ImexRK`.
         step_tol: The largest estimated L1 error of one time step. Default: 1e-4.
         dt: A fixed time step, in place of adaptive ones.
+        max_dt: The longest adaptive step.
         linear_solver: ``"auto"``, ``"direct"``, ``"superlu"``, ``"amg"``, or your own.
         source: A function of (t, a, x) to add to the equation's right-hand side.
         progress: Whether to show a progress bar.
@@ -66,7 +75,7 @@ def evolve(
 
     Raises:
         InputError: An argument is wrong, or past a limit.
-        ConvergenceError: The solution blew up.
+        ConvergenceError: The solution blew up, or ``tol`` was not reached.
 
     Warns:
         ResolutionWarning: The solution looks under-resolved.
@@ -79,6 +88,12 @@ def evolve(
         )
     forcing = None if source is None else UserFunction.of("source", source, "t, a, x", signed=True)
     outputs = output_times(start.time if start else 0.0, t_end, frames, times)
+    if tol is not None:
+        tolerance = Tolerance.checked(tol, max_unknowns)
+        if dt is not None:
+            raise InputError(f"dt = {dt!r} and tol are both given, but tol chooses dt; give one")
+        stepper = stepper or ImexRK(order=4 if tol < DEFAULT_STEP_TOL else 3)
+        step_tol = min(tol, DEFAULT_STEP_TOL) if step_tol is None else step_tol
     numerics = Numerics.choose(
         model,
         opinion=opinion,
@@ -86,12 +101,16 @@ def evolve(
         stepper=stepper,
         step_tol=step_tol,
         dt=dt,
+        max_dt=max_dt,
         linear_solver=linear_solver,
     )
-    run = Run(model, outputs, start, forcing, progress)
-    # Finer age cells could make a fixed step unstable.
-    refiner = Refiner(model, left_open(opinion), left_open(age) and dt is None, run.duration)
-    result = run.solve(numerics, refiner, recorder)
+    run = Run(model, outputs, start, forcing, progress, recorder)
+    if tol is None:
+        # Finer age cells could make a fixed step unstable.
+        refiner = Refiner(model, left_open(opinion), left_open(age) and dt is None, run.duration)
+        result = run.solve(numerics, refiner)
+    else:
+        result = tolerance.reach(run, numerics)
     warn(result.warnings)
     return dataclasses.replace(result, seconds=time.perf_counter() - began)
 

@@ -36,7 +36,7 @@ class March:
         self.steps = self.rejected_steps = 0
         bound = self._dynamics.ageing_rate_bound
         self.stable_dt = numerics.stepper.stability_limit / bound if bound else math.inf
-        self._dt = numerics.dt or self.stable_dt
+        self._dt = self._longest = numerics.dt or min(self.stable_dt, numerics.max_dt or math.inf)
         if self._dt > self.stable_dt:
             raise InputError(
                 f"dt = {self._dt:g} is unstable with explicit ageing on these age cells; "
@@ -45,7 +45,7 @@ class March:
 
     def require_affordable(self, t_end: float) -> None:
         """Refuse a run that would need too many steps even at the longest ones allowed."""
-        steps = (t_end - self.t) / (self.numerics.dt or self.stable_dt)
+        steps = (t_end - self.t) / self._longest
         limits.require_within("time steps", steps, limits.MAX_STEPS, "shorten t_end or raise dt")
 
     def state(self) -> State:
@@ -91,7 +91,7 @@ class March:
         proposal = dt * min(max(factor, _MOST_SHRINKAGE), 1 if after_rejection else _MOST_GROWTH)
         if factor >= _MOST_GROWTH and math.isfinite(self._dt):
             proposal = max(proposal, self._dt)  # an output time cut this step short
-        self._dt = min(proposal, self.stable_dt)
+        self._dt = min(proposal, self._longest)
         return ratio <= 1
 
     def _failure(self, what: str) -> ConvergenceError:

@@ -24,6 +24,8 @@ from femage.quadrature import merged
 from femage.solvers.steppers.runge_kutta import ImexRK
 from femage.solvers.steppers.stepper import Stepper
 
+DEFAULT_STEP_TOL = 1e-4
+
 
 class SpaceOptions(TypedDict, total=False):
     """The options that steady and time-dependent problems share."""
@@ -39,6 +41,7 @@ class Options(SpaceOptions, total=False):
     stepper: Stepper | None
     step_tol: float | None
     dt: float | None
+    max_dt: float | None
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,7 @@ class Numerics:
         stepper: The time stepper.
         step_tol: The largest estimated L1 error of one time step, at any age.
         dt: The fixed time step, or None for adaptive steps.
+        max_dt: The longest adaptive step, or None for no limit.
         linear_solver: The linear solver or its name.
     """
 
@@ -59,6 +63,7 @@ class Numerics:
     stepper: Stepper
     step_tol: float
     dt: float | None
+    max_dt: float | None
     linear_solver: str | LinearSolver
 
     @classmethod
@@ -71,6 +76,7 @@ class Numerics:
         stepper: Stepper | None = None,
         step_tol: float | None = None,
         dt: float | None = None,
+        max_dt: float | None = None,
         linear_solver: str | LinearSolver = "auto",
     ) -> "Numerics":
         """Check the options of :func:`evolve`, and fill those left open from the model's scales."""
@@ -88,16 +94,15 @@ class Numerics:
             age_edges = graded_edges(model, scales, age.degree, age_cells)
 
         stepper = ImexRK() if stepper is None else _implementing("stepper", stepper, Stepper)
-        if step_tol is None:
-            step_tol = 1e-4
         if not callable(linear_solver):
             checks.one_of("linear_solver", linear_solver, LINEAR_SOLVERS)
         return cls(
             opinion,
             with_cells(age, age_edges),
             stepper,
-            checks.positive("step_tol", step_tol),
+            DEFAULT_STEP_TOL if step_tol is None else checks.positive("step_tol", step_tol),
             None if dt is None else checks.positive("dt", dt),
+            None if max_dt is None else checks.positive("max_dt", max_dt),
             linear_solver,
         )
 
@@ -132,7 +137,9 @@ class Numerics:
 
     def options(self) -> Options:
         """The keyword arguments with which :func:`evolve` computes the same again."""
-        in_time = Options(stepper=self.stepper, step_tol=self.step_tol, dt=self.dt)
+        in_time = Options(
+            stepper=self.stepper, step_tol=self.step_tol, dt=self.dt, max_dt=self.max_dt
+        )
         return {**self.space_options(), **in_time}
 
     def remeshed(self, opinion: Cells = None, age: Cells = None) -> "Numerics":

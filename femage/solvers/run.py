@@ -1,29 +1,35 @@
 """One run through its output times, started again where default meshes prove too coarse."""
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 from tqdm import tqdm
 
 from femage import limits
 from femage.arrays import Array
 from femage.model.functions import UserFunction
 from femage.model.model import Model
-from femage.solution.indicators import YOUNGEST_JUDGED
+from femage.solution.indicators import YOUNGEST_JUDGED, Indicators
 from femage.solution.state import State
+from femage.solvers.error_control import Trial
 from femage.solvers.march import March
 from femage.solvers.numerics import Numerics
-from femage.solvers.resolution import Refiner, Worst
+from femage.solvers.resolution import Refiner, complaints, until_resolved
 from femage.solvers.trajectory import Recorder, Trajectory
 
 _STEPS_BETWEEN_LOOKS = 12
-_MOST_RESTARTS = 4
+# Errors of a passing moment mostly pass with it, so they count for less than those at the end.
+_PASSING_WEIGHT = 1 / 3
+# A kink inside a cell shows less at the cell's ends than a smooth error of the same size does.
+_KINK_WEIGHT = 4
 
 
-class InMemory:
+class _InMemory:
     """The default recorder."""
 
-    def __init__(self, count: int) -> None:
+    def __init__(self, count: int = 1) -> None:
         self._count = count
         self._frames: list[State] = []
 
@@ -40,6 +46,11 @@ class InMemory:
         return tuple(self._frames)
 
 
+class _LastOnly(_InMemory):
+    def record(self, state: State) -> None:
+        self._frames = [state]
+
+
 @dataclass(frozen=True)
 class Run:
     """A time-dependent problem, to be solved with any numerics."""
@@ -49,27 +60,28 @@ class Run:
     start: State | None = None
     source: UserFunction | None = None
     progress: bool = False
+    recorder: Recorder | None = None
 
     @property
     def duration(self) -> float:
         """The time from the start to the last output."""
         return float(self.times[-1]) - (self.start.time if self.start else 0.0)
 
-    def solve(
-        self, numerics: Numerics, refiner: Refiner | None = None, recorder: Recorder | None = None
-    ) -> Trajectory:
+    def solve(self, numerics: Numerics, refiner: Refiner | None = None) -> Trajectory:
         """The run with ``numerics``, or with finer meshes where ``refiner`` proposes them."""
-        recorder = recorder or InMemory(self.times.size)
-        outcome: Numerics | Trajectory = numerics
-        restarts = 0
-        while isinstance(outcome, Numerics):
-            outcome = self._attempt(outcome, refiner if restarts < _MOST_RESTARTS else None, recorder)
-            restarts += 1
-        return outcome
+        return until_resolved(self._attempt, numerics, refiner)
 
-    def _attempt(
-        self, numerics: Numerics, refiner: Refiner | None, recorder: Recorder
-    ) -> Trajectory | Numerics:
+    def candidate(self, numerics: Numerics) -> tuple[Trajectory, Trial]:
+        """The run, and what error control needs of it."""
+        run = self.solve(numerics)
+        return run, Trial(run.final, self.duration / max(run.steps, 1))
+
+    def check(self, numerics: Numerics) -> Trial:
+        """The run's end alone."""
+        return dataclasses.replace(self, recorder=_LastOnly()).candidate(numerics)[1]
+
+    def _attempt(self, numerics: Numerics, refiner: Refiner | None) -> Trajectory | Numerics:
+        recorder = self.recorder or _InMemory(self.times.size)
         march = March(self.model, numerics, self.start, self.source)
         march.require_affordable(self.times[-1])
         recorder.begin(numerics)
@@ -98,7 +110,7 @@ class Run:
             recorder.frames,
             march.steps,
             march.rejected_steps,
-            warnings=watch.worst.complaints(numerics),
+            warnings=complaints(watch.worst, numerics),
             source=self.source,
         )
 
@@ -107,9 +119,10 @@ class _Watch:
     """Looks at a run's resolution now and then, and says when to start again."""
 
     def __init__(self, march: March, duration: float, refiner: Refiner | None) -> None:
-        self.worst = Worst()
+        self.worst = self._weighted = Indicators()
         self._march, self._refiner = march, refiner
         self._restart_at: int | None = None
+        self._travelled = march.model.ageing_rate * duration
         lifetime = march.model._lifetime
         # Rough initial data are not judged until diffusion has smoothed them, and ages not until
         # the kink between the first population and the newborns has left at the oldest age.
@@ -118,14 +131,19 @@ class _Watch:
 
     def look(self, last: bool = False) -> Numerics | None:
         """Finer numerics, if it is time to start again with them."""
-        march, state = self._march, self._march.state()
-        if last or march.t >= self._opinions_from:
-            self.worst.see_opinions(state)
-        if last or march.t >= self._ages_from:
-            self.worst.see_ages(state)
+        march = self._march
+        judged = (last or march.t >= since for since in (self._opinions_from, self._ages_from))
+        now = Indicators.of(march.state(), *judged)
+        self.worst = self.worst.worse(now)
+        if last:
+            edges = np.array(march.numerics.age.cells)
+            from_kink = edges[0] + self._travelled - (edges[1:] + edges[:-1]) / 2
+            at_kink = np.abs(from_kink) < 1.5 * np.diff(edges)
+            now = Indicators(now.opinion, now.ages * np.where(at_kink, _KINK_WEIGHT, 1))
+        self._weighted = self._weighted.worse(now, 1 if last else _PASSING_WEIGHT)
         if self._refiner is None or not (last or march.steps >= (self._restart_at or 0)):
             return None
-        finer = self._refiner.finer(march.numerics, self.worst)
+        finer = self._refiner.finer(march.numerics, self._weighted)
         if finer and not last and self._restart_at is None:
             # Going on for as long again shows how bad it gets, at a bounded cost.
             self._restart_at = 2 * march.steps

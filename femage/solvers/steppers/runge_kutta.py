@@ -1,4 +1,4 @@
-"""Fourth-order Runge-Kutta methods that are implicit in the opinion flux and explicit in Λ."""
+"""Runge-Kutta methods that are implicit in the opinion flux and explicit in Λ."""
 
 import math
 from collections.abc import Callable
@@ -7,58 +7,70 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from femage import checks
 from femage.arrays import Array
-from femage.solvers.steppers import tableau
+from femage.solvers.steppers.tableau import TABLEAUX
 
 if TYPE_CHECKING:
     from femage.solvers.dynamics import Dynamics
 
 StageRate = Callable[[float, Array, Array, float], Array]
 
-# Row pairs give each stage's explicit and implicit argument, and last the step and its error.
-_COMBINATIONS = [
-    *np.stack([tableau.EXPLICIT, tableau.IMPLICIT], axis=1)[1:],
-    np.stack([tableau.WEIGHTS, tableau.WEIGHTS - tableau.EMBEDDED_WEIGHTS]),
-]
 
+@dataclass(frozen=True)
+class _RungeKutta:
+    order: int = 3
 
-def _step(
-    dynamics: "Dynamics", stage_rate: StageRate, t: float, u: Array, dt: float
-) -> tuple[Array, Array]:
-    terms = np.empty((tableau.STAGES + 1, *u.shape))  # u, then the rate of each stage
-    terms[0], terms[1] = u, dynamics.rate(t, u)
-    weights = np.ones((2, tableau.STAGES + 1))
-    for stage, combination in enumerate(_COMBINATIONS, start=1):
-        weights[:, 1:] = dt * combination
-        weights[1, 0] = stage < tableau.STAGES
-        known = stage + 1
-        first, second = (weights[:, :known] @ terms[:known].reshape(known, -1)).reshape(2, *u.shape)
-        if stage < tableau.STAGES:
-            time = t + tableau.TIMES[stage] * dt
-            terms[known] = stage_rate(time, first, second, tableau.DIAGONAL * dt)
-    return first, second
+    def __post_init__(self) -> None:
+        checks.whole("order", self.order, min(TABLEAUX), max(TABLEAUX))
+
+    def _step(
+        self, dynamics: "Dynamics", stage_rate: StageRate, t: float, u: Array, dt: float
+    ) -> tuple[Array, Array]:
+        tableau = TABLEAUX[self.order]
+        terms = np.empty((len(tableau.stages) + 2, *u.shape))  # u, then the rate of each stage
+        terms[0], terms[1] = u, dynamics.rate(t, u)
+
+        def combine(of_u: tuple[float, float], of_rates: Array) -> tuple[Array, Array]:
+            # One matrix product reads every term once for both sums.
+            weights = np.empty((2, 1 + of_rates.shape[1]))
+            weights[:, 0], weights[:, 1:] = of_u, dt * of_rates
+            first, second = weights @ terms[: weights.shape[1]].reshape(-1, u.size)
+            return first.reshape(u.shape), second.reshape(u.shape)
+
+        for known, (time, rows) in enumerate(tableau.stages, start=2):
+            terms[known] = stage_rate(t + time * dt, *combine((1, 1), rows), tableau.diagonal * dt)
+        return combine((1, 0), tableau.ending)
 
 
 @dataclass(frozen=True)
-class ImexRK:
-    """Order 4, with ageing explicit. A stage is one banded solve for all ages. The default."""
+class ImexRK(_RungeKutta):
+    """Ageing is explicit, so a stage is one banded solve for all ages. This is the default.
 
-    order: ClassVar[float] = 4
-    stability_limit: ClassVar[float] = 8.0
+    Args:
+        order: 3, or 4, which pays for errors below about 1e-5.
+    """
+
+    @property
+    def stability_limit(self) -> float:
+        return TABLEAUX[self.order].stability_limit
 
     def step(self, dynamics: "Dynamics", t: float, u: Array, dt: float) -> tuple[Array, Array]:
-        return _step(dynamics, dynamics.imex_rate, t, u, dt)
+        return self._step(dynamics, dynamics.imex_rate, t, u, dt)
 
 
 @dataclass(frozen=True)
-class ImplicitRK:
-    """Order 4, with ageing implicit too. A stage is a coupled solve; no age cell limits Δt."""
+class ImplicitRK(_RungeKutta):
+    """Ageing is implicit too: a stage is a dearer, coupled solve, but no age cell limits Δt.
 
-    order: ClassVar[float] = 4
+    Args:
+        order: 3 or 4.
+    """
+
     stability_limit: ClassVar[float] = math.inf
 
     def step(self, dynamics: "Dynamics", t: float, u: Array, dt: float) -> tuple[Array, Array]:
         def stage_rate(time: float, explicit: Array, implicit: Array, length: float) -> Array:
             return (dynamics.implicit_step(time, explicit, implicit, length) - implicit) / length
 
-        return _step(dynamics, stage_rate, t, u, dt)
+        return self._step(dynamics, stage_rate, t, u, dt)

@@ -1,53 +1,94 @@
-"""The additive Runge-Kutta pair ARK4(3)7L[2]SA.
+"""The additive Runge-Kutta pairs ARK3(2)4L[2]SA and ARK4(3)6L[2]SA.
 
-From Kennedy and Carpenter, Applied Numerical Mathematics 136 (2019), 183-205. Both halves share
-their weights and times, so the pair also serves as a partitioned method for u' = f(u, u).
+From Kennedy and Carpenter, Applied Numerical Mathematics 44 (2003), 139-181. The two halves of a
+pair share their weights and times, so it also serves as a partitioned method for u' = f(u, u).
 """
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from femage.arrays import Array
 
-STAGES = 7
-DIAGONAL = 1235 / 10000
+
+@dataclass(frozen=True)
+class Tableau:
+    """A pair whose first stage is explicit and whose implicit half is stiffly accurate.
+
+    Attributes:
+        explicit: The explicit half, from its second row on.
+        implicit: Likewise the implicit half, below its diagonal.
+        diagonal: The diagonal entry of each of those rows.
+        embedded: The weights of the method of one order less.
+        stability_limit: The largest Δt times the ageing rate bound at which the pair is stable
+            for upwind spectra together with any opinion eigenvalue within 80° of the real axis.
+    """
+
+    explicit: list[list[float]]
+    implicit: list[list[float]]
+    diagonal: float
+    embedded: list[float]
+    stability_limit: float
+
+    @cached_property
+    def stages(self) -> list[tuple[float, Array]]:
+        """For each implicit stage, its time and the two rows."""
+        rows = zip(self.explicit, self.implicit, strict=True)
+        return [(sum(explicit), np.array([explicit, implicit])) for explicit, implicit in rows]
+
+    @cached_property
+    def ending(self) -> Array:
+        """The weights of the step, and those of its error."""
+        weights = np.array([*self.implicit[-1], self.diagonal])
+        return np.array([weights, weights - self.embedded])
 
 
-def _lower(*rows: list[float]) -> Array:
-    return np.array([[*row, *[0.0] * (STAGES - len(row))] for row in ([], *rows)])
-
+_GAMMA = 1767732205903 / 4055673282236
 
 # fmt: off
-WEIGHTS = np.array([
-    0, 0, 9164257142617 / 17756377923965, -10812980402763 / 74029279521829,
-    1335994250573 / 5691609445217, 2273837961795 / 8368240463276, DIAGONAL,
-])
-EMBEDDED_WEIGHTS = np.array([
-    0, 0, 4469248916618 / 8635866897933, -621260224600 / 4094290005349,
-    696572312987 / 2942599194819, 1532940081127 / 5565293938103, 2441 / 20000,
-])
-EXPLICIT = _lower(
-    [247 / 1000],
-    [247 / 4000, 2694949928731 / 7487940209513],
-    [464650059369 / 8764239774964, 878889893998 / 2444806327765, -952945855348 / 12294611323341],
-    [476636172619 / 8159180917465, -1271469283451 / 7793814740893,
-     -859560642026 / 4356155882851, 1723805262919 / 4571918432560],
-    [6338158500785 / 11769362343261, -4970555480458 / 10924838743837,
-     3326578051521 / 2647936831840, -880713585975 / 1841400956686,
-     -1428733748635 / 8843423958496],
-    [*[760814592956 / 3276306540349] * 2, -47223648122716 / 6934462133451,
-     71187472546993 / 9669769126921, -13330509492149 / 9695768672337,
-     11565764226357 / 8513123442827],
-)
-#: Below the diagonal. The first stage is explicit; the others have ``DIAGONAL`` on it.
-IMPLICIT = _lower(
-    [DIAGONAL],
-    [624185399699 / 4186980696204] * 2,
-    [*[1258591069120 / 10082082980243] * 2, -322722984531 / 8455138723562],
-    [*[-436103496990 / 5971407786587] * 2, -2689175662187 / 11046760208243,
-     4431412449334 / 12995360898505],
-    [*[-2207373168298 / 14430576638973] * 2, 242511121179 / 3358618340039,
-     3145666661981 / 7780404714551, 5882073923981 / 14490790706663],
-    list(WEIGHTS[:-1]),
-)
+TABLEAUX = {
+    3: Tableau(
+        explicit=[
+            [2 * _GAMMA],
+            [5535828885825 / 10492691773637, 788022342437 / 10882634858940],
+            [6485989280629 / 16251701735622, -4246266847089 / 9704473918619,
+             10755448449292 / 10357097424841],
+        ],
+        implicit=[
+            [_GAMMA],
+            [2746238789719 / 10658868560708, -640167445237 / 6845629431997],
+            [1471266399579 / 7840856788654, -4482444167858 / 7529755066697,
+             11266239266428 / 11593286722821],
+        ],
+        diagonal=_GAMMA,
+        embedded=[2756255671327 / 12835298489170, -10771552573575 / 22201958757719,
+                  9247589265047 / 10645013368117, 2193209047091 / 5459859503100],
+        stability_limit=3.6,
+    ),
+    4: Tableau(
+        explicit=[
+            [1 / 2],
+            [13861 / 62500, 6889 / 62500],
+            [-116923316275 / 2393684061468, -2731218467317 / 15368042101831,
+             9408046702089 / 11113171139209],
+            [-451086348788 / 2902428689909, -2682348792572 / 7519795681897,
+             12662868775082 / 11960479115383, 3355817975965 / 11060851509271],
+            [647845179188 / 3216320057751, 73281519250 / 8382639484533,
+             552539513391 / 3454668386233, 3354512671639 / 8306763924573, 4040 / 17871],
+        ],
+        implicit=[
+            [1 / 4],
+            [8611 / 62500, -1743 / 31250],
+            [5012029 / 34652500, -654441 / 2922500, 174375 / 388108],
+            [15267082809 / 155376265600, -71443401 / 120774400, 730878875 / 902184768,
+             2285395 / 8070912],
+            [82889 / 524892, 0, 15625 / 83664, 69875 / 102672, -2260 / 8211],
+        ],
+        diagonal=1 / 4,
+        embedded=[4586570599 / 29645900160, 0, 178811875 / 945068544, 814220225 / 1159782912,
+                  -3700637 / 11593932, 61727 / 225920],
+        stability_limit=2.8,
+    ),
+}
 # fmt: on
-TIMES = EXPLICIT.sum(axis=1)

@@ -1,0 +1,127 @@
+"""The paper's map F, whose fixed points are the steady states."""
+
+from collections.abc import Callable
+from typing import Any, Unpack
+
+import numpy as np
+
+from femage.arrays import Array
+from femage.errors import InputError
+from femage.linalg.system import Solve
+from femage.model.functions import UserFunction
+from femage.model.model import Model
+from femage.quadrature import adapted_panels
+from femage.solution.density import OpinionDensity
+from femage.solution.state import State
+from femage.solvers.discretisation import Discretisation
+from femage.solvers.numerics import Numerics, SpaceOptions
+
+
+class StationaryMap:
+    """F(λ): the density that is heard, once everyone has lived under the drift of λ.
+
+    Given λ, it solves τ ∂a ρ + ∂x (Λ ρ - D ∂x ρ) = -τ d ρ from ρ(0, ·) ∝ μ, and returns
+    ∫ M(b) ρ(b, ·) db. An age kernel of rank k has k densities λ; the methods that take arrays
+    serve any rank, with nodal values along the first axis and one λ to a column.
+
+    Args:
+        model: A model with ageing, whose μ does not change in time.
+        source: A function of (a, x) to add to the equation's right-hand side.
+        **options: ``opinion``, ``age`` and ``linear_solver``, as for :func:`evolve`.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        *,
+        source: Callable[..., Any] | None = None,
+        **options: Unpack[SpaceOptions],
+    ) -> None:
+        self.model, self.numerics = model, Numerics.choose(model, **options)
+        _require_steady_problem(model)
+        self._on = on = Discretisation(model, self.numerics)
+        self.opinion_space = on.opinion_space
+        gain = np.zeros((on.opinion_space.size, on.age_space.size))
+        if source is not None:
+            gain = on.project_source(UserFunction.of("source", source, "a, x", signed=True))
+        births = on.transport.steady_births(on.opinion_space.weights @ gain)
+        self._gain = gain + np.outer(on.newborn(), births * on.transport.inflow)
+
+    @property
+    def rank(self) -> int:
+        """The number of densities λ."""
+        return self._on.kernel.rank
+
+    def __call__(self, heard: Callable[..., Any]) -> OpinionDensity:
+        """F(λ) for a function λ of x, which is used as given. The kernel must have rank 1."""
+        if self.rank != 1:
+            raise InputError(
+                f"age_kernel has rank {self.rank}, so F takes that many densities; "
+                "use F.apply on an array from F.heard"
+            )
+        function, space = UserFunction.of("λ", heard, "x", signed=True), self.opinion_space
+        loads = space.load(
+            function, adapted_panels(function, space.span, function.breakpoints("x"))
+        )
+        return OpinionDensity(space, self.apply(self._on.assembler.project(loads)[:, None])[:, 0])
+
+    def heard(self, density: Any = None) -> Array:
+        """The λ of a :class:`State`, or of a density of x or of (a, x). Default: of ρ0."""
+        if not isinstance(density, State):
+            given = self.model._initial
+            if density is not None:
+                given = UserFunction.of("guess", density, "x", "a, x")
+                given.probe(self.model._spans)
+            density = self.model._population(given)
+        return self._on.project(density) @ self._on.kernel.speakers
+
+    def apply(self, heard: Array) -> Array:
+        """F(λ)."""
+        return self._march(self._on.drift(heard))[0] @ self._on.kernel.speakers
+
+    def state(self, heard: Array) -> State:
+        """The density ρ that lives under the drift of λ."""
+        return self._on.state(self._march(self._on.drift(heard))[0])
+
+    def linearise(self, heard: Array) -> tuple[Array, Callable[[Array], Array]]:
+        """F(λ), and its derivative there as a function of the direction. They share one LU."""
+        on, drift = self._on, self._on.drift(heard)
+        u, solve = self._march(drift)
+        lived = u @ on.transport.loss.T - self._gain
+
+        def derivative(direction: Array) -> Array:
+            change = on.drift(direction)
+            # A central difference of the matrices alone, which is exact for Galerkin.
+            step = 1e-5 * (np.abs(drift).max() or 1) / (np.abs(change).max() or 1)
+            above, below = (on.assembler.matrices(drift + s * change) for s in (step, -step))
+            defect = sum(
+                on.assembler.pattern.multiply((low - high) / (2 * step), acted_on)
+                for high, low, acted_on in zip(above, below, (lived, u), strict=True)
+                if high is not low
+            )
+            return solve(defect + np.zeros(u.shape)) @ on.kernel.speakers
+
+        return u @ on.kernel.speakers, derivative
+
+    def distance(self, heard: Array, image: Array) -> float:
+        """The largest L1 distance between a λ and its image, relative to the largest mass."""
+        weights = self.opinion_space.weights
+        return float((weights @ np.abs(image - heard)).max() / (np.abs(weights @ image).max() or 1))
+
+    def _march(self, drift: Array) -> tuple[Array, Solve]:
+        system = self._on.system(drift, shift=0.0, dt=1.0, coupled=True)
+        solve = self._on.prepare(system)
+        return solve(system.pattern.multiply(system.mass, self._gain)), solve
+
+
+def _require_steady_problem(model: Model) -> None:
+    if model.ageing_rate == 0:
+        raise InputError(
+            "ageing_rate = 0 has no λ-problem: without newborns the long-time state depends on "
+            "where it starts; use evolve, or classical_steady_state"
+        )
+    if model._newborn_varies:
+        raise InputError(
+            "newborn is a function of (t, x), so there is no steady state; "
+            "give a function of x, or use evolve"
+        )
