@@ -1,0 +1,1 @@
+"""Short scripts on the public API. Run one as ``python -m studies.paper --quick``."""
