@@ -17,7 +17,7 @@ from femage.solvers.error_control import Trial
 from femage.solvers.march import March
 from femage.solvers.numerics import Numerics
 from femage.solvers.resolution import Refiner, complaints, until_resolved
-from femage.solvers.trajectory import Recorder, Trajectory
+from femage.solvers.trajectory import Recorder, StopRun, Trajectory
 
 _STEPS_BETWEEN_LOOKS = 12
 # Errors of a passing moment mostly pass with it, so they count for less than those at the end.
@@ -100,13 +100,16 @@ class Run:
                     bar.update(march.t - bar.n)
                     if march.steps % _STEPS_BETWEEN_LOOKS == 0 and (finer := watch.look()):
                         return finer
-                recorder.record(march.state())
+                try:
+                    recorder.record(march.state())
+                except StopRun:
+                    break
         if finer := watch.look(last=True):
             return finer
         return Trajectory(
             self.model,
             numerics,
-            self.times,
+            self.times[self.times <= march.t],
             recorder.frames,
             march.steps,
             march.rejected_steps,

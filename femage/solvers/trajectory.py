@@ -17,6 +17,10 @@ from femage.solvers.march import March
 from femage.solvers.numerics import Numerics
 
 
+class StopRun(Exception):
+    """Raised by a recorder to end a run, without ``tol``, at the frame that it has just kept."""
+
+
 class Recorder(Protocol):
     """Keeps a run's frames as they come, in memory or elsewhere."""
 
