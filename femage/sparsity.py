@@ -80,16 +80,20 @@ class Pattern:
     def blocked(self, size: int) -> tuple["Pattern", Indices]:
         """The pattern with a block in place of each entry, and positions (entry, row, column)."""
         if size not in self._blocked:
-            ones = self.matrix(np.ones(self.entries))
+            ones = self.block_diagonal(np.ones((self.entries, 1)), 1)
             pattern = Pattern(sparse.kron(ones, np.ones((size, size))))
             inner = np.arange(size)
             rows, columns = (size * i[:, None, None].astype(int) for i in (self.rows, self.columns))
             self._blocked[size] = pattern, pattern.positions(rows + inner[:, None], columns + inner)
         return self._blocked[size]
 
-    def matrix(self, values: Array) -> sparse.csr_array:
-        """One member as a SciPy matrix."""
-        return sparse.csr_array((values, self.columns, self._starts), (self.size, self.size))
+    def block_diagonal(self, values: Array, count: int) -> sparse.csr_array:
+        """``count`` members along the diagonal of one SciPy matrix."""
+        member = np.arange(count)[:, None]
+        entries = np.broadcast_to(values.T, (count, self.entries)).flatten()
+        starts = np.append(self._starts[:-1] + self.entries * member, entries.size)
+        columns = (self.columns + self.size * member).ravel()
+        return sparse.csr_array((entries, columns, starts), shape=(self.size * count,) * 2)
 
     def multiply(self, values: Array, columns: Array) -> Array:
         """Each member times its own column."""

@@ -1,25 +1,29 @@
 """Algebraic multigrid, through pyamg."""
 
-from typing import Any
-
 import numpy as np
 import pyamg
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres
 
+from femage import checks
 from femage.arrays import Array
 from femage.errors import ConvergenceError
 from femage.linalg.system import Solve, System
 
-_RESIDUAL = 1e-12
+_RESIDUAL = 1e-11
 _ROUNDING = 20 * np.finfo(float).eps
+_RESTART = 60
 
 
 class Multigrid:
-    """GMRES, preconditioned by pyamg's AIR (approximate ideal restriction) cycle.
+    """The linear solver ``"amg"``: GMRES with pyamg's AIR cycle as its preconditioner.
 
-    AIR diverges on high-order matrices, so its hierarchy is built on a monotone low-order one
-    with the same nodes.
+    AIR (approximate ideal restriction) diverges on high-order matrices, so its hierarchy is built
+    on a monotone low-order matrix with the same nodes. Pass an instance as ``linear_solver`` to
+    read its ``iterations`` afterwards.
+
+    Args:
+        max_iterations: The number of cycles after which a solve is given up.
 
     Attributes:
         iterations: The number of cycles that each solve so far has taken.
@@ -27,25 +31,25 @@ class Multigrid:
 
     def __init__(self, max_iterations: int = 2000) -> None:
         self.iterations: list[int] = []
-        self._most = max_iterations
+        self._most = checks.whole("max_iterations", max_iterations)
 
     def __call__(self, system: System) -> Solve:
-        hierarchy = _hierarchy(system.monotone(system))
-        return lambda rhs: self._solve(system, hierarchy, rhs)
+        cycle = _air_cycle(system.monotone(system))
+        return lambda rhs: self._solve(system, cycle, rhs)
 
-    def _solve(self, system: System, hierarchy: Any, rhs: Array) -> Array:
-        cycle, cycles = hierarchy.aspreconditioner(), 0
+    def _solve(self, system: System, cycle: LinearOperator, rhs: Array) -> Array:
+        cycles = 0
 
         def precondition(residual: Array) -> Array:
             nonlocal cycles
             cycles += 1
-            return (cycle @ residual.reshape(rhs.shape).T.ravel()).reshape(system.ages, -1).T
-
-        def apply(residual: Array) -> Array:
-            return system.apply(precondition(residual)).ravel()
+            by_age = cycle @ residual.reshape(rhs.shape).T.ravel()
+            return by_age.reshape(system.ages, -1).T.copy()
 
         # Preconditioned on the right, GMRES minimises the true residual; it is checked anyway.
-        operator = LinearOperator((rhs.size,) * 2, apply, dtype=float)
+        operator = LinearOperator(
+            (rhs.size, rhs.size), lambda r: system.apply(precondition(r)).ravel(), dtype=float
+        )
         solution, residual = np.zeros(rhs.shape), rhs
         history = [float(np.linalg.norm(rhs))]
         while True:
@@ -59,20 +63,23 @@ class Multigrid:
                     f"{cycles} cycles; refine the opinion cells, or take linear_solver = 'direct'",
                     history,
                 )
-            restart = min(RESTART, self._most)
+            restart = min(_RESTART, self._most)
             step = gmres(
                 operator, residual.ravel(), rtol=0, atol=allowed, restart=restart, maxiter=1
-            )
-            solution += precondition(step[0])
+            )[0]
+            solution += precondition(step)
             residual = rhs - system.apply(solution)
             history.append(float(np.linalg.norm(residual)))
 
 
-RESTART = 60
-OPT: dict = {"coarse_solver": "splu"}
-
-
-def _hierarchy(system: System) -> Any:
+def _air_cycle(system: System) -> LinearOperator:
     matrix = system.matrix()
     arrays = (matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32))
-    return pyamg.air_solver(sparse.csr_array(arrays, matrix.shape), **OPT)
+    hierarchy = pyamg.air_solver(
+        sparse.csr_array(arrays, matrix.shape),
+        # Restriction from nearest neighbours takes more cycles, but is far cheaper to set up.
+        restrict=("air", {"theta": 0.1, "degree": 1}),
+        # A nearly diagonal matrix does not coarsen, and the default would invert it densely.
+        coarse_solver="splu",
+    )
+    return hierarchy.aspreconditioner()

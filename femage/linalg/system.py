@@ -67,21 +67,12 @@ class System:
 
     def matrix(self) -> sparse.csr_array:
         """The whole matrix, which acts on ``u.T.ravel()``: one age after another."""
-        size = self.pattern.size
-
-        def age_by_age(values: Array) -> sparse.csr_array:
-            offsets = size * np.arange(self.ages)[:, None]
-            where = (
-                (offsets + self.pattern.rows).ravel(),
-                (offsets + self.pattern.columns).ravel(),
-            )
-            entries = np.broadcast_to(values.T, (self.ages, self.pattern.entries)).ravel()
-            return sparse.csr_array((entries, where), shape=(size * self.ages,) * 2)
-
-        whole = age_by_age(self._local)
+        whole = self.pattern.block_diagonal(self._local, self.ages)
         if self.coupling is not None:
-            along_age = sparse.kron(self.coupling.matrix, sparse.eye_array(size))
-            whole += age_by_age(self.dt * self.mass) @ along_age
+            along_age = sparse.kron(
+                self.coupling.matrix, sparse.eye_array(self.pattern.size), "csr"
+            )
+            whole += self.pattern.block_diagonal(self.dt * self.mass, self.ages) @ along_age
         whole.eliminate_zeros()
         return whole
 

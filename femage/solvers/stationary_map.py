@@ -41,7 +41,7 @@ class StationaryMap:
         _require_steady_problem(model)
         self._on = on = Discretisation(model, self.numerics)
         self.opinion_space = on.opinion_space
-        gain = np.zeros((on.opinion_space.size, on.age_space.size))
+        gain: Array = np.zeros((on.opinion_space.size, on.age_space.size))
         if source is not None:
             gain = on.project_source(UserFunction.of("source", source, "a, x", signed=True))
         births = on.transport.steady_births(on.opinion_space.weights @ gain)
@@ -85,28 +85,33 @@ class StationaryMap:
 
     def linearise(self, heard: Array) -> tuple[Array, Callable[[Array], Array]]:
         """F(λ), and its derivative there as a function of the direction. They share one LU."""
-        on, drift = self._on, self._on.drift(heard)
+        drift, speakers = self._on.drift(heard), self._on.kernel.speakers
         u, solve = self._march(drift)
-        lived = u @ on.transport.loss.T - self._gain
-
-        def derivative(direction: Array) -> Array:
-            change = on.drift(direction)
-            # A central difference of the matrices alone, which is exact for Galerkin.
-            step = 1e-5 * (np.abs(drift).max() or 1) / (np.abs(change).max() or 1)
-            above, below = (on.assembler.matrices(drift + s * change) for s in (step, -step))
-            defect = sum(
-                on.assembler.pattern.multiply((low - high) / (2 * step), acted_on)
-                for high, low, acted_on in zip(above, below, (lived, u), strict=True)
-                if high is not low
-            )
-            return solve(defect + np.zeros(u.shape)) @ on.kernel.speakers
-
-        return u @ on.kernel.speakers, derivative
+        defect = self._defect(drift, u)
+        return u @ speakers, lambda direction: solve(defect(direction)) @ speakers
 
     def distance(self, heard: Array, image: Array) -> float:
         """The largest L1 distance between a λ and its image, relative to the largest mass."""
         weights = self.opinion_space.weights
         return float((weights @ np.abs(image - heard)).max() / (np.abs(weights @ image).max() or 1))
+
+    def _defect(self, drift: Array, u: Array) -> Callable[[Array], Array]:
+        """Maps a change of λ to the load that it puts on the solution ``u`` under ``drift``."""
+        on = self._on
+        lived = u @ on.transport.loss.T - self._gain
+
+        def defect(direction: Array) -> Array:
+            change = on.drift(direction)
+            # A central difference of the matrices alone, which is exact for Galerkin.
+            step = 1e-5 * (np.abs(drift).max() or 1) / (np.abs(change).max() or 1)
+            above, below = (on.assembler.matrices(drift + s * change) for s in (step, -step))
+            return np.zeros(u.shape) + sum(
+                on.assembler.pattern.multiply((low - high) / (2 * step), acted_on)
+                for high, low, acted_on in zip(above, below, (lived, u), strict=True)
+                if high is not low
+            )
+
+        return defect
 
     def _march(self, drift: Array) -> tuple[Array, Solve]:
         system = self._on.system(drift, shift=0.0, dt=1.0, coupled=True)

@@ -1,0 +1,55 @@
+"""Default settings against the independent tables."""
+
+import numpy as np
+import pytest
+import references
+
+import femage
+
+
+@pytest.mark.parametrize(
+    ("name", "tolerance", "clusters"),
+    [
+        ("two_clusters_t20", 1e-3, 2),
+        ("wings_t60", 1e-3, 3),
+        ("vanishing_t600", 5e-3, 6),
+        ("periodic_t60", 5e-3, 3),
+    ],
+)
+def test_evolve(name, tolerance, clusters):
+    state = femage.evolve(references.model(name), references.PARAMETERS[name][-1]).final
+    assert references.error(state, name) < tolerance
+    assert len(state.clusters()) == clusters
+    assert state.mass() == pytest.approx(1, abs=1e-11)
+    # Nothing imposes the symmetry of the data.
+    assert np.abs(state.coefficients - state.coefficients[::-1]).max() < 1e-7
+
+
+@pytest.mark.parametrize(
+    ("name", "guess"),
+    [
+        ("two_clusters_steady", lambda x: 1 + 0 * x),
+        ("asymmetric_steady", references.asymmetric_guess),
+    ],
+)
+def test_steady_state(name, guess):
+    steady = femage.steady_state(references.model(name), guess=guess)
+    assert references.error(steady.state, name) < 1e-3
+    assert steady.state.mass() == pytest.approx(1, abs=1e-11)
+    assert steady.residuals[-1] <= 1e-10 < steady.residuals[0]
+
+
+def test_an_unequal_mesh_does_better_with_fewer_cells():
+    inner = np.concatenate([[0, 0.2, 0.33], np.linspace(0.4, 0.6, 7), [0.67, 0.8, 0.9, 0.97, 1]])
+    edges = np.union1d(-inner, inner)
+    name = "two_clusters_steady"
+    steady = femage.steady_state(references.model(name), opinion=edges, age=40)
+    assert references.error(steady.state, name) < 5e-5
+
+
+def test_the_monotone_schemes_approach_the_table():
+    name = "two_clusters_steady"
+    options = {"opinion": femage.FittedP1(1600), "age": femage.Upwind(600)}
+    state = femage.steady_state(references.model(name), **options).state
+    assert references.error(state, name) < 1e-2
+    assert state.lowest_density() >= 0
