@@ -14,7 +14,7 @@ from femage.age.upwind_dg import UpwindDG
 from femage.errors import InputError
 from femage.linalg.choice import LINEAR_SOLVERS
 from femage.linalg.system import LinearSolver
-from femage.meshes import Cells, checked_cells, spanning, with_cells
+from femage.meshes import Cells, checked_cells, equidistribute, spanning, with_cells
 from femage.model.model import Model
 from femage.model.scales import Scales
 from femage.opinion.galerkin import Galerkin
@@ -149,6 +149,19 @@ class Numerics:
             opinion=self.opinion if opinion is None else with_cells(self.opinion, opinion),
             age=self.age if age is None else with_cells(self.age, age),
         )
+
+    def scaled(self, model: Model, opinion: float = 1.0, age: float = 1.0) -> "Numerics":
+        """A copy with these multiples of the cells, graded alike and still on the jumps."""
+        edges = {}
+        for name, factor, fixed in (("opinion", opinion, ()), ("age", age, model._age_jumps)):
+            old = np.array(self.scheme(name).cells)
+            if (cells := max(1, round(factor * (len(old) - 1)))) != len(old) - 1:
+                edges[name] = equidistribute(old, np.diff(old), fixed, cells)
+        return self.remeshed(**edges)
+
+    def scheme(self, direction: str) -> Any:
+        """The scheme in ``"opinion"`` or ``"age"``, or the stepper for ``"time"``."""
+        return self.stepper if direction == "time" else getattr(self, direction)
 
 
 def left_open(choice: object) -> bool:

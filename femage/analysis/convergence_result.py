@@ -1,0 +1,123 @@
+"""The result of a convergence study, and its table."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from femage import checks
+from femage.analysis.ladder import declared_order
+from femage.analysis.norms import FIELDS, NORMS
+from femage.analysis.verdict import Extrapolation
+from femage.arrays import Array
+from femage.model.model import Model
+from femage.solution.state import State
+from femage.solvers.numerics import Numerics
+
+SYMBOLS = dict(zip(FIELDS, ("ρ", "P"), strict=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """One solution of a convergence study.
+
+    Attributes:
+        numerics: How it was solved.
+        state: The steady or final state.
+        steps: The number of time steps; 0 for a steady state.
+        seconds: The time that the solve took.
+        errors: Rows for ρ and P; columns for the L1, L2, max and H1 norms.
+        orders: Likewise the orders observed since the level before; NaN at the first.
+    """
+
+    numerics: Numerics
+    state: State
+    steps: int
+    seconds: float
+    errors: Array
+    orders: Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Convergence:
+    """What :func:`converge` found. Print it for the table.
+
+    Attributes:
+        model: What was solved.
+        refine: The directions that were refined.
+        against: ``"exact solution"``, ``"manufactured solution"`` or ``"finer run"``.
+        levels: The solutions, from coarse to fine.
+        truth: The finer run, or the exact solution interpolated to a high degree.
+        extrapolated: The mean, the variance and any other quantities, with their limits.
+        verdict: On the L1 error of ρ: ``"asymptotic"``, ``"pre-asymptotic"``, ``"floor"``,
+            ``"other order"``, or, where a degree rises, ``"converging"``.
+        reason: Why, and what to do.
+    """
+
+    model: Model
+    refine: tuple[str, ...]
+    against: str
+    levels: tuple[Level, ...]
+    truth: State
+    extrapolated: tuple[Extrapolation, ...]
+    verdict: str
+    reason: str
+
+    @property
+    def declared_order(self) -> float | None:
+        """The lowest order that the refined schemes declare; None where a degree rises."""
+        return declared_order(self.levels[0].numerics, self.refine)
+
+    def errors(self, norm: str = "L1", field: str = "density") -> Array:
+        """Each level's error in ``"density"`` or ``"opinion_density"``."""
+        return np.array([level.errors[_place(field, norm)] for level in self.levels])
+
+    def orders(self, norm: str = "L1", field: str = "density") -> Array:
+        """The order observed at each level. Where a degree rises, the fall of ln(error)."""
+        return np.array([level.orders[_place(field, norm)] for level in self.levels])
+
+    def sizes(self) -> dict[str, list[int]]:
+        """Each level's cells, degrees, time steps and unknowns."""
+        numerics = [level.numerics for level in self.levels]
+        return {
+            "opinion cells": [each.cells[0] for each in numerics],
+            "opinion degree": [each.opinion.degree for each in numerics],
+            "age cells": [each.cells[1] for each in numerics],
+            "age degree": [each.age.degree for each in numerics],
+            "steps": [level.steps for level in self.levels],
+            "unknowns": [each.unknowns for each in numerics],
+        }
+
+    def _rows(self, field: str) -> list[list[str]]:
+        """The header and the rows of one field's table, with the sizes that change."""
+        sizes = self.sizes()
+        columns = [
+            [name, *map(str, values)]
+            for name, values in sizes.items()
+            if len(set(values)) > 1 or name == "unknowns"
+        ]
+        columns.append(["seconds", *(f"{level.seconds:.3f}" for level in self.levels)])
+        for norm in NORMS:
+            columns.append([norm, *(f"{error:.2e}" for error in self.errors(norm, field))])
+            orders = (f"{order:.2f}".replace("nan", "") for order in self.orders(norm, field))
+            columns.append(["order" if self.declared_order else "rate", *orders])
+        return [list(row) for row in zip(*columns, strict=True)]
+
+    def __str__(self) -> str:
+        lines = []
+        for field, symbol in SYMBOLS.items():
+            rows = self._rows(field)
+            widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+            lines.append(f"Error of {symbol} against the {self.against}")
+            lines += [*("  ".join(map(str.rjust, row, widths)).rstrip() for row in rows), ""]
+        for each in self.extrapolated:
+            how = "last value" if np.isnan(each.order) else "extrapolated"
+            lines.append(f"{each.name} = {each.limit:.12g} ± {each.uncertainty:.1e} ({how})")
+        return "\n".join([*lines, f"{self.verdict}: {self.reason}"])
+
+    def __repr__(self) -> str:
+        return f"Convergence({len(self.levels)} levels in {', '.join(self.refine)}: {self.verdict})"
+
+
+def _place(field: str, norm: str) -> tuple[int, int]:
+    field, norm = checks.one_of("field", field, FIELDS), checks.one_of("norm", norm, NORMS)
+    return FIELDS.index(field), NORMS.index(norm)
