@@ -16,7 +16,8 @@ class Function:
 
     Args:
         field: The field's name, for messages.
-        given: A callable, a number, or None for 1.
+        given: A callable, a number, or None for 1. A computed density dips below zero by its
+            error; if it says so with ``may_undershoot``, its positive part is used.
         forms: The arguments that it may take, a letter each, such as ``"x"`` and ``"ax"``.
         least: The lowest value allowed.
         cap: Higher values, infinity included, count as this one.
@@ -43,6 +44,8 @@ class Function:
     def __call__(self, *arguments: ArrayLike) -> Array:
         points = np.broadcast_arrays(*arguments)
         values = np.minimum(self._evaluate([p.flatten() for p in points]), self._cap, dtype=float)
+        if getattr(self._given, "may_undershoot", False):
+            values = np.where(np.isfinite(values), np.maximum(values, self._least), values)
         valid = np.isfinite(values) & (values >= self._least)
         if not valid.all():
             i = valid.argmin()

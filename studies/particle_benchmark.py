@@ -1,14 +1,10 @@
-"""Time the particle simulator against its three targets, on one core.
+"""Time the particle simulator against its three targets, on one core."""
 
-Run ``python studies/particle_benchmark.py``; ``--quick`` only shows that the script works.
-"""
-
-import argparse
 import multiprocessing
 import resource
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
@@ -16,6 +12,7 @@ import numpy as np
 
 import femage
 import particles
+from studies import common
 
 DT = 0.01
 TWO_CLUSTERS = femage.Model(femage.BoundedConfidence(0.4, 0.5), ageing_rate=0.05, noise=0.015)
@@ -60,10 +57,8 @@ def peak_megabytes(n: int) -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="small sizes, for a smoke test")
-    quick = parser.parse_args().quick
+def main(argv: Sequence[str] | None = None) -> None:
+    quick = common.options(__doc__, argv).quick
     medium, large, steps = (1000, 20_000, 2000) if quick else (10_000, 1_000_000, 100_000)
     rng = np.random.default_rng(1)
 
@@ -72,20 +67,23 @@ def main() -> None:
 
     pairwise = cpu_seconds(partial(pairwise_sum, TWO_CLUSTERS, rng.uniform(-1, 1, medium)))
     step = step_seconds(TWO_CLUSTERS, medium, 500)
-    print(f"N = {medium:,}: NumPy pairwise sum / whole step (target: 100 or more)")
-    print(f"  {pairwise / step:.0f}  ({pairwise:.3g} s / {step * 1e3:.3g} ms)")
+    rows = [(f"N = {medium:,}: NumPy pairwise sum / step", pairwise, step, "s", "≥ 100")]
 
     normals = cpu_seconds(partial(rng.standard_normal, out=np.empty(large)), repeats=10)
-    print(f"N = {large:,}: whole step / drawing N normal numbers (target: 8 or less)")
     for name, model in VARIANTS.items():
-        step = step_seconds(model, large, 30)
-        print(f"  {step / normals:.1f}  ({step * 1e3:.3g} ms / {normals * 1e3:.3g} ms)  {name}")
-    print(f"  peak memory / 500 MB (target: under 1): {memory / 500:.2f}  ({memory:.0f} MB)")
+        what = f"N = {large:,}, {name}: step / N normal numbers"
+        rows.append((what, step_seconds(model, large, 30), normals, "s", "≤ 8"))
+    rows.append((f"N = {large:,}: peak memory / allowed", memory, 500, "MB", "< 1"))
 
     seconds = cpu_seconds(partial(particles.simulate, FIGURE_1C, 500, steps * DT, DT, seed=1))
-    allowed = steps * 1e-4
-    print(f"Figure 1c, N = 500, {steps:,} steps: time / {allowed:g} s (target: under 1)")
-    print(f"  {seconds / allowed:.2f}  ({seconds:.3g} s)")
+    rows.append((f"Figure 1c, {steps:,} steps: time / allowed", seconds, steps * 1e-4, "s", "< 1"))
+    common.print_table(
+        ["Ratio", "Measured", "Value", "Target"],
+        (
+            [what, f"{above:.3g} {unit} / {below:.3g} {unit}", f"{above / below:,.2f}", target]
+            for what, above, below, unit, target in rows
+        ),
+    )
 
 
 if __name__ == "__main__":
