@@ -1,0 +1,1 @@
+"""Fitting a steady state to a survey by likelihood."""

@@ -1,0 +1,102 @@
+"""A survey as the likelihood sees it: weighted answers, and their probabilities given age."""
+
+import numpy as np
+from scipy import sparse
+
+from femage.analysis.histograms import bin_integrals, bin_of
+from femage.arrays import Array
+from femage.model.survey import Survey
+from femage.quadrature import merged
+from femage.solution.state import State
+
+#: No answer counts as less likely than this share of a blind guess: the solver's error hides
+#: anything smaller, and may even make it negative.
+LEAST_ODDS = 1e-6
+_YEARS = (5, 1000)
+
+
+class Answers:
+    """The distinct pairs of age and answer in ``survey``.
+
+    An ordinal answer stands for its interval of opinions, and an age in whole years for the year
+    that it starts.
+
+    Attributes:
+        effective_size: Kish's (Σw)² / Σw²: how many unweighted respondents are worth as much.
+        weights: Of each pair. They add up to ``effective_size``.
+        respondents: How many gave each pair.
+        blind: The probability, or density, of each pair's answer under a uniform opinion.
+    """
+
+    def __init__(self, survey: Survey) -> None:
+        self.survey = survey
+        ages, opinions, edges = survey.ages, survey.opinions, survey.category_edges
+        self._years = _year_edges(survey)
+        self._ages, age = np.unique(
+            ages if self._years is None else bin_of(self._years, ages), return_inverse=True
+        )
+        self._opinions, opinion = np.unique(
+            opinions if edges is None else bin_of(edges, opinions), return_inverse=True
+        )
+        pairs, pair, self.respondents = np.unique(
+            [age, opinion], axis=1, return_inverse=True, return_counts=True
+        )
+        self._age, self._opinion = pairs
+        shares = survey.weights / survey.weights.max()
+        shares /= shares.sum()
+        self.effective_size = float(1 / (shares @ shares))
+        self.weights = self.effective_size * np.bincount(pair.ravel(), shares)
+        self._scaled = self.effective_size * shares
+        width = np.ones(self._opinions.size) if edges is None else np.diff(edges)[self._opinions]
+        self.blind = width[self._opinion] / np.ptp(survey.opinion_range)
+
+    def log_probabilities(self, state: State, pooled: bool = False) -> Array:
+        """Of each pair's answer, given its age or, if ``pooled``, at the age of any respondent."""
+        at_ages, space = self._given_age(state), state.opinion_space
+        if self.survey.category_edges is None:
+            at_opinions = space.sampling(self._opinions)
+        else:
+            at_opinions = bin_integrals(space, self.survey.category_edges)[self._opinions]
+        by_age_node = at_opinions @ state.coefficients
+        if pooled:
+            found = (by_age_node @ (self.weights @ at_ages) / self.effective_size)[self._opinion]
+        else:
+            rows = at_ages.tocoo()
+            terms = rows.data * by_age_node[self._opinion[rows.row], rows.col]
+            found = np.bincount(rows.row, terms, self.weights.size)
+        return np.log(np.maximum(found, 0) + LEAST_ODDS * self.blind)
+
+    def score(self, state: State) -> float:
+        """The weighted log-likelihood."""
+        return float(self.weights @ self.log_probabilities(state))
+
+    def observed(self, age_edges: Array, opinion_edges: Array) -> Array:
+        """The weight of the respondents in each bin, with axes (age, opinion)."""
+        people = self.survey.ages, self.survey.opinions
+        return np.histogram2d(*people, (age_edges, opinion_edges), weights=self._scaled)[0]
+
+    def expected(self, state: State, age_edges: Array, opinion_edges: Array) -> Array:
+        """What ``state`` expects in those bins, of respondents with the survey's own ages."""
+        ages = self._ages if self._years is None else self._years[self._ages]
+        where = (bin_of(age_edges, ages)[self._age], np.arange(self.weights.size))
+        bands = sparse.csr_array((self.weights, where), (age_edges.size - 1, self.weights.size))
+        by_age_node = bin_integrals(state.opinion_space, opinion_edges) @ state.coefficients
+        return bands @ self._given_age(state) @ by_age_node.T
+
+    def _given_age(self, state: State) -> sparse.csr_array:
+        """The matrix from age nodes to each pair's age, divided by π there."""
+        if self._years is None:
+            rows = state.age_space.sampling(self._ages)
+        else:
+            rows = bin_integrals(state.age_space, self._years)[self._ages]
+        alive = rows @ (state.opinion_space.weights @ state.coefficients)
+        # Where the model has no one left, no answer is possible.
+        scale = 1 / np.where(alive > 0, alive, np.inf)
+        return sparse.csr_array(sparse.diags_array(scale) @ rows)[self._age]
+
+
+def _year_edges(survey: Survey) -> Array | None:
+    low, high = survey.age_range
+    if (survey.ages % 1).any() or not _YEARS[0] <= high - low <= _YEARS[1]:
+        return None
+    return merged(np.array(survey.age_range), np.arange(np.ceil(low), high))

@@ -1,0 +1,151 @@
+"""The parameters that are fitted, and the ranges in which they are sought."""
+
+import reprlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from femage import checks
+from femage.arrays import Array
+from femage.errors import InputError
+from femage.model.interactions import Constant
+from femage.model.model import Model
+
+#: Names, or names with their (lowest, highest) values. None leaves a range to femage.
+Chosen = str | Iterable[str] | Mapping[str, tuple[float, float] | None]
+
+_RANGE_FACTOR = 100.0
+_SHORTEST_RADIUS = 0.02
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """Positive parameters of ``model``. A point holds their logarithms.
+
+    Attributes:
+        model: The model, with the values to start from.
+        names: The parameters that are free.
+        bounds: The logarithms of their ranges, with axes (lower or upper, parameter).
+        held: Those that were asked for but are not free, each with the reason.
+    """
+
+    model: Model
+    names: tuple[str, ...]
+    bounds: Array
+    held: Mapping[str, str]
+
+    @classmethod
+    def of(cls, model: Model, chosen: Chosen) -> "Parameters":
+        """Check the argument ``parameters`` of :func:`fit`."""
+        listed = [chosen] if isinstance(chosen, str) else chosen
+        if not isinstance(listed, Iterable) or not (names := list(listed)):
+            raise InputError(
+                f"parameters = {reprlib.repr(chosen)} names nothing to fit; give a list such as "
+                "['ageing_rate', 'noise']"
+            )
+        for name in names:
+            checks.one_of("parameters", name, numbers_of(model))
+        names = list(dict.fromkeys(names))
+        given = chosen if isinstance(chosen, Mapping) else {}
+        ranges = {name: _range(model, name, given.get(name), names) for name in names}
+        if "r1" in ranges and "r2" in ranges and ranges["r1"][0] >= ranges["r2"][1]:
+            raise InputError("parameters: the range of r1 lies above that of r2; allow r1 < r2")
+        held = _redundant(model, names)
+        free = tuple(name for name in names if name not in held)
+        return cls(model, free, np.log([ranges[name] for name in free]).T, held)
+
+    @property
+    def start(self) -> Array:
+        """The model's own values, moved into the ranges."""
+        values = [max(numbers_of(self.model)[name], 1e-300) for name in self.names]
+        return self.feasible(np.log(values))
+
+    @property
+    def ordering(self) -> Array:
+        """The vector c for which r1 ≤ r2 reads c · point ≥ 0; zero unless both are free."""
+        signs = np.array([{"r1": -1.0, "r2": 1.0}.get(name, 0.0) for name in self.names])
+        return signs * (np.count_nonzero(signs) == 2)
+
+    def feasible(self, point: Array, fixed: int | None = None) -> Array:
+        """``point`` moved into the ranges and to r1 ≤ r2, if possible leaving ``fixed`` alone."""
+        point = np.clip(point, *self.bounds)
+        if self.ordering @ point < 0:
+            pair = np.flatnonzero(self.ordering)
+            common = point[pair].mean() if fixed not in pair else point[fixed]
+            point[pair] = np.clip(common, self.bounds[0, pair].max(), self.bounds[1, pair].min())
+        return point
+
+    def on_bounds(self, point: Array) -> list[str]:
+        """The parameters that lie on an end of their range."""
+        gaps = np.abs(point - self.bounds).min(axis=0)
+        return [name for name, gap in zip(self.names, gaps, strict=True) if gap < 1e-3]
+
+    def at(self, point: Array) -> Model:
+        """The model with the values of ``point``."""
+        values = dict(zip(self.names, np.exp(point).tolist(), strict=True))
+        # exp(log(r)) may round to the wrong side of the other radius.
+        radii = numbers_of(self.model) | values
+        if "r1" in values and "r2" in radii:
+            values["r1"] = min(radii["r1"], radii["r2"])
+        elif "r2" in values and "r1" in radii:
+            values["r2"] = max(radii["r1"], radii["r2"])
+        return self.model.replace(**values)
+
+
+def numbers_of(model: Model) -> dict[str, float]:
+    """The parameters of ``model`` that are plain numbers."""
+    found: dict[str, Any] = {
+        "ageing_rate": model.ageing_rate,
+        "noise": model.noise,
+        "age_kernel": 1.0 if model.age_kernel is None else model.age_kernel,
+        "death_rate": 0.0 if model.death_rate is None else model.death_rate,
+    }
+    for name in getattr(model.interaction, "__dataclass_fields__", ()):
+        found[name] = getattr(model.interaction, name)
+    return {name: float(value) for name, value in found.items() if isinstance(value, Real)}
+
+
+def _range(model: Model, name: str, given: object, fitted: list[str]) -> tuple[float, float]:
+    numbers = numbers_of(model)
+    value = numbers[name]
+    if given is not None:
+        low, high = checks.interval(f"the range of {name}", given)
+        checks.positive(f"the lowest {name}", low)
+    elif name in ("r1", "r2"):
+        low, high = _SHORTEST_RADIUS * model._reach, max(model._reach, value)
+        low = min(low, value / 2 or low)
+    elif value > 0:
+        factor = _RANGE_FACTOR ** (0.5 if name == "noise" else 1)  # the rate is σ²
+        low, high = value / factor, value * factor
+    else:
+        raise InputError(
+            f"{name} = {value:g} cannot start a fit, which seeks positive values; give the model "
+            "a positive one, or give its range"
+        )
+    if name == "r1" and "r2" not in fitted:
+        high = min(high, numbers.get("r2", high))
+    if name == "r2" and "r1" not in fitted:
+        low = max(low, numbers.get("r1", low))
+    if low >= high:
+        raise InputError(f"parameters: r1 ≤ r2 leaves {name} no room; fit both r1 and r2")
+    return low, high
+
+
+def _redundant(model: Model, names: list[str]) -> dict[str, str]:
+    """Those of ``names`` that an exact scaling makes redundant, whatever the data."""
+    scales_phi = isinstance(model.interaction, Constant)
+    strengths = [n for n in names if n == "age_kernel" or (n == "value" and scales_phi)]
+    held = {}
+    if len(strengths) == 2:
+        held[strengths.pop()] = "age_kernel and value cannot be told apart: only their product acts"
+    silent = model.interaction == Constant(0) or numbers_of(model).get("age_kernel") == 0
+    if {"ageing_rate", "noise"} <= set(names) and (strengths or silent):
+        group = [*strengths, "ageing_rate", "noise"]
+        held[group[0]] = (
+            f"{', '.join(group[:-1])} and noise cannot be told apart: a steady state depends only "
+            "on the ratios of τ, σ² and the strength of the interaction"
+        )
+    return held

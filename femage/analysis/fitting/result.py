@@ -1,0 +1,130 @@
+"""The result of a fit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from femage.arrays import Array
+from femage.model.model import Model
+from femage.model.survey import Survey
+from femage.solution.state import State
+from femage.solvers.numerics import Numerics
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """One fitted parameter.
+
+    Attributes:
+        value: Where the likelihood is highest.
+        low: The lower end of its interval; None where the data set none in the range searched.
+        high: Likewise the upper end.
+        searched: That range.
+        profile: Two rows: values, and how far the profile log-likelihood lies below its top.
+    """
+
+    value: float
+    low: float | None
+    high: float | None
+    searched: tuple[float, float]
+    profile: Array = field(repr=False)
+
+    def __str__(self) -> str:
+        low, high = ("open" if end is None else f"{end:.3g}" for end in (self.low, self.high))
+        return f"{self.value:.3g} ({low} to {high})"
+
+
+@dataclass(frozen=True)
+class Score:
+    """A log-likelihood of opinion given age, and how many ``parameters`` were fitted for it."""
+
+    log_likelihood: float
+    parameters: int
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion. Lower is better."""
+        return 2 * (self.parameters - self.log_likelihood)
+
+    def __str__(self) -> str:
+        return (
+            f"log-likelihood {self.log_likelihood:.2f}, {self.parameters} parameters, "
+            f"AIC {self.aic:.1f}"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """The survey and the fitted model, counted in bins of age (rows) and opinion (columns).
+
+    Attributes:
+        age_edges: The edges of the age bands.
+        opinion_edges: The edges of the categories, or of ten bins.
+        observed: The respondents' weights, which add up to the effective sample size.
+        expected: What the model expects of respondents with the same ages.
+        deviance: G², twice the log-likelihood ratio of the two tables.
+        degrees_of_freedom: Of G², less the fitted parameters.
+        p_value: The chance of so large a G² under the model, by the χ² approximation; None
+            without degrees of freedom.
+    """
+
+    age_edges: Array
+    opinion_edges: Array
+    observed: Array
+    expected: Array
+    deviance: float
+    degrees_of_freedom: int
+    p_value: float | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A steady state fitted to a survey. Print it for a report.
+
+    Attributes:
+        model: The model with the fitted values.
+        numerics: The meshes.
+        state: The steady state.
+        survey: The data.
+        effective_size: The number of unweighted respondents that the survey is worth.
+        estimates: Each fitted parameter, by name.
+        confidence: The level of the intervals.
+        score: Of the fitted model.
+        pooled_score: Of the fitted model's opinions pooled over the respondents' ages.
+        age_free_score: Of the best histogram of opinions that is the same at every age.
+        comparison: Model against data by age band.
+        notes: What to know before using the estimates.
+        warnings: What looked under-resolved.
+        seconds: The time that the fit took.
+    """
+
+    model: Model
+    numerics: Numerics
+    state: State
+    survey: Survey
+    effective_size: float
+    estimates: Mapping[str, Estimate]
+    confidence: float
+    score: Score
+    pooled_score: Score
+    age_free_score: Score
+    comparison: Comparison
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    seconds: float = 0.0
+
+    def __repr__(self) -> str:
+        table, gain = self.comparison, self.age_free_score.aic - self.score.aic
+        chance = "" if table.p_value is None else f", p = {table.p_value:.2g}"
+        better = "the model" if gain > 0 else "no age dependence"
+        rows = [
+            ("survey", f"{self.survey.report()}; effective size {self.effective_size:.0f}"),
+            ("intervals", f"{100 * self.confidence:g}%, from the profile likelihood"),
+            *self.estimates.items(),
+            ("model", self.score),
+            ("its ages pooled", self.pooled_score),
+            ("no age dependence", self.age_free_score),
+            ("AIC prefers", f"{better if abs(gain) > 2 else 'neither'} (by {abs(gain):.1f})"),
+            ("misfit", f"G² = {table.deviance:.1f} on {table.degrees_of_freedom} d.f.{chance}"),
+            *(("note", note) for note in self.notes),
+        ]
+        return "\n".join(f"{label:<19}{text}" for label, text in rows)

@@ -1,0 +1,165 @@
+"""The search for the highest likelihood: over starts, over steady states, and on finer meshes."""
+
+import dataclasses
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy.stats import qmc
+
+from femage.analysis.fitting.intervals import Walk, walk
+from femage.analysis.fitting.likelihood import NEGLIGIBLE, Candidate, Likelihood
+from femage.arrays import Array
+from femage.errors import ConvergenceError
+from femage.meshes import subdivided
+from femage.solution.distance import distance
+
+#: The most that halving the cells may change a log-likelihood by.
+RESOLVED = 0.1
+
+_MOST_ROUNDS = 8
+_MOST_UNKNOWNS = 100_000
+_FIRST_ITERATIONS = 500
+_DISTINCT = 0.01
+
+
+@dataclass(frozen=True)
+class Summit:
+    """The highest likelihood found, and its surroundings.
+
+    Attributes:
+        likelihood: On the last meshes.
+        best: The maximum.
+        covariance: The inverse information there, for the parameters' logarithms.
+        walks: The lower and upper side of each parameter's profile.
+        rivals: Other steady states at the same parameters.
+        mesh_error: What halving the cells does to the log-likelihood, at the maximum or at the
+            intervals' ends.
+    """
+
+    likelihood: Likelihood
+    best: Candidate
+    covariance: Array
+    walks: list[list[Walk]]
+    rivals: list[Candidate]
+    mesh_error: float
+
+
+def first_maximum(likelihood: Likelihood, guess: Any, starts: int) -> Candidate:
+    """Climb from the model's own values, and from the best of ``starts`` other points."""
+    parameters = likelihood.parameters
+    try:
+        best = likelihood.climb(likelihood.at(parameters.start, guess, _FIRST_ITERATIONS))
+    except ConvergenceError as error:
+        raise ConvergenceError(
+            "the fit found no steady state at or near the model's own values; start it from "
+            "others (more noise helps), or give another guess or more cells",
+            error.residuals,
+        ) from None
+    low, high = parameters.bounds
+    # The sequence's first point is a corner.
+    spread = low + (high - low) * qmc.Halton(low.size, scramble=False).random(starts + 1)[1:]
+    if tried := [c for p in spread if (c := likelihood.attempt(parameters.feasible(p), guess))]:
+        with suppress(ConvergenceError):
+            other = likelihood.climb(_highest(tried))
+            return other if other.score > best.score + NEGLIGIBLE else best
+    return best
+
+
+def settle(
+    likelihood: Likelihood,
+    best: Candidate,
+    guess: Any,
+    z: float,
+    refinable: tuple[bool, bool],
+    announce: Callable[[str], object],
+) -> Summit:
+    """Check ``best`` and profile it, starting again from anything better that turns up.
+
+    Args:
+        likelihood: On the first meshes.
+        best: A local maximum.
+        guess: The user's guess of the steady state.
+        z: Where the profiles end; see :func:`critical_root`.
+        refinable: Whether the meshes in opinion and in age may be refined.
+        announce: Told of each stage as it begins.
+    """
+    for _ in range(_MOST_ROUNDS):
+        announce("meshes")
+        error = _mesh_error(likelihood, best)
+        if error > RESOLVED and (finer := _refined(likelihood, best, refinable)):
+            likelihood, best = finer, finer.climb(finer.at(best.point, best.state))
+            continue
+        announce("other steady states")
+        seen = rivals = _rivals(likelihood, best, guess)
+        identity = np.eye(best.point.size)
+        information = likelihood.information(likelihood.slopes(best, identity))
+        covariance = np.linalg.inv(information + 1e-3 * identity)
+        walks: list[list[Walk]] = [[] for _ in identity]
+        for index, side in product(range(len(identity)), (-1, 1)):
+            if _highest([best, *seen]).score > best.score + NEGLIGIBLE:
+                break
+            announce(f"interval of {likelihood.parameters.names[index]}")
+            walks[index].append(walk(likelihood, best, covariance, index, side, z))
+            seen = seen + walks[index][-1].visited
+        if _highest([best, *seen]).score > best.score + NEGLIGIBLE:
+            best = likelihood.climb(_highest(seen))
+            continue
+        ends = [side.visited[-1] for sides in walks for side in sides if side.end is not None]
+        errors = [_mesh_error(likelihood, end) for end in ends]
+        if max(errors, default=0) > RESOLVED and (
+            finer := _refined(likelihood, ends[np.argmax(errors)], refinable)
+        ):
+            likelihood, best = finer, finer.climb(finer.at(best.point, best.state))
+            continue
+        return Summit(likelihood, best, covariance, walks, rivals, max([error, *errors]))
+    raise ConvergenceError(
+        f"the fit did not settle: {_MOST_ROUNDS} searches each ended near a higher likelihood or "
+        "on too coarse a mesh; fit fewer parameters, or narrow their ranges"
+    )
+
+
+def _highest(candidates: list[Candidate]) -> Candidate:
+    return max(candidates, key=lambda candidate: candidate.score)
+
+
+def _halved(likelihood: Likelihood, opinion: bool, age: bool) -> Likelihood:
+    numerics = likelihood.numerics
+    edges = subdivided(numerics.opinion.cells, 1 + opinion), subdivided(numerics.age.cells, 1 + age)
+    return dataclasses.replace(likelihood, numerics=numerics.remeshed(*edges))
+
+
+def _mesh_error(
+    likelihood: Likelihood, here: Candidate, opinion: bool = True, age: bool = True
+) -> float:
+    finer = _halved(likelihood, opinion, age).attempt(here.point, here.state)
+    return np.inf if finer is None else abs(finer.score - here.score)
+
+
+def _refined(
+    likelihood: Likelihood, here: Candidate, refinable: tuple[bool, bool]
+) -> Likelihood | None:
+    """With the cells halved where that matters and is allowed; None if nowhere."""
+    opinion = refinable[0] and _mesh_error(likelihood, here, age=False) > RESOLVED / 3
+    age = refinable[1] and _mesh_error(likelihood, here, opinion=False) > RESOLVED / 3
+    finer = _halved(likelihood, opinion, age)
+    return finer if (opinion or age) and finer.numerics.unknowns <= _MOST_UNKNOWNS else None
+
+
+def _rivals(likelihood: Likelihood, best: Candidate, guess: Any) -> list[Candidate]:
+    """Steady states other than ``best``, from the guess, the survey, and one or two clusters."""
+    survey = likelihood.answers.survey
+    low, high = survey.opinion_range
+
+    def clusters(*centres: float) -> Callable[[Array], Array]:
+        return lambda x: sum(np.exp(-200 * ((x - low) / (high - low) - c) ** 2) for c in centres)
+
+    found = [best]
+    for start in (guess, survey.newborn(survey.ages.max()), clusters(0.5), clusters(0.25, 0.75)):
+        other = likelihood.attempt(best.point, start)
+        if other and all(distance(other.state, known.state) > _DISTINCT for known in found):
+            found.append(other)
+    return found[1:]

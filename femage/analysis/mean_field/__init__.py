@@ -1,0 +1,1 @@
+"""Particle ensembles against the PDE."""

@@ -1,0 +1,165 @@
+"""The mean-field limit, tested: ensembles of growing size against the PDE."""
+
+import math
+import reprlib
+import time
+from collections.abc import Sequence
+from typing import Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from femage.analysis.histograms import bin_masses, checked_bands
+from femage.analysis.mean_field import statistics
+from femage.analysis.mean_field.ensembles import Ensembles
+from femage.analysis.mean_field.result import Validation, group_names
+from femage.analysis.mean_field.verdict import judge
+from femage.arrays import Array
+from femage.errors import InputError
+from femage.meshes import subdivided
+from femage.model.model import Model
+from femage.solution.state import State
+from femage.solvers.evolve import evolve
+from femage.solvers.numerics import SpaceOptions
+from femage.solvers.resolution import warn
+
+_FEWEST_BINS, _BINS_PER_NODE = 2048, 4
+_FEWEST_IN_A_BAND = 8
+
+
+def validate(
+    model: Model,
+    t_end: float,
+    *,
+    n: Sequence[int] = (100, 400, 1600, 6400),
+    members: int = 16,
+    dt: float = 0.01,
+    bands: int | ArrayLike = 4,
+    seed: int | None = None,
+    particle_model: Model | None = None,
+    tol: float | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+    **options: Unpack[SpaceOptions],
+) -> Validation:
+    """Compare ensembles of particles with the PDE at the time ``t_end``, as N grows.
+
+    Args:
+        model: What to solve.
+        t_end: The time of the comparison.
+        n: The numbers of particles, two or more.
+        members: The number of runs for each.
+        dt: The particles' time step. The PDE chooses its own.
+        bands: The edges of the age bands, or how many to make with as many people in each.
+        seed: Fixes the result, whatever runs the members. Default: a fresh one, which is recorded.
+        particle_model: Another model for the particles, to see whether a difference would show.
+        tol: The PDE's tolerance, as for :func:`evolve`.
+        workers: The number of local processes; 1 is this process. Default: one for each core.
+        scheduler: The address of a Dask scheduler, to be used instead of local processes.
+        progress: Whether to show progress bars.
+        **options: ``opinion``, ``age`` and ``linear_solver``, as for :func:`evolve`.
+
+    Raises:
+        InputError: An argument is wrong, or the model has no meaning for one of the two sides.
+        ConvergenceError: The PDE could not be solved.
+
+    Warns:
+        ResolutionWarning: The PDE looks under-resolved, or ``dt`` unstable.
+    """
+    began = time.perf_counter()
+    followed = model if particle_model is None else particle_model
+    _require_comparable(model, followed)
+    wanted = checked_bands(bands, model.ages)
+    ensembles = Ensembles.checked(followed, n, members, t_end, dt, seed, workers, scheduler)
+    run = evolve(model, t_end, frames=2, tol=tol, progress=progress, **options)
+
+    space = run.final.opinion_space
+    parts = max(_BINS_PER_NODE * space.degree, math.ceil(_FEWEST_BINS / space.cells))
+    age_edges, edges = _age_edges(run.final, wanted), subdivided(space.edges, parts)
+    masses = bin_masses(run.final, age_edges, edges)
+    shares = masses.sum(axis=1)
+    _require_people(shares, group_names(age_edges)[1:], ensembles.n[0])
+    counts, complaints = ensembles.count(age_edges, edges, progress)
+    warn(complaints)
+
+    def size_of(gaps: Array) -> Array:
+        return statistics.wasserstein(gaps, edges, model.periodic)
+
+    gaps = _distributions(counts) - _distributions(masses)
+    distances, errors = statistics.mean_and_error(size_of(gaps))
+    rates, rate_errors = statistics.fitted_rate(ensembles.n, distances, errors)
+    margin = statistics.margin(members)
+    mean_gaps = np.nanmean(gaps[-1], axis=0)
+    offsets = size_of(mean_gaps)
+    sampling = np.nanmean(size_of(gaps[-1] - mean_gaps), axis=0) / np.sqrt(1 - 1 / members)
+    # Ages do not interact, so the count in a band is binomial.
+    histograms, largest = counts[-1].sum(axis=0), ensembles.n[-1]
+    share_errors = np.sqrt(2 / np.pi * (shares * (1 - shares) + 1 / largest) / largest)
+    verdict, reason = judge(
+        group_names(age_edges),
+        offsets / np.maximum(sampling, 1e-12 * space.length),
+        np.abs(histograms.sum(axis=1) / (members * largest) - shares) / share_errors,
+        statistics.allowed_offset(members, offsets.size + shares.size),
+        rates[0],
+        margin * rate_errors[0],
+    )
+    return Validation(
+        model=model,
+        particle_model=particle_model,
+        numerics=run.numerics,
+        state=run.final,
+        n=ensembles.n,
+        members=ensembles.members,
+        dt=ensembles.dt,
+        seed=ensembles.seed,
+        age_edges=age_edges,
+        distances=distances,
+        distance_margins=margin * errors,
+        rates=rates,
+        rate_margins=margin * rate_errors,
+        offsets=offsets,
+        sampling_errors=sampling,
+        opinion_edges=edges,
+        histograms=histograms,
+        verdict=verdict,
+        reason=reason,
+        warnings=(*run.warnings, *complaints),
+        seconds=time.perf_counter() - began,
+    )
+
+
+def _require_comparable(model: Model, followed: Model) -> None:
+    for name, given in (("model", model), ("particle_model", followed)):
+        if not isinstance(given, Model):
+            raise InputError(f"{name} = {reprlib.repr(given)} is not a femage.Model; give one")
+    for name in ("ages", "opinions"):
+        if getattr(followed, name) != getattr(model, name):
+            raise InputError(
+                f"particle_model has {name} = {getattr(followed, name)} but model has "
+                f"{getattr(model, name)}; give both the same range"
+            )
+
+
+def _age_edges(state: State, bands: int | Array) -> Array:
+    if not isinstance(bands, int):
+        return bands
+    ages = subdivided(state.age_space.edges, 64)
+    people = bin_masses(state, ages, np.array(state.opinion_space.span))[:, 0]
+    younger = np.maximum.accumulate(np.append(0, np.cumsum(people)))
+    return np.union1d(state.age_space.span, np.interp(np.arange(1, bands) / bands, younger, ages))
+
+
+def _require_people(shares: Array, names: list[str], smallest: int) -> None:
+    if smallest * shares.min() < _FEWEST_IN_A_BAND:
+        raise InputError(
+            f"bands: of n = {smallest} particles only {max(smallest * shares.min(), 0):.1f} would "
+            f"have {names[shares.argmin()]}, and {_FEWEST_IN_A_BAND} are needed; give fewer or "
+            "wider bands, or a larger n"
+        )
+
+
+def _distributions(masses: Array) -> Array:
+    """The distribution function of everyone's opinions, then of each age band's."""
+    everyone = masses.sum(axis=-2, keepdims=True)
+    return statistics.cumulative(np.concatenate([everyone, masses], axis=-2))
