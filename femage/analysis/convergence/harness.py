@@ -14,11 +14,11 @@ from tqdm import tqdm
 
 from femage import checks
 from femage.age.space import AgeSpace
-from femage.analysis.convergence_result import Convergence, Level
-from femage.analysis.ladder import Ladder, checked_directions, declared_order
-from femage.analysis.manufactured import manufacture
-from femage.analysis.norms import error_norms
-from femage.analysis.verdict import Extrapolation, judge, slopes
+from femage.analysis.convergence.ladder import Ladder, checked_directions, declared_order
+from femage.analysis.convergence.manufactured import manufacture
+from femage.analysis.convergence.norms import error_norms
+from femage.analysis.convergence.orders import Extrapolation, judge, slopes
+from femage.analysis.convergence.result import Convergence, Level
 from femage.arrays import Array, Function
 from femage.errors import InputError
 from femage.model.functions import UserFunction

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from femage import checks
-from femage.analysis.residual import Residual
+from femage.analysis.convergence.residual import Residual
 from femage.arrays import Array, Function
 from femage.errors import InputError
 from femage.model.functions import UserFunction

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from femage.analysis.chebyshev import Series
+from femage.analysis.convergence.chebyshev import Series
 from femage.arrays import Array
 from femage.errors import InputError
 from femage.model.functions import UserFunction

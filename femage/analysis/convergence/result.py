@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from femage import checks
-from femage.analysis.ladder import declared_order
-from femage.analysis.norms import FIELDS, NORMS
-from femage.analysis.verdict import Extrapolation
+from femage.analysis.convergence.ladder import declared_order
+from femage.analysis.convergence.norms import FIELDS, NORMS
+from femage.analysis.convergence.orders import Extrapolation
 from femage.arrays import Array
 from femage.model.model import Model
 from femage.solution.state import State

@@ -1,0 +1,1 @@
+"""The convergence harness, and manufactured solutions for it."""
