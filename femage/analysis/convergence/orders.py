@@ -1,87 +1,95 @@
-"""The verdict on a run's history: steady, periodic or undecided, and why."""
+"""Reading a sequence of errors: its orders, its limit, and whether to believe them."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from femage.analysis.cycles import REPEATS, Cycle, find_cycle
-from femage.analysis.history import History
-from femage.analysis.settling import STEADY, WINDOWS, Motion, asymmetry_growth
+from femage.arrays import Array
 
-KINDS = ("steady", "periodic", "undecided")
-FEWEST_FRAMES = 3 * WINDOWS
+_NOISE = 2e-11  # errors below this are those of rounding, or of the steady iteration
+_ORDER_SLACK = 0.25
 
 
-@dataclass(frozen=True)
-class Verdict:
-    """What a history shows; see :class:`Behaviour` for the fields."""
+@dataclass(frozen=True, eq=False)
+class Extrapolation:
+    """One quantity at each level, and its limit.
 
-    kind: str
-    reason: str
-    cycle: Cycle | None = None
-    opinions_steady: bool = False
-    asymmetry_growth: float | None = None
-    suggested_t_end: float | None = None
+    Attributes:
+        name: What is measured.
+        values: Its value at each level, and in the finer run if there was one.
+        limit: Richardson's extrapolation at the observed order; the last value if there is none.
+        uncertainty: The size of that correction, or else of the last change.
+        order: The order that the last three values show; NaN if they do not settle steadily.
+    """
+
+    name: str
+    values: Array
+    limit: float
+    uncertainty: float
+    order: float
+
+    @classmethod
+    def of(cls, name: str, values: Array, resolutions: Array) -> "Extrapolation":
+        """Extrapolate ``values``. ``resolutions`` are as for :func:`slopes`."""
+        changes = np.diff(values[-3:])
+        before, last = changes[0], changes[-1]
+        if abs(last) <= _NOISE * max(1, abs(values[-1])) or not before / last > 1.1:
+            return cls(name, values, float(values[-1]), float(abs(last)), math.nan)
+        correction = float(last * last / (before - last))
+        order = slopes(np.abs(changes), resolutions[-2:])[-1]
+        return cls(name, values, float(values[-1]) + correction, abs(correction), float(order))
 
 
-def judge(history: History, horizon: float, threshold: float = STEADY) -> Verdict:
-    """The verdict. A steady run changes by less than ``threshold`` in the time ``horizon``."""
-    if history.times.size < FEWEST_FRAMES:
-        return too_sparse(history)
-    motion = Motion.of(history, horizon)
-    if motion.steady(threshold):
-        if history.ages_travel:
-            reason = "the age cells have worn down an age profile that should travel round for ever"
-            return Verdict("undecided", f"{reason}; refine in age, or shorten the run")
-        return Verdict(
-            "steady",
-            f"at its last speed it would change by {motion.projected:.0e} in a time of {horizon:g}",
-            opinions_steady=True,
-            asymmetry_growth=asymmetry_growth(history, motion.window),
+def slopes(errors: Array, resolutions: Array) -> Array:
+    """The fall of log(error) for each unit of ``resolutions``: log(1/h), or the degree.
+
+    Levels lie along the first axis. The first has no slope, nor has one whose error is zero.
+    """
+    logarithms = np.log(np.where(errors > 0, errors, np.nan))
+    falls = -np.diff(logarithms, axis=0, prepend=np.nan)
+    return (falls.T / np.diff(resolutions, prepend=np.nan)).T
+
+
+def judge(
+    errors: Array, changes: Array, orders: Array, declared: float | None, exact: bool
+) -> tuple[str, str]:
+    """A verdict on the levels' ``errors``, and the reason.
+
+    ``changes`` are the distances between successive solutions. Errors that all levels share
+    cancel in them, which is how a floor is told from a low order.
+    """
+    if errors[-1] < _NOISE:
+        return "floor", (
+            f"the error has reached that of rounding or of the iteration, {errors[-1]:.0e}, so "
+            "the last orders mean nothing; start coarser or take fewer levels"
         )
-    # Noise on a state at rest can repeat itself too.
-    cycle = find_cycle(history) if motion.projected > STEADY else None
-    growth = asymmetry_growth(history, cycle.lags[0] if cycle else motion.window)
-    if cycle and cycle.settled:
-        at_rest = Motion.of(history.of_opinions(), horizon).steady()
-        reason = f"the last two repeats differ by {cycle.mismatches[0]:.0e} of the amplitude"
-        if cycle.mirrored:
-            reason += f"; each half period, {cycle.lags[0]:.5g}, mirrors the one before"
-        if at_rest:
-            reason += "; P is steady, and only the ages go round"
-        return Verdict("periodic", reason, cycle, at_rest, growth)
-    reason, longer = _why_undecided(history, motion, cycle)
-    suggested = float(f"{history.end + longer:.2g}")
-    return Verdict("undecided", reason, asymmetry_growth=growth, suggested_t_end=suggested)
-
-
-def too_sparse(history: History) -> Verdict:
-    """The verdict on frames that do not show what happens between them."""
-    gap = np.diff(history.times).max(initial=0)
-    return Verdict(
-        "undecided",
-        f"the frames are too sparse to follow the motion ({history.times.size}, up to {gap:.3g} "
-        "apart); ask for more frames, or give the model itself and leave the frames open",
+    if errors.size < 3:
+        return "pre-asymptotic", "one order cannot show that it has settled; take more levels"
+    before, last = orders[-2:]
+    slow = last < (declared - _ORDER_SLACK if declared else 0.75 * before)
+    shrink = changes[-1] / changes[-2]
+    to_come = changes[-1] * shrink / (1 - shrink) if shrink < 1 else math.inf
+    if exact and (changes[-1] < 0.1 * errors[-1] or (slow and 1.5 * to_come < errors[-1])):
+        return "floor", (
+            "the levels agree better with each other than with the exact solution: another "
+            f"error, of about {errors[-1]:.0e}, dominates; refine the other directions too"
+        )
+    if last < 0.1 and errors[-1] < 1e-3 * errors[0]:
+        return "floor", (
+            f"the error has stopped falling at {errors[-1]:.0e}; rounding or a solver's "
+            "tolerance is the likely cause"
+        )
+    if declared is None:
+        if min(before, last) > 0.1:
+            return "converging", "the error falls with each degree"
+        return "pre-asymptotic", "the error does not yet fall with each degree; take more cells"
+    if abs(last - declared) <= _ORDER_SLACK and abs(last - before) <= 2 * _ORDER_SLACK:
+        return "asymptotic", f"the order, {last:.2f}, has settled near the declared {declared:g}"
+    if abs(last - before) <= 0.1 and last > 0.1:
+        cause = "the solution may not be smooth enough" if slow else "a lower-order error may hide"
+        return "other order", f"the order stays at {last:.2f}, not {declared:g}; {cause}"
+    return "pre-asymptotic", (
+        f"the order is still changing, from {before:.2f} to {last:.2f}, and {declared:g} is "
+        "declared; take more levels or start finer"
     )
-
-
-def _why_undecided(history: History, motion: Motion, cycle: Cycle | None) -> tuple[str, float]:
-    """The reason, and how much longer to run."""
-    if cycle and cycle.lags.size < REPEATS - 1:
-        lag = float(cycle.lags[0])
-        return (
-            f"it seems to repeat with a period near {cycle.period:.3g}, but too few times to tell",
-            max((REPEATS + 1.5) * lag - history.duration, lag),
-        )
-    longer = motion.time_to_settle()
-    if cycle:
-        reason = (
-            f"it oscillates with a period near {cycle.period:.3g}, but its size or centre still "
-            f"changes by {cycle.changes[0]:.0e} of the amplitude each time, and its shape by "
-            f"{cycle.mismatches[0]:.0e}"
-        )
-    elif longer:
-        reason = "it is slowing down, but has not come to rest"
-    else:
-        reason = "it is still moving, and does not repeat itself"
-    return reason, longer or history.duration
