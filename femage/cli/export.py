@@ -1,0 +1,26 @@
+"""``femage export``."""
+
+import argparse
+from pathlib import Path
+
+import femage
+from femage.errors import InputError
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("result", metavar="RESULT", type=Path, help="a saved result, or its folder")
+    parser.add_argument(
+        "-o", "--output", metavar="FOLDER", help="where the files go (default: beside RESULT)"
+    )
+    parser.add_argument("--force", action="store_true", help="replace an earlier export")
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    source = arguments.result
+    folder = Path(arguments.output or (source if source.is_dir() else source.parent))
+    written = femage.export(femage.load(source), folder, force=arguments.force)
+    if not written:
+        raise InputError(f"{source} holds no fields for ParaView; draw it with `femage plot`")
+    for path in written:
+        if path.parent == folder:
+            print(path)

@@ -1,0 +1,51 @@
+"""The options that commands share."""
+
+import argparse
+import sys
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from femage.io.case.case import Case
+
+
+def add_case_options(
+    parser: argparse.ArgumentParser, *, tol: bool = True, resume: bool = False
+) -> None:
+    """CASE, ``--set``, ``-o``, ``--force``, ``--no-export``, and maybe ``--tol``, ``--resume``."""
+    parser.add_argument("case", metavar="CASE", help="a TOML file, built-in name or saved result")
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="change a value of the case, as in noise=0.02 or numerics.age.cells=40; repeatable",
+    )
+    if tol:
+        parser.add_argument("--tol", type=float, help="refine until the L1 error is under this")
+    parser.add_argument(
+        "-o", "--output", metavar="FOLDER", help="where the files go (default: a new one in out/)"
+    )
+    parser.add_argument("--no-export", action="store_true", help="write no files for ParaView")
+    either = parser.add_mutually_exclusive_group()
+    either.add_argument("--force", action="store_true", help="replace femage's files in FOLDER")
+    if resume:
+        either.add_argument("--resume", action="store_true", help="go on after an interruption")
+
+
+def case_from(arguments: argparse.Namespace, *sections: str) -> "Case":
+    """The case that the options give. ``sections`` are those that the command reads."""
+    from femage.io.case.overrides import parse_assignment
+    from femage.io.case.reading import read_case
+
+    changes: dict[str, object] = {}
+    for key, value in map(parse_assignment, arguments.set):
+        changes.pop(key, None)  # the last one counts, in its place
+        changes[key] = value
+    if getattr(arguments, "tol", None) is not None:
+        changes["numerics.tol"] = arguments.tol
+    return read_case(arguments.case, changes, sections=sections)
+
+
+def on_terminal() -> bool:
+    """Whether to show progress bars."""
+    return sys.stderr.isatty()

@@ -1,0 +1,26 @@
+"""``femage steady``."""
+
+import argparse
+
+from femage.cli import summary
+from femage.cli.options import add_case_options, case_from
+from femage.cli.output import Output
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_case_options(parser)
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    case = case_from(arguments, "steady")
+    with Output(arguments, case) as output:
+        steady = case.steady_state()
+        facts = {
+            **summary.of_state(steady.state),
+            "mass_drift": abs(steady.state.mass() - 1),
+            "error_estimate": steady.error_estimate,
+            "residual": steady.residuals[-1],
+            "iterations": len(steady.residuals),
+            "seconds": round(steady.seconds, 2),
+        }
+        output.finish(steady, facts)

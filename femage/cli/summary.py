@@ -1,0 +1,56 @@
+"""Summaries, as lines for people and as JSON."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from femage.solution.state import State
+
+
+def of_state(state: "State") -> dict[str, Any]:
+    """The facts that every command reports about a density."""
+    return {
+        "clusters": state.clusters(),
+        "mean": state.mean(),
+        "variance": state.variance(),
+        "lowest_density": state.lowest_density(),
+    }
+
+
+def as_json(value: Any) -> Any:
+    """``value`` in JSON's own types. What is not finite becomes null."""
+    if dataclasses.is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, complex):
+        value = {"real": value.real, "imag": value.imag}
+    if isinstance(value, Mapping):
+        return {str(key): as_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_json(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def as_lines(summary: Mapping[str, Any]) -> str:
+    """One aligned line for each entry that has a value, or for each item of a list of records."""
+    entries = {key: value for key, value in as_json(summary).items() if value is not None}
+    width = max(map(len, entries), default=0) + 2
+    lines = []
+    for key, value in entries.items():
+        records = isinstance(value, list) and value and isinstance(value[0], dict)
+        for number, item in enumerate(value if records else [value]):
+            lines.append(f"{'' if number else key.replace('_', ' '):{width}}{_shown(item)}")
+    return "\n".join(lines)
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key.replace('_', ' ')} {_shown(item)}" for key, item in value.items())
+    if isinstance(value, list):
+        return ", ".join(map(_shown, value)) or "none"
+    if isinstance(value, float):
+        return f"{value:.1e}" if 0 < abs(value) < 1e-4 else f"{value:.5g}"
+    return "".join(letter if letter.isprintable() else " " for letter in str(value))

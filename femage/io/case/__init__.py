@@ -1,0 +1,1 @@
+"""Case files: a model, and how to solve it, in TOML."""

@@ -1,0 +1,25 @@
+"""The built-in cases: the figures of Nugent, Gomes and Wolfram, arXiv:2503.04319."""
+
+from importlib import resources
+
+from femage import checks
+
+NAMES = (
+    "two-clusters",
+    "consensus",
+    "wings",
+    "vanishing",
+    "periodic",
+    "alternating",
+    "particles-consensus",
+    "particles-two-clusters",
+    "particles-merging",
+    "particles-periodic",
+    "two-steady-states",
+)
+
+
+def text(name: str) -> str:
+    """The TOML file of a built-in case."""
+    checks.one_of("case", name, NAMES)
+    return resources.files(__name__).joinpath(f"{name}.toml").read_text(encoding="utf-8")

@@ -1,0 +1,29 @@
+"""The picture of a finite-element mesh."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from femage.errors import InputError
+from femage.io.kinds import parts
+from femage.plots import panels
+from femage.solution.state import State
+from femage.solvers.trajectory import Trajectory
+
+
+def draw_mesh(result: Any, figure: Figure) -> None:
+    """The cells of the last state in ``result``, over its density."""
+    found = [part for _, part in parts(result, (Trajectory, State))]
+    if not found:
+        raise InputError(f"a {type(result).__name__} has no mesh; plot it without")
+    state = found[-1].final if isinstance(found[-1], Trajectory) else found[-1]
+    a, x = state.age_space, state.opinion_space
+    figure.set_size_inches(8, 6)
+    axes = figure.subplots()
+    panels.joint_density(axes, state)
+    axes.vlines(a.edges, *x.span, colors="white", linewidths=0.4, alpha=0.6)
+    axes.hlines(x.edges, *a.span, colors="white", linewidths=0.4, alpha=0.6)
+    axes.set(xlim=a.span, ylim=x.span)
+    axes.set_title(
+        f"{a.cells} age cells of degree {a.degree}, {x.cells} opinion cells of degree {x.degree}"
+    )

@@ -1,0 +1,40 @@
+"""Panels that several pictures share."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
+
+from femage.arrays import Array
+from femage.io.views import grid
+from femage.solution.density import OpinionDensity
+from femage.solution.state import State
+
+
+def literal(text: object) -> str:
+    """A user's ``text``, escaped so that matplotlib does not read it as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def heat_map(axes: Axes, across: Array, x: Array, density: Array, label: str) -> None:
+    """A ``density`` with axes (across, opinion), on a square-root scale that shows thin parts."""
+    norm = PowerNorm(0.5, vmin=0, vmax=density.max(), clip=True)
+    edges = [np.concatenate([p[:1], (p[1:] + p[:-1]) / 2, p[-1:]]) for p in (across, x)]
+    image = axes.pcolorfast(*edges, density.T, norm=norm, cmap="magma")
+    axes.figure.colorbar(image, ax=axes, label=label)
+    axes.set_ylabel("opinion x")
+
+
+def joint_density(axes: Axes, state: State) -> None:
+    """ρ(a, x), with age across and opinion up."""
+    a = np.union1d(grid(state.age_space), np.linspace(*state.age_space.span, 301))
+    x = grid(state.opinion_space)
+    heat_map(axes, a, x, state.density(a[:, None], x), "ρ(a, x)")
+    axes.set_xlabel("age a")
+
+
+def opinion_density(axes: Axes, density: OpinionDensity) -> None:
+    """P(x) as a curve."""
+    x = np.union1d(grid(density.space), np.linspace(*density.space.span, 1001))
+    axes.plot(x, density(x))
+    axes.set(xlabel="opinion x", ylabel="P(x)", xlim=density.space.span)
+    axes.set_ylim(bottom=min(0.0, float(density.coefficients.min())))
