@@ -21,9 +21,16 @@ from femage.solution.indicators import Indicators
 from femage.solution.state import State
 from femage.solvers.error_control import DEFAULT_BUDGET, Tolerance, Trial
 from femage.solvers.fixed_point import METHODS
-from femage.solvers.numerics import Numerics, left_open
+from femage.solvers.numerics import Numerics, SpaceOptions, left_open
 from femage.solvers.resolution import Refiner, complaints, until_resolved, warn
 from femage.solvers.stationary_map import StationaryMap
+
+
+class SteadyOptions(SpaceOptions, total=False):
+    """The options of :func:`steady_state` that analyses pass on."""
+
+    tol: float | None
+    max_unknowns: int
 
 
 @dataclass(frozen=True, repr=False)

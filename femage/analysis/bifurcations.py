@@ -1,0 +1,192 @@
+"""Finding what happens between two neighbouring points of a branch."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+from scipy.optimize import brentq
+
+from femage.analysis import symmetry
+from femage.analysis.arclength import Point
+from femage.analysis.spectrum import FLOOR, Eigenpair, finer, turnover
+from femage.arrays import Array
+from femage.errors import ConvergenceError
+from femage.model.model import Model
+from femage.solution.state import State
+
+FOLD, HOPF, SYMMETRY_BREAKING, BRANCH_POINT = "fold", "hopf", "symmetry-breaking", "branch point"
+
+_SHARE_TOL = 1e-4  # of one step
+_NEARLY_SYMMETRIC = 2e-4
+
+
+@dataclass(frozen=True)
+class Bifurcation:
+    """A special point of a branch.
+
+    Attributes:
+        kind: ``"fold"``, ``"hopf"``, ``"symmetry-breaking"``, or ``"branch point"`` where a real
+            eigenvalue crosses zero for neither of these reasons.
+        value: The parameter there.
+        error_estimate: The error of ``value``, judged by its change on finer meshes. It is
+            infinite if the point is not found on them.
+        frequency: At a Hopf point the angular frequency of the oscillation; else 0.
+        model: The model there.
+        state: The steady state there.
+    """
+
+    kind: str
+    value: float
+    error_estimate: float
+    frequency: float
+    model: Model = field(repr=False)
+    state: State = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Event:
+    """A bifurcation, with what it takes to go on from it.
+
+    ``share`` is its place within the step, ``mode`` the change of λ that leads off the branch,
+    and ``final`` says that the branch ends here, on a more symmetric one.
+    """
+
+    bifurcation: Bifurcation
+    point: Point
+    share: float
+    mode: Array | None = None
+    final: bool = False
+
+
+class Segment:
+    """The piece of a branch between two points on the same meshes."""
+
+    def __init__(self, first: Point, last: Point) -> None:
+        self._first, self._last, self._corrector = first, last, first.corrector
+        self._points = {0.0: first, 1.0: last}
+
+    def events(self, stability: bool) -> list[Event]:
+        """The bifurcations in order; without ``stability``, only those that the shape shows."""
+        turns = self._first.tangent[-1] * self._last.tangent[-1] < 0
+        if turns and (meeting := self._meeting()):
+            return [meeting]
+        found = [self._event(FOLD, self._root(lambda point: point.tangent[-1]))] if turns else []
+        if stability:
+            ends = self._first.eigenpairs + self._last.eigenpairs
+            split = all(pair.parity != "none" for pair in ends)
+            for parity in ("even", "odd") if split else (None,):
+                found += self._crossings(parity, found[0].share if turns else None)
+        return sorted(found, key=lambda event: event.share)
+
+    def _at(self, share: float) -> Point:
+        if share not in self._points:
+            chord = self._last.z - self._first.z
+            nearest = min(self._points, key=lambda known: abs(known - share))
+            known, across = self._points[nearest], self._corrector.seen(chord)
+            speed = (across @ across) / (across @ self._corrector.seen(known.tangent))
+            guess = known.z + (share - nearest) * speed * known.tangent
+            self._points[share] = self._corrector.correct(guess, chord)
+        return self._points[share]
+
+    def _root(self, test: Callable[[Point], float]) -> float:
+        return float(brentq(lambda share: test(self._at(share)), 0, 1, xtol=_SHARE_TOL))
+
+    def _crossings(self, parity: str | None, fold: float | None) -> list[Event]:
+        """One event for each real eigenvalue, or complex pair, that crosses the imaginary axis."""
+        index, stop = sorted(
+            sum(pair.value.real > 0 for pair in _ranked(end, parity))
+            for end in (self._first, self._last)
+        )
+        if parity == "odd":
+            fold = None
+        if fold is not None and stop - index == 1:
+            return []
+        found = []
+        while index < stop:
+            growth = partial(_growth, parity, index)
+            share = self._root(growth)
+            point = self._at(share)
+            if abs(growth(point)) > 0.01 * turnover(point.mapping.model):
+                raise ConvergenceError("an eigenvalue jumps across the imaginary axis")
+            pair = _ranked(point, parity)[index]
+            index += 2 if pair.value.imag else 1
+            if pair.value.imag:
+                found.append(self._event(HOPF, share, growth, pair.value.imag))
+            elif fold is None or abs(share - fold) > 100 * _SHARE_TOL:
+                mode = pair.mode.real @ point.mapping._on.kernel.speakers
+                breaks = _asymmetry(point, point.heard) < 0.01 and _asymmetry(point, mode) > 0.5
+                kind = SYMMETRY_BREAKING if breaks else BRANCH_POINT
+                found.append(self._event(kind, share, growth, mode=mode))
+        return found
+
+    def _meeting(self) -> Event | None:
+        """Where the branch passes through a symmetric state, into its own mirror image."""
+        if not symmetry.is_mirrored(self._first.mapping.model):
+            return None
+
+        def broken(point: Point) -> Array:
+            return self._corrector.seen(np.append(_broken(point, point.heard), 0))
+
+        before, size = broken(self._first), _asymmetry(self._first, self._first.heard)
+        if size < symmetry.SAME or before @ broken(self._last) >= 0:
+            return None
+        # The equations are singular at the meeting itself, so stop a hair short of it. The
+        # parameter is then off by the square of that hair.
+        hair = min(_NEARLY_SYMMETRIC / size, 0.5)
+        share = self._root(lambda point: broken(point) @ before / (before @ before) - hair)
+        if _asymmetry(self._at(share), self._at(share).heard) > 0.01:
+            return None
+        return self._event(SYMMETRY_BREAKING, share, final=True)
+
+    def _event(
+        self,
+        kind: str,
+        share: float,
+        growth: Callable[[Point], float] | None = None,
+        frequency: float = 0.0,
+        mode: Array | None = None,
+        final: bool = False,
+    ) -> Event:
+        point = self._at(share)
+        error = self._error(share, growth)
+        found = Bifurcation(kind, point.value, error, frequency, point.mapping.model, point.state)
+        return Event(found, point, share, mode, final)
+
+    def _error(self, share: float, growth: Callable[[Point], float] | None) -> float:
+        """Twice the move of the point on finer meshes; ``growth`` vanishes there, if given."""
+        point = self._at(share)
+        try:
+            fine = point.on(finer(point.mapping.model, self._corrector.numerics))
+            move = fine.value - point.value
+            if growth is not None:
+                apart = (known for known in self._points if abs(known - share) > 10 * _SHARE_TOL)
+                near = self._points[min(apart, key=lambda known: abs(known - share))]
+                move -= growth(fine) * (near.value - point.value) / (growth(near) - growth(point))
+        except ConvergenceError:
+            return math.inf
+        return 2 * abs(move) + 1e-6 * abs(point.value)
+
+
+def _ranked(point: Point, parity: str | None) -> list[Eigenpair]:
+    """The eigenpairs of one ``parity``, or all, from the right; a complex pair stands twice."""
+    chosen = [pair for pair in point.eigenpairs if parity in (None, pair.parity)]
+    return [pair for pair in chosen for _ in range(2 if pair.value.imag else 1)]
+
+
+def _growth(parity: str | None, index: int, point: Point) -> float:
+    pairs = _ranked(point, parity)
+    return pairs[index].value.real if index < len(pairs) else -FLOOR * turnover(point.mapping.model)
+
+
+def _broken(point: Point, heard: Array) -> Array:
+    """The part of ``heard`` that lacks the model's full symmetry."""
+    space = point.corrector.space
+    if symmetry.can_turn(point.mapping.model):
+        return symmetry.unevenness(space, heard)
+    return (heard - symmetry.mirror(space, heard)) / 2
+
+
+def _asymmetry(point: Point, heard: Array) -> float:
+    return symmetry.relative_size(point.corrector.space, _broken(point, heard), heard)

@@ -1,0 +1,147 @@
+"""Branches of steady states, followed in one parameter."""
+
+import dataclasses
+import time
+from itertools import islice
+from typing import Any, Unpack
+from warnings import catch_warnings
+
+import numpy as np
+from tqdm import tqdm
+
+from femage import checks
+from femage.analysis.arclength import Corrector, Point
+from femage.analysis.bifurcations import FOLD, SYMMETRY_BREAKING, Bifurcation, Event
+from femage.analysis.branch import Branch, doubts, trace
+from femage.analysis.family import Family
+from femage.analysis.walk import Step, Walk
+from femage.errors import ConvergenceError, ResolutionWarning
+from femage.model.model import Model
+from femage.solution.distance import distance
+from femage.solvers.error_control import DEFAULT_BUDGET, Tolerance
+from femage.solvers.numerics import left_open
+from femage.solvers.resolution import Refiner, warn
+from femage.solvers.steady import SteadyOptions, steady_state
+
+MOST_POINTS = 2000
+
+
+def continuation(
+    model: Model,
+    parameter: str | tuple[str, ...],
+    to: float,
+    *,
+    guess: Any = None,
+    back_to: float | None = None,
+    stability: bool = True,
+    switch: bool = False,
+    max_step: float = 0.1,
+    max_points: int = 200,
+    progress: bool = False,
+    **options: Unpack[SteadyOptions],
+) -> Branch:
+    """Follow a steady state as one parameter changes, round folds and where it is unstable.
+
+    Args:
+        model: Where to begin.
+        parameter: A number of the model or its interaction: ``"ageing_rate"``, ``"noise"``,
+            ``"r1"``, ``"r2"``. Several names, such as ``("r1", "r2")``, move by equal amounts.
+        to: The value towards which to go, and at which to stop.
+        guess: Picks the first state, as for :func:`steady_state`.
+        back_to: Where to stop if the branch turns back. Default: the value at which it began.
+        stability: Whether to find eigenvalues at each point. Without them only folds are seen.
+        switch: Whether to follow the branch that leaves each symmetry-breaking point.
+        max_step: The longest step, where 1 is the range, or a factor e if the range is wider.
+            Two bifurcations that undo each other within one step are missed.
+        max_points: The most steps along one branch.
+        progress: Whether to show a progress bar.
+        **options: ``opinion``, ``age``, ``linear_solver``, ``tol`` and ``max_unknowns``, as for
+            :func:`steady_state`. They hold at every point.
+
+    Raises:
+        InputError: An argument is wrong.
+        ConvergenceError: No first state was found.
+
+    Warns:
+        ResolutionWarning: Some points look under-resolved, or the branch broke off.
+    """
+    began = time.perf_counter()
+    family = Family.checked(model, parameter, to, back_to)
+    most = checks.whole("max_points", max_points, most=MOST_POINTS)
+    walk = _walk(model, stability or switch, max_step, options)
+    start, warnings = _start(family, to, guess, options)
+    with tqdm(desc="continuation", unit=" points", disable=not progress, leave=False) as bar:
+        branch, events = trace(walk, Step(start, [], warnings), most, bar.update)
+        offshoots: list[Branch] = []
+        for event in events if switch else ():
+            if (off := _leaving(event)) and not any(_joins(other, event) for other in offshoots):
+                offshoots.append(trace(walk, Step(off, [event], ()), most, bar.update)[0])
+    warnings = tuple(text for each in (branch, *offshoots) for text in each.warnings)
+    warn(warnings)
+    seconds = time.perf_counter() - began
+    return dataclasses.replace(
+        branch, offshoots=tuple(offshoots), seconds=seconds, warnings=warnings
+    )
+
+
+def first_fold(
+    model: Model,
+    parameter: str | tuple[str, ...],
+    to: float,
+    *,
+    guess: Any = None,
+    **options: Unpack[SteadyOptions],
+) -> Bifurcation:
+    """The first fold on the way to ``to``, where the steady state ceases to exist.
+
+    The arguments are those of :func:`continuation`. No eigenvalues are computed.
+
+    Raises:
+        ConvergenceError: The branch ends without a fold.
+    """
+    family = Family.checked(model, parameter, to, None)
+    point = _start(family, to, guess, options)[0]
+    for step in islice(_walk(model, False, 0.3, options).steps(point), MOST_POINTS):
+        point = step.point
+        for event in step.events:
+            if event.bifurcation.kind == FOLD:
+                warn(step.warnings + doubts(event.bifurcation, family))
+                return event.bifurcation
+    raise ConvergenceError(
+        f"no fold: the branch ends at {family.names[0]} = {point.value:.6g} without one; "
+        "try another to or guess"
+    )
+
+
+def _walk(model: Model, stability: bool, max_step: float, options: SteadyOptions) -> Walk:
+    tol, budget = options.get("tol"), options.get("max_unknowns", DEFAULT_BUDGET)
+    return Walk(
+        stability,
+        checks.positive("max_step", max_step),
+        Refiner(model, left_open(options.get("opinion")), left_open(options.get("age"))),
+        None if tol is None else Tolerance.checked(tol, budget),
+    )
+
+
+def _start(
+    family: Family, to: float, guess: Any, options: SteadyOptions
+) -> tuple[Point, tuple[str, ...]]:
+    with catch_warnings(action="ignore", category=ResolutionWarning):  # told with the branch's
+        steady = steady_state(family.model, guess, **options)
+    corrector = Corrector(family, steady.numerics)
+    z = corrector.pack(steady.state, family.start)
+    heading = np.append(np.zeros(z.size - 1), 1.0 if to == family.high else -1.0)
+    return corrector.correct(z, heading, same_parameter=True), steady.warnings
+
+
+def _leaving(event: Event) -> Point | None:
+    """A symmetry-breaking point, headed along its mode. The other way lies the mirror image."""
+    if event.bifurcation.kind != SYMMETRY_BREAKING or event.mode is None:
+        return None
+    heading = np.append(event.mode, 0.0)
+    return dataclasses.replace(event.point, tangent=heading / event.point.corrector.length(heading))
+
+
+def _joins(offshoot: Branch, event: Event) -> bool:
+    """Whether ``offshoot`` ends at ``event``, so that leaving from there would retrace it."""
+    return distance(offshoot.states[-1], event.point.state) < 0.01

@@ -1,0 +1,87 @@
+"""Models that differ in one number."""
+
+import math
+import reprlib
+from dataclasses import dataclass
+from numbers import Real
+
+from femage import checks
+from femage.errors import InputError
+from femage.model.model import Model
+
+
+@dataclass(frozen=True)
+class Family:
+    """``model`` with a parameter from ``low`` to ``high``, at a coordinate from 0 to ``length``.
+
+    The coordinate is logarithmic where the range allows, since rates matter by their ratios.
+    Of several ``names`` the first is the parameter, and the others keep their distance from it.
+    """
+
+    model: Model
+    names: tuple[str, ...]
+    low: float
+    high: float
+
+    @classmethod
+    def checked(
+        cls, model: Model, parameter: str | tuple[str, ...], to: float, back_to: float | None
+    ) -> "Family":
+        """The family that runs from the model's own value, or from ``back_to``, to ``to``."""
+        if not isinstance(model, Model):
+            raise InputError(f"model = {reprlib.repr(model)} is not a femage.Model; give one")
+        names = tuple(parameter) if isinstance(parameter, tuple | list) and parameter else None
+        names = names or (parameter,)
+        known = numbers_of(model)
+        start, *_ = (known[checks.one_of("parameter", name, known)] for name in names)
+        if (to := checks.finite("to", to)) == start:
+            raise InputError(f"to = {to:g} is where {names[0]} starts; give another value")
+        back_to = start if back_to is None else checks.finite("back_to", back_to)
+        if (back_to - start) * (to - start) > 0:
+            raise InputError(
+                f"back_to = {back_to:g} lies on the same side of {names[0]} = {start:g} as "
+                f"to = {to:g}; give a value on the other side"
+            )
+        family = cls(model, tuple(map(str, names)), min(to, back_to), max(to, back_to))
+        for end in map(family.at, (0.0, family.length)):
+            if not (end.ageing_rate and end.noise):
+                raise InputError(
+                    f"{names[0]} = 0 has no steady problem; end the branch at a value above 0"
+                )
+        return family
+
+    @property
+    def length(self) -> float:
+        """The coordinate of ``high``."""
+        return max(1.0, math.log(self.high / self.low)) if self.low > 0 else 1.0
+
+    @property
+    def start(self) -> float:
+        """The coordinate of ``model`` itself."""
+        value = numbers_of(self.model)[self.names[0]]
+        if self.low > 0:
+            return self.length * (math.log(value / self.low) / math.log(self.high / self.low))
+        return (value - self.low) / (self.high - self.low)
+
+    def value(self, coordinate: float) -> float:
+        """The parameter at ``coordinate``; exact at both ends."""
+        share = float(coordinate) / self.length
+        if self.low > 0:
+            return float(self.low ** (1 - share) * self.high**share)
+        return self.low * (1 - share) + self.high * share
+
+    def at(self, coordinate: float) -> Model:
+        """The model at ``coordinate``."""
+        value, given = self.value(coordinate), numbers_of(self.model)
+        first = given[self.names[0]]
+        return self.model.replace(**{name: value + (given[name] - first) for name in self.names})
+
+
+def numbers_of(model: Model) -> dict[str, float]:
+    """The parameters of ``model`` and of its interaction that are plain numbers."""
+    return {
+        name: float(value)
+        for owner in (model.interaction, model)
+        for name in getattr(owner, "__dataclass_fields__", ())
+        if isinstance(value := getattr(owner, name), Real)
+    }

@@ -1,0 +1,90 @@
+"""Two Krylov methods that keep all their vectors, as each vector costs a sweep in age."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from femage.arrays import Array, ComplexArray
+from femage.errors import ConvergenceError
+
+_MOST_DIRECTIONS = 1500
+
+
+class _Rows:
+    """A matrix that grows by rows."""
+
+    def __init__(self, width: int) -> None:
+        self._room, self._count = np.empty((32, width)), 0
+
+    def append(self, row: Array) -> None:
+        if self._count == len(self._room):
+            self._room = np.concatenate([self._room, np.empty_like(self._room)])
+        self._room[self._count] = row
+        self._count += 1
+
+    @property
+    def matrix(self) -> Array:
+        return self._room[: self._count]
+
+    def split(self, vector: Array) -> tuple[Array, Array]:
+        """The coordinates of ``vector`` along the rows, which are orthonormal, and the rest."""
+        along = self.matrix @ vector
+        rest = vector - along @ self.matrix
+        again = self.matrix @ rest  # one pass of Gram-Schmidt loses orthogonality
+        return along + again, rest - again @ self.matrix
+
+
+class Recycler:
+    """Solves A x = b for one b after another, by conjugate residuals on one growing subspace.
+
+    Where A is the identity less a compact operator, later solves cost next to nothing.
+    """
+
+    def __init__(self, operator: Callable[[Array], Array], size: int) -> None:
+        self._operator, self._directions, self._images = operator, _Rows(size), _Rows(size)
+
+    def solve(self, rhs: Array, accuracy: float) -> Array:
+        """An x whose residual is at most ``accuracy`` times ``rhs``."""
+        while len(self._images.matrix) < _MOST_DIRECTIONS:
+            along, residual = self._images.split(rhs)
+            if np.linalg.norm(residual) <= accuracy * np.linalg.norm(rhs):
+                return along @ self._directions.matrix
+            known, image = self._images.split(self._operator(residual))
+            if not (length := np.linalg.norm(image)) > 0:
+                break
+            self._directions.append((residual - known @ self._directions.matrix) / length)
+            self._images.append(image / length)
+        raise ConvergenceError("the linearised problem cannot be solved; try finer meshes")
+
+
+class Arnoldi:
+    """Arnoldi's method, to which the caller hands the operator's image of ``newest``."""
+
+    def __init__(self, start: Array) -> None:
+        self._basis = _Rows(start.size)
+        self._basis.append(start / np.linalg.norm(start))
+        self._hessenberg = np.zeros((1, 0))
+
+    @property
+    def newest(self) -> Array:
+        """The vector whose image is wanted next."""
+        return self._basis.matrix[-1]
+
+    def extend(self, image: Array, confine: Callable[[Array], Array]) -> None:
+        """Take in the image. ``confine`` removes what rounding has put outside the subspace."""
+        along, rest = self._basis.split(confine(image))
+        rest = confine(rest)
+        length = np.linalg.norm(rest)
+        self._hessenberg = np.pad(self._hessenberg, (0, 1))
+        self._hessenberg[:, -1] = [*along, length]
+        self._basis.append(rest / (length or 1))
+
+    def ritz(self) -> tuple[ComplexArray, ComplexArray, Array]:
+        """The Ritz values, the coordinates of their vectors as rows, and their residuals."""
+        values, vectors = np.linalg.eig(self._hessenberg[:-1])
+        return values + 0j, vectors.T + 0j, np.abs(self._hessenberg[-1] @ vectors)
+
+    def vector(self, coordinates: ComplexArray) -> ComplexArray:
+        """The vector with these coordinates."""
+        basis = self._basis.matrix[:-1]
+        return coordinates.real @ basis + 1j * (coordinates.imag @ basis)

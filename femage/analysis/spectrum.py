@@ -1,0 +1,187 @@
+"""The rightmost eigenvalues of the PDE, linearised about a steady state, on one mesh.
+
+Only perturbations that leave the age profile alone are considered. They leave the births alone
+too, and they form an invariant subspace.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from femage.analysis import symmetry
+from femage.analysis.krylov import Arnoldi, Recycler
+from femage.arrays import Array, ComplexArray
+from femage.errors import ConvergenceError
+from femage.meshes import equidistribute
+from femage.model.model import Model
+from femage.model.scales import Scales
+from femage.quadrature import composite
+from femage.solvers.numerics import Numerics
+from femage.solvers.stationary_map import StationaryMap
+
+#: Modes that shrink by more than exp(-FLOOR) in a mean lifetime are not sought. Without feedback
+#: nothing outlasts one life, so what lies far below belongs to the mesh and not to the PDE.
+FLOOR = 6.0
+
+_FEWEST_VECTORS, _MOST_VECTORS, _VECTORS_AT_ONCE = 30, 400, 10
+_SIGNS = {"even": 1, "odd": -1, "none": 0}
+
+
+@dataclass(frozen=True)
+class Eigenpair:
+    """An eigenvalue, of a complex pair the upper one, and its mode with axes (opinion, age).
+
+    ``parity`` is "even" or "odd" about a symmetric state, else "none"; or "translation" for the
+    neutral mode that turns a state round its circle.
+    """
+
+    value: complex
+    mode: ComplexArray
+    parity: str
+
+
+def turnover(model: Model) -> float:
+    """One over the mean lifetime: the rate against which growth rates are measured."""
+    a, weights = composite(model._survival.panels)
+    return float(model.ageing_rate / (model.survival(a) @ weights))
+
+
+def finer(model: Model, numerics: Numerics) -> Numerics:
+    """Half as many cells again in opinion and in age: the meshes on which results are checked."""
+    opinion, age = (
+        equidistribute(edges, np.diff(edges), fixed, math.ceil(1.5 * (edges.size - 1)))
+        for edges, fixed in (
+            (np.array(numerics.opinion.cells), ()),
+            (np.array(numerics.age.cells), model._age_jumps),
+        )
+    )
+    return numerics.remeshed(opinion, age)
+
+
+def rightmost(
+    mapping: StationaryMap, heard: Array, count: int, accuracy: float, stretch: float = 1.0
+) -> list[Eigenpair]:
+    """Every growing mode and the ``count`` slowest to decay, as far as they lie above the floor.
+
+    Arnoldi's method runs on (p - J)⁻¹ with real p > 0. Its Krylov space is that of the Cayley
+    transform, which puts the whole right half-plane outside the unit circle, whatever the
+    frequency. It goes on until no Ritz value right of those returned is left unconverged.
+
+    Args:
+        mapping: The problem.
+        heard: A fixed point of it.
+        count: How many decaying modes are wanted.
+        accuracy: The residual that is allowed, in units of the turnover.
+        stretch: A factor on p.
+    """
+    slow = turnover(mapping.model)
+    fast = slow + Scales.of(mapping.model).contraction
+    shift = 2 * stretch * np.sqrt(slow * fast)
+    linear = _Linearised(mapping, heard, shift, 1e-3 * accuracy)
+    searches = {parity: Arnoldi(linear.confine(parity, linear.start)) for parity in linear.parities}
+    for size in range(1, _MOST_VECTORS + 1):
+        # Even and odd vectors do not mix, so one solve serves both.
+        image = linear.resolve(np.sum([search.newest for search in searches.values()], axis=0))
+        for parity, search in searches.items():
+            search.extend(image, partial(linear.confine, parity))
+        if size < _FEWEST_VECTORS or size % _VECTORS_AT_ONCE:
+            continue
+        found = []
+        for parity, search in searches.items():
+            for inverse, coordinates, residual in zip(*search.ritz(), strict=True):
+                value = shift - 1 / inverse if inverse else -np.inf
+                converged = residual < accuracy * slow * abs(inverse) ** 2
+                # Feedback cannot act much faster than clusters contract, so Ritz values far
+                # beyond that only stand in for stiff diffusion.
+                plausible = converged or abs(value) < 3 * fast + 20 * slow
+                if value.imag >= 0 and value.real > -FLOOR * slow and plausible:
+                    found.append((complex(value), converged, parity, coordinates))
+        found.sort(key=lambda ritz: -ritz[0].real)
+        found = found[: count + linear.can_turn + sum(ritz[0].real > 0 for ritz in found)]
+        if all(converged for _, converged, _, _ in found):
+            pairs = [
+                Eigenpair(value, linear.nodal(searches[parity].vector(coordinates)), parity)
+                for value, _, parity, coordinates in found
+            ]
+            return linear.name_translation(_distinct(pairs, 100 * accuracy * slow), slow)
+    raise ConvergenceError(
+        f"the eigenvalues did not converge in {_MOST_VECTORS} steps; ask for fewer, or refine"
+    )
+
+
+def _distinct(pairs: list[Eigenpair], gap: float) -> list[Eigenpair]:
+    """Each eigenvalue once per parity, as only rounding decides whether a second copy shows."""
+    kept: list[Eigenpair] = []
+    for pair in pairs:
+        if not any(old.parity == pair.parity and abs(old.value - pair.value) < gap for old in kept):
+            value = complex(pair.value.real) if pair.value.imag < gap / 2 else pair.value
+            kept.append(Eigenpair(value, pair.mode, pair.parity))
+    return kept
+
+
+class _Linearised:
+    """The Jacobian J of the PDE, on flat vectors scaled so that their length is the L2 norm."""
+
+    def __init__(self, mapping: StationaryMap, heard: Array, shift: float, accuracy: float) -> None:
+        on, model = mapping._on, mapping.model
+        self._space, self._speakers = on.opinion_space, on.kernel.speakers
+        self._scale = np.sqrt(np.outer(self._space.weights, on.age_space.weights))
+        self._accuracy, self._heard_shape = accuracy, heard.shape
+
+        drift, u = on.drift(heard), mapping.state(heard).coefficients
+        self._defect = mapping._defect(drift, u)
+        system = on.system(drift, shift, dt=1.0, coupled=True)
+        self._frozen = on.prepare(system)
+        self._mass: Callable[[Array], Array] = partial(system.pattern.multiply, system.mass)
+        self._feedback = Recycler(lambda change: change - self._echo(change), heard.size)
+
+        odd = symmetry.relative_size(self._space, u - symmetry.mirror(self._space, u), u)
+        split = odd < symmetry.SAME and symmetry.has_mirrored_mesh(self._space)
+        self.parities = ("even", "odd") if split else ("none",)
+        self._turning = symmetry.turning(model, self._space, u)
+        self.can_turn = self._turning is not None
+        # Every mode is driven by a change of λ, so the response to a random one holds them all.
+        noise = np.random.default_rng(0).standard_normal(heard.shape)
+        self.start = (
+            self._scale * self._frozen(self._defect(noise) + 1e-12 * noise[:, :1])
+        ).ravel()
+
+    def _echo(self, change: Array) -> Array:
+        """The change of λ that a ``change`` of λ brings about."""
+        response = self._frozen(self._defect(change.reshape(self._heard_shape)))
+        return (response @ self._speakers).ravel()
+
+    def nodal(self, vector: np.ndarray) -> np.ndarray:
+        """``vector`` as values with axes (opinion, age)."""
+        return vector.reshape(self._scale.shape) / self._scale
+
+    def resolve(self, vector: Array) -> Array:
+        """(p - J)⁻¹ ``vector``: a solve under the frozen drift, and then the feedback through λ."""
+        direct = self._frozen(self._mass(self.nodal(vector)))
+        change = self._feedback.solve((direct @ self._speakers).ravel(), self._accuracy)
+        fed_back = self._frozen(self._defect(change.reshape(self._heard_shape)))
+        return (self._scale * (direct + fed_back)).ravel()
+
+    def confine(self, parity: str, vector: Array) -> Array:
+        """The part of ``vector`` that has this parity, and no mass at any age."""
+        values = symmetry.unevenness(self._space, self.nodal(vector))
+        if sign := _SIGNS[parity]:
+            values = (values + sign * symmetry.mirror(self._space, values)) / 2
+        return (self._scale * values).ravel()
+
+    def name_translation(self, pairs: list[Eigenpair], slow: float) -> list[Eigenpair]:
+        """``pairs``, with the one that is ∂x ρ marked. The mesh moves it a little off zero."""
+        if self._turning is None:
+            return pairs
+        along = self._scale * self._turning / np.linalg.norm(self._scale * self._turning)
+        alike = [pair for pair in pairs if abs(np.vdot(along, self._scale * pair.mode)) > 0.9]
+        neutral = min(alike, key=lambda pair: abs(pair.value), default=None)
+        return [
+            Eigenpair(pair.value, pair.mode, "translation")
+            if pair is neutral and abs(pair.value) < 0.1 * slow
+            else pair
+            for pair in pairs
+        ]

@@ -1,0 +1,76 @@
+"""The symmetries that a model may have: the mirror, and turning a circle of opinions."""
+
+import numpy as np
+
+from femage.arrays import Array
+from femage.model.model import Model
+from femage.opinion.space import OpinionSpace
+from femage.quadrature import composite
+from femage.solution.distance import profiles
+from femage.solution.state import State
+
+#: Functions whose relative L1 distance is below this count as equal.
+SAME = 1e-6
+
+
+def is_mirrored(model: Model) -> bool:
+    """Whether the mirror image of a steady state is one too, which is when μ is symmetric."""
+    x, weights = composite(model._first_newborn.panels)
+    change = model.newborn_density(x) - model.newborn_density(sum(model.opinions) - x)
+    return bool(np.abs(change) @ weights < SAME)
+
+
+def can_turn(model: Model) -> bool:
+    """Whether a steady state stays one when it is turned: a circle with uniform μ."""
+    x, weights = composite(model._first_newborn.panels)
+    change = model.newborn_density(x) - 1 / weights.sum()
+    return model.periodic and bool(np.abs(change) @ weights < SAME)
+
+
+def has_mirrored_mesh(space: OpinionSpace) -> bool:
+    """Whether the mirror maps nodes to nodes."""
+    return bool(np.abs(space.widths - space.widths[::-1]).max() < 1e-9 * space.widths.min())
+
+
+def mirror(space: OpinionSpace, values: Array) -> Array:
+    """The mirror image of nodal ``values`` about the middle of the range."""
+    if has_mirrored_mesh(space):
+        return np.roll(values[::-1], int(space.periodic), axis=0)
+    return space.sampling(sum(space.span) - space.nodes) @ values
+
+
+def mirror_image(state: State) -> State:
+    """``state`` with x reversed, on the reversed mesh."""
+    space = state.opinion_space
+    values = np.roll(state.coefficients[::-1], int(space.periodic), axis=0)
+    if not has_mirrored_mesh(space):
+        space = OpinionSpace(sum(space.span) - space.edges[::-1], space.degree, space.periodic)
+    return State(space, state.age_space, values, state.time)
+
+
+def relative_size(space: OpinionSpace, part: Array, whole: Array) -> float:
+    """The L1 norm of ``part`` over that of ``whole``."""
+    return float((space.weights @ np.abs(part)).sum() / (space.weights @ np.abs(whole)).sum())
+
+
+def unevenness(space: OpinionSpace, values: Array) -> Array:
+    """``values`` less their mean over opinions."""
+    return values - space.weights @ values / space.length
+
+
+def turning(model: Model, space: OpinionSpace, values: Array) -> Array | None:
+    """∂x of ``values``, where turning them gives other steady states; else None."""
+    if not can_turn(model) or relative_size(space, unevenness(space, values), values) < SAME:
+        return None
+    return space.sampling(space.nodes, derivative=1) @ values
+
+
+def turned_onto(state: State, target: State) -> State:
+    """``state`` turned round its circle to where it fits ``target`` best."""
+    space = state.opinion_space
+    samples, finer = 4 * space.size, 256  # padding the spectrum finds the angle between samples
+    x = np.linspace(*space.span, samples, endpoint=False)
+    moving, fixed = (np.fft.rfft(profiles(each, x)) for each in (state, target))
+    fit = np.fft.irfft((moving * fixed.conj()).sum(axis=0), samples * finer)
+    values = space.sampling(space.nodes + space.length * fit.argmax() / fit.size)
+    return State(space, state.age_space, values @ state.coefficients, state.time)
