@@ -5,9 +5,7 @@ New files are written to a subfolder, and take the place of the old ones when al
 
 import argparse
 import contextlib
-import itertools
 import json
-import os
 import shutil
 import sys
 from collections.abc import Mapping
@@ -16,6 +14,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import femage
+from femage.cli.folder import (
+    INDEX,
+    PICTURE,
+    RESULT,
+    SUMMARY,
+    UNFINISHED,
+    NothingToResume,
+    default_folder,
+    own_files,
+    read_summary,
+    require_own,
+    require_writable,
+)
 from femage.cli.summary import as_json, as_lines
 from femage.errors import InputError
 from femage.io import files
@@ -23,10 +34,6 @@ from femage.io.kinds import hook
 
 if TYPE_CHECKING:
     from femage.io.case.case import Case
-
-UNFINISHED = "femage-unfinished"
-_RESULT, _PICTURE, _INDEX, _SUMMARY = "solution.nc", "overview.png", "solution.pvd", "summary.json"
-_USUAL = (_RESULT, _PICTURE, _INDEX, _SUMMARY)
 
 
 class Output:
@@ -42,26 +49,36 @@ class Output:
     """
 
     def __init__(self, arguments: argparse.Namespace, case: "Case", request: Any = None) -> None:
-        self._arguments, self._case, self._request = arguments, case, request
-        self._resume = getattr(arguments, "resume", False)
-        self.folder = Path(arguments.output) if arguments.output else self._default_folder()
+        from femage.io.codec import fingerprint
+
+        self._arguments, self._case = arguments, case
+        self._resume, command = getattr(arguments, "resume", False), arguments.command
+        stem = Path(case.name).name.lstrip(".") + ("" if command == "run" else f"-{command}")
+        self.folder = Path(arguments.output or default_folder(stem, arguments.force, self._resume))
         self._unfinished = self.folder / UNFINISHED
+        self._request = self._unfinished / "request"
+        self._fingerprint = fingerprint(
+            [femage.__version__, command, case.settings, case.model, request]
+        )
         self._cleanup = contextlib.ExitStack()
         self._check()
+        self._is_new = not self.folder.exists()
 
     def __enter__(self) -> "Output":
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         with self._cleanup:
-            if error is None or "_claimed" not in vars(self):
+            if error is None or "_claimed" not in vars(self) or not self._unfinished.exists():
                 return
-            if (saved := self._unfinished / "new" / _RESULT).exists():
+            if (saved := self.path(RESULT)).exists():
                 error.add_note(f"the result is saved as {saved}")
             if hasattr(self._arguments, "resume") and any(self.work.iterdir()):
                 error.add_note("to go on, give the same command with --resume (and no --force)")
             elif not saved.exists():
                 shutil.rmtree(self._unfinished, ignore_errors=True)
+                if self._is_new and not any(self.folder.iterdir()):
+                    self.folder.rmdir()
 
     @property
     def work(self) -> Path:
@@ -76,12 +93,12 @@ class Output:
         """Save, draw and export ``result``, write ``summary.json``, and print ``summary``."""
         from femage.io.results import provenance
 
-        femage.save(result, self.path(_RESULT), case=self._case)
+        femage.save(result, self.path(RESULT), case=self._case)
         if hook(result, "plot"):
-            femage.plot(result, self.path(_PICTURE))
+            femage.plot(result, self.path(PICTURE))
         if not self._arguments.no_export:
             femage.export(result, self.path(""))
-        names = [*files.files_in(self.path("")), Path(_SUMMARY)]
+        names = [*files.files_in(self.path("")), Path(SUMMARY)]
         facts = provenance(result)
         surveys = [one for one in self._case.data.values() if isinstance(one, femage.Survey)]
         shown = {
@@ -90,84 +107,64 @@ class Output:
             "resolution": facts.get("resolution"),
             **summary,
         }
-        record = {"command": self._arguments.command, **facts, **shown}
+        record = {
+            "command": self._arguments.command,
+            "request": self._fingerprint,
+            **facts,
+            **shown,
+        }
         record |= {"warnings": self._arguments.warnings, "files": [n.as_posix() for n in names]}
-        with files.replacing(self.path(_SUMMARY)) as draft:
+        with files.replacing(self.path(SUMMARY)) as draft:
             draft.write_text(json.dumps(as_json(record), indent=2) + "\n", encoding="utf-8")
         self._publish(names)
         listed = [str(name) for name in names if len(name.parts) == 1]
         listed = listed if len(listed) <= 10 else [*listed[:9], f"{len(listed) - 9} more"]
         print(as_lines({**shown, "folder": str(self.folder), "files": listed}))
 
-    def _default_folder(self) -> Path:
-        """The first free one of out/NAME, out/NAME-2, ...; or the last taken one, to resume."""
-        command = self._arguments.command
-        stem = Path(self._case.name).name + ("" if command == "run" else f"-{command}")
-        folders = (Path("out", stem + (f"-{n}" if n > 1 else "")) for n in itertools.count(1))
-        taken = list(itertools.takewhile(os.path.lexists, folders))
-        if taken and self._resume:
-            return next((one for one in taken[::-1] if (one / UNFINISHED).exists()), taken[-1])
-        if taken and self._arguments.force:
-            return taken[0]
-        return Path("out", stem + (f"-{len(taken) + 1}" if taken else ""))
-
     def _check(self) -> None:
-        nearest = next(one for one in (self.folder, *self.folder.parents) if os.path.lexists(one))
-        if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
-            raise InputError(f"{nearest} is no folder that you can write to; give another with -o")
-        if self._resume and (self._unfinished / "request").exists():
-            if (self._unfinished / "request").read_text() != self._fingerprint:
+        require_writable(self.folder)
+        if self._resume and self._request.exists():
+            if self._request.read_text() != self._fingerprint:
                 raise InputError(
                     f"the unfinished work in {self.folder} is for another case, other options or "
                     "another version; give the same ones to resume, or --force to start anew"
                 )
             return
-        present = [self.folder / name for name in _USUAL if os.path.lexists(self.folder / name)]
-        if present and not _own_files(self.folder):
-            raise InputError(f"{present[0]} is not femage's; move it, or give another folder (-o)")
+        usual = [RESULT, PICTURE, INDEX, SUMMARY]
+        require_own(self.folder, usual)
         if self._arguments.force:
             return
-        if present and self._resume:
-            raise InputError(
-                f"{self.folder} holds a finished result, so there is nothing to resume; replace "
-                "it with --force, or give another folder with -o"
-            )
-        if (self._unfinished / "request").exists():
+        if self._request.exists():
             remedy = "go on with --resume, " * hasattr(self._arguments, "resume")
             raise InputError(
                 f"{self.folder} holds unfinished work; {remedy}start anew with --force, or give "
                 "another folder with -o"
             )
-        if present:
+        if self._resume and read_summary(self.folder).get("request") == self._fingerprint:
+            raise NothingToResume(f"nothing to resume: {self.folder} holds the finished result")
+        if any((self.folder / name).exists() for name in usual):
             raise InputError(
                 f"{self.folder} holds a result; replace it with --force, or give another folder "
                 "with -o"
             )
 
     @cached_property
-    def _fingerprint(self) -> str:
-        from femage.io.codec import fingerprint
-
-        case = self._case
-        return fingerprint(
-            [femage.__version__, self._arguments.command, case.settings, case.model, self._request]
-        )
-
-    @cached_property
     def _claimed(self) -> Path:
         """The subfolder for unfinished work, locked, and cleared of what cannot be resumed."""
+        if self._unfinished.is_symlink():
+            raise InputError(f"{self._unfinished} is a link, which femage did not make; move it")
         self._unfinished.mkdir(parents=True, exist_ok=True)
         self._lock()
-        self._check()
-        request = self._unfinished / "request"
-        resuming = self._resume and request.exists()
+        self._check()  # another process may have been here since
+        resuming = self._resume and self._request.exists()
         if not resuming:
-            request.unlink(missing_ok=True)
-        for name in ("new",) if resuming else ("new", "work"):
-            shutil.rmtree(self._unfinished / name, ignore_errors=True)
-            (self._unfinished / name).mkdir()
-        with files.replacing(request) as draft:
-            draft.write_text(self._fingerprint)
+            self._request.unlink(missing_ok=True)
+            shutil.rmtree(self._unfinished / "work", ignore_errors=True)
+            with files.replacing(self._request) as draft:
+                draft.write_text(self._fingerprint)
+        shutil.rmtree(self._unfinished / "new", ignore_errors=True)
+        for name in ("new", "work"):
+            (self._unfinished / name).mkdir(exist_ok=True)
         return self._unfinished
 
     def _lock(self) -> None:
@@ -186,27 +183,9 @@ class Output:
             pass
 
     def _publish(self, names: list[Path]) -> None:
-        old = _own_files(self.folder)
-        if not (self._arguments.force or self._resume):
-            files.require_absent(self.folder / name for name in names)
-        # The summary lists femage's files, so it is the last to go and the first to come.
-        files.remove([name for name in old if name != _SUMMARY], self.folder)
-        files.move(names[::-1], self.path(""), self.folder)
-        shutil.rmtree(self._unfinished)
-
-
-def _own_files(folder: Path) -> list[str]:
-    """The files in ``folder`` that femage wrote."""
-    from femage.io.results import load_part
-    from femage.io.vtk import series_files
-
-    usual = [_RESULT, _PICTURE, _INDEX, *series_files(folder / _INDEX)]
-    with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
-        summary = json.loads((folder / _SUMMARY).read_bytes())
-        if "femage" in summary["versions"]:
-            return [*map(str, summary["files"]), *usual]
-    if not os.path.lexists(folder / _SUMMARY):
-        with contextlib.suppress(InputError):
-            load_part(folder / _RESULT, "model")
-            return usual
-    return []
+        require_own(self.folder, [name.as_posix() for name in names])
+        # The summary lists femage's files, so the old one goes last and the new one comes first.
+        files.remove([name for name in own_files(self.folder) if name != SUMMARY], self.folder)
+        files.move(reversed(names), self.path(""), self.folder)
+        self._request.unlink()
+        shutil.rmtree(self._unfinished, ignore_errors=True)

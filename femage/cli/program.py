@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 
 import femage
 from femage import checks
+from femage.cli.folder import NothingToResume
 from femage.errors import FemageError, InputError
 
 #: Each command is the module of that name here, with ``configure`` and ``execute``. A name that
@@ -32,6 +33,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             _execute(list(sys.argv[1:] if argv is None else argv))
         sys.stdout.flush()
+    except NothingToResume as news:
+        print(news)
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED

@@ -1,28 +1,43 @@
 """``femage run``."""
 
 import argparse
+from typing import TYPE_CHECKING, Any
 
 from femage.cli import summary
 from femage.cli.options import add_case_options, case_from, on_terminal
 from femage.cli.output import Output
+from femage.errors import FemageError
+
+if TYPE_CHECKING:
+    from femage.solvers.trajectory import Trajectory
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_case_options(parser)
+    add_case_options(parser, resume=True)
 
 
 def execute(arguments: argparse.Namespace) -> None:
     case = case_from(arguments, "run")
-    with Output(arguments, case) as output:
-        run = case.evolve(progress=on_terminal())
-        first = run.frames[0].mass()
-        facts = {
-            "t_end": run.final.time,
-            **summary.of_state(run.final),
-            "lowest_density": min(frame.lowest_density() for frame in run.frames),
-            "mass_drift": max(abs(frame.mass() - first) for frame in run.frames),
-            "error_estimate": run.error_estimate,
-            "steps": run.steps,
-            "seconds": round(run.seconds, 2),
-        }
-        output.finish(run, facts)
+    from femage.io.checkpoints import DiskRecorder
+
+    with Output(arguments, case, case.evolve_options().get("start")) as output:
+        recorder = DiskRecorder(lambda: output.work)
+        try:
+            run = case.evolve(recorder=recorder, progress=on_terminal())
+        except FemageError:
+            recorder.discard()  # resuming would meet the same failure
+            raise
+        output.finish(run, _summary(run))
+
+
+def _summary(run: "Trajectory") -> dict[str, Any]:
+    masses, lows = zip(*((one.mass(), one.lowest_density()) for one in run.frames), strict=True)
+    return {
+        "t_end": run.final.time,
+        **summary.of_state(run.final),
+        "lowest_density": min(lows),
+        "mass_drift": max(abs(mass - masses[0]) for mass in masses),
+        "error_estimate": run.error_estimate,
+        "steps": run.steps,
+        "seconds": round(run.seconds, 2),
+    }

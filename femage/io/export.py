@@ -36,7 +36,8 @@ def export(result: Any, folder: FilePath, *, force: bool = False) -> list[Path]:
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".draft-", dir=folder) as name:
         draft = Path(name)
-        (hook(result, "export") or write_densities)(result, draft)
+        with files.naming_file(folder):
+            (hook(result, "export") or write_densities)(result, draft)
         names = files.files_in(draft)
         if not force:
             files.require_absent(folder / name for name in names)

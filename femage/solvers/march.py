@@ -1,6 +1,8 @@
 """Time steps, and the control of their length."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -55,6 +57,16 @@ class March:
         if size > _BLOWN_UP * max(1, abs(state.mass())):
             raise self._failure("the solution has blown up")
         return state
+
+    def checkpoint(self) -> dict[str, Any]:
+        """All that the next steps depend on."""
+        counts = {"steps": self.steps, "rejected_steps": self.rejected_steps}
+        return {"t": self.t, "u": self._u, "dt": self._dt, **counts}
+
+    def restore(self, kept: Mapping[str, Any]) -> None:
+        """Go on from a :meth:`checkpoint`."""
+        self.t, self._u, self._dt = float(kept["t"]), kept["u"], float(kept["dt"])
+        self.steps, self.rejected_steps = int(kept["steps"]), int(kept["rejected_steps"])
 
     def advance(self, target: float) -> State:
         """The solution at the later time ``target``."""

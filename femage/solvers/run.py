@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from tqdm import tqdm
@@ -17,6 +18,7 @@ from femage.solvers.error_control import Trial
 from femage.solvers.march import March
 from femage.solvers.numerics import Numerics
 from femage.solvers.resolution import Refiner, complaints, until_resolved
+from femage.solvers.resumable import Checkpoint, Resumable
 from femage.solvers.trajectory import Recorder, StopRun, Trajectory
 
 _STEPS_BETWEEN_LOOKS = 12
@@ -78,7 +80,9 @@ class Run:
 
     def check(self, numerics: Numerics) -> Trial:
         """The run's end alone."""
-        return dataclasses.replace(self, recorder=_LastOnly()).candidate(numerics)[1]
+        own = self.recorder
+        recorder = own.for_comparison() if isinstance(own, Resumable) else _LastOnly()
+        return dataclasses.replace(self, recorder=recorder).candidate(numerics)[1]
 
     def _attempt(self, numerics: Numerics, refiner: Refiner | None) -> Trajectory | Numerics:
         recorder = self.recorder or _InMemory(self.times.size)
@@ -86,6 +90,9 @@ class Run:
         march.require_affordable(self.times[-1])
         recorder.begin(numerics)
         watch = _Watch(march, self.duration, refiner)
+        keeper, done = recorder if isinstance(recorder, Resumable) else None, 0
+        if keeper and (kept := keeper.restore()):
+            done = watch.restore(kept)
         layout = "{percentage:3.0f}%|{bar}| t = {n:.4g} of {total:g} [{elapsed}<{remaining}]"
         with tqdm(
             total=self.times[-1],
@@ -94,12 +101,14 @@ class Run:
             leave=False,
             disable=not self.progress,
         ) as bar:
-            for time in self.times:
+            for frame, time in enumerate(self.times[done:], start=done):
                 while march.t < time:
                     march.step_towards(time)
                     bar.update(march.t - bar.n)
                     if march.steps % _STEPS_BETWEEN_LOOKS == 0 and (finer := watch.look()):
                         return finer
+                    if keeper:
+                        keeper.offer(partial(watch.checkpoint, frame))
                 try:
                     recorder.record(march.state())
                 except StopRun:
@@ -125,24 +134,48 @@ class _Watch:
         self.worst = self._weighted = Indicators()
         self._march, self._refiner = march, refiner
         self._restart_at: int | None = None
-        self._travelled = march.model.ageing_rate * duration
-        lifetime = march.model._lifetime
+        model, edges = march.model, np.array(march.numerics.age.cells)
+        from_kink = edges[0] + model.ageing_rate * duration - (edges[1:] + edges[:-1]) / 2
+        self._kink_weights = np.where(np.abs(from_kink) < 1.5 * np.diff(edges), _KINK_WEIGHT, 1)
+        # Without ageing, a jump in the data stays on its mesh edge, and is no error.
+        still = np.empty(0) if model.ageing_rate else model._age_jumps
+        to_jump = np.abs(edges[:-1, None] - still).min(axis=1, initial=np.inf)
+        self._smooth_edges = to_jump > 1e-9 * np.ptp(edges)
+        lifetime = model._lifetime
         # Rough initial data are not judged until diffusion has smoothed them, and ages not until
         # the kink between the first population and the newborns has left at the oldest age.
         self._opinions_from = march.t + min(YOUNGEST_JUDGED * lifetime, duration / 4)
         self._ages_from = march.t + 1.25 * lifetime
+
+    def checkpoint(self, frames: int) -> Checkpoint:
+        """The march and what has been seen of it, after this many ``frames`` were recorded."""
+        return {
+            **self._march.checkpoint(),
+            "frames": frames,
+            "worst_opinion": self.worst.opinion,
+            "worst_ages": self.worst.ages,
+            "weighted_opinion": self._weighted.opinion,
+            "weighted_ages": self._weighted.ages,
+            "restart_at": self._restart_at or 0,
+        }
+
+    def restore(self, kept: Checkpoint) -> int:
+        """Go on from a :meth:`checkpoint`, and return its number of frames."""
+        self._march.restore(kept)
+        self.worst = Indicators(kept["worst_opinion"], kept["worst_ages"])
+        self._weighted = Indicators(kept["weighted_opinion"], kept["weighted_ages"])
+        self._restart_at = int(kept["restart_at"]) or None
+        return int(kept["frames"])
 
     def look(self, last: bool = False) -> Numerics | None:
         """Finer numerics, if it is time to start again with them."""
         march = self._march
         judged = (last or march.t >= since for since in (self._opinions_from, self._ages_from))
         now = Indicators.of(march.state(), *judged)
+        now = Indicators(now.opinion, now.ages * self._smooth_edges)
         self.worst = self.worst.worse(now)
         if last:
-            edges = np.array(march.numerics.age.cells)
-            from_kink = edges[0] + self._travelled - (edges[1:] + edges[:-1]) / 2
-            at_kink = np.abs(from_kink) < 1.5 * np.diff(edges)
-            now = Indicators(now.opinion, now.ages * np.where(at_kink, _KINK_WEIGHT, 1))
+            now = Indicators(now.opinion, now.ages * self._kink_weights)
         self._weighted = self._weighted.worse(now, 1 if last else _PASSING_WEIGHT)
         if self._refiner is None or not (last or march.steps >= (self._restart_at or 0)):
             return None

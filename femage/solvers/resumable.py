@@ -1,0 +1,27 @@
+"""What a recorder adds so that an interrupted run can go on where it stopped."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Protocol, runtime_checkable
+
+from femage.solvers.trajectory import Recorder
+
+#: Numbers and arrays by name: all that one attempt at a run knows between two time steps.
+Checkpoint = Mapping[str, Any]
+
+
+@runtime_checkable
+class Resumable(Recorder, Protocol):
+    """A recorder that also keeps a checkpoint for each of the numerics that it has begun.
+
+    A resumed run makes the same attempts as the first, each from its own checkpoint. So it takes
+    the same steps, refines the same meshes and measures the same error as an uninterrupted one.
+    """
+
+    def restore(self) -> Checkpoint | None:
+        """After ``begin``: the last checkpoint. The frames before it count as recorded again."""
+
+    def offer(self, checkpoint: Callable[[], Checkpoint]) -> None:
+        """Called after each step, to keep a new checkpoint now and then."""
+
+    def for_comparison(self) -> Recorder:
+        """A recorder for runs of which only the last frame is needed."""
