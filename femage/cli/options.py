@@ -32,6 +32,13 @@ def add_case_options(
         either.add_argument("--resume", action="store_true", help="go on after an interruption")
 
 
+def add_engine_options(parser: argparse.ArgumentParser) -> None:
+    """``--workers`` and ``--scheduler``."""
+    engine = parser.add_mutually_exclusive_group()
+    engine.add_argument("--workers", type=int, help="local processes (default: one for each core)")
+    engine.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler to use instead")
+
+
 def case_from(arguments: argparse.Namespace, *sections: str) -> "Case":
     """The case that the options give. ``sections`` are those that the command reads."""
     from femage.io.case.overrides import parse_assignment

@@ -19,6 +19,9 @@ from femage.errors import FemageError, InputError
 COMMANDS = {
     "run": "solve a case in time",
     "steady": "find a steady state of a case",
+    "particles": "simulate a case as particles",
+    "validate": "test particle ensembles of growing size against the PDE",
+    "fit": "fit parameters of the steady state to a survey",
     "cases": "list the built-in cases, or print one to edit",
     "plot": "draw a saved result",
     "export": "write a saved result for ParaView",

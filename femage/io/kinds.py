@@ -54,9 +54,24 @@ KINDS = {
     ),
     "Swarm": Kind(
         "particles.swarm:Swarm",
+        plot="femage.plots.swarm:draw_swarm",
+        export="femage.io.points:write_swarm",
         view="femage.io.views:of_swarm",
     ),
     # The results of analyses, and their parts.
+    "Fit": Kind(
+        "femage.analysis.fitting.result:Fit",
+        plot="femage.plots.fit:draw_fit",
+        view="femage.io.comparison_views:of_fit",
+    ),
+    "FitComparison": Kind("femage.analysis.fitting.result:Comparison"),
+    "FitEstimate": Kind("femage.analysis.fitting.result:Estimate"),
+    "FitScore": Kind("femage.analysis.fitting.result:Score"),
+    "Validation": Kind(
+        "femage.analysis.mean_field.result:Validation",
+        plot="femage.plots.validation:draw_validation",
+        view="femage.io.comparison_views:of_validation",
+    ),
     # The parts of models and numerics.
     "AgeSpace": Kind("femage.age.space:AgeSpace"),
     "BackwardEuler": Kind("femage.solvers.steppers.backward_euler:BackwardEuler"),

@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
+from matplotlib.figure import FigureBase
 
 from femage.arrays import Array
 from femage.io.views import grid
@@ -13,6 +14,18 @@ from femage.solution.state import State
 def literal(text: object) -> str:
     """A user's ``text``, escaped so that matplotlib does not read it as mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def band_axes(figure: FigureBase, count: int, columns: int, label: str) -> list[Axes]:
+    """``count`` panels of ``label`` against opinion, on the same scales: one for each age band."""
+    columns, panels = min(columns, count), list[Axes]()
+    for index in range(count):
+        first = panels[0] if panels else None
+        axes = figure.add_subplot(-(-count // columns), columns, index + 1, sharey=first)
+        axes.set_xlabel("opinion x" if index + columns >= count else "")
+        axes.set_ylabel("" if index % columns else label)
+        panels.append(axes)
+    return panels
 
 
 def heat_map(axes: Axes, across: Array, x: Array, density: Array, label: str) -> None:

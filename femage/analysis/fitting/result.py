@@ -29,8 +29,12 @@ class Estimate:
     profile: Array = field(repr=False)
 
     def __str__(self) -> str:
-        low, high = ("open" if end is None else f"{end:.3g}" for end in (self.low, self.high))
-        return f"{self.value:.3g} ({low} to {high})"
+        low, high = ("open" if end is None else _rounded(end) for end in (self.low, self.high))
+        return f"{_rounded(self.value)} ({low} to {high})"
+
+
+def _rounded(value: float) -> str:
+    return f"{float(f'{value:.3g}'):g}"
 
 
 @dataclass(frozen=True)
@@ -112,10 +116,15 @@ class Fit:
     warnings: tuple[str, ...] = ()
     seconds: float = 0.0
 
+    @property
+    def preferred(self) -> str:
+        """Which has the lower AIC by more than 2: the model, no age dependence, or neither."""
+        gain = self.age_free_score.aic - self.score.aic
+        return "the model" if gain > 2 else "no age dependence" if gain < -2 else "neither"
+
     def __repr__(self) -> str:
-        table, gain = self.comparison, self.age_free_score.aic - self.score.aic
+        table = self.comparison
         chance = "" if table.p_value is None else f", p = {table.p_value:.2g}"
-        better = "the model" if gain > 0 else "no age dependence"
         rows = [
             ("survey", f"{self.survey.report()}; effective size {self.effective_size:.0f}"),
             ("intervals", f"{100 * self.confidence:g}%, from the profile likelihood"),
@@ -123,7 +132,7 @@ class Fit:
             ("model", self.score),
             ("its ages pooled", self.pooled_score),
             ("no age dependence", self.age_free_score),
-            ("AIC prefers", f"{better if abs(gain) > 2 else 'neither'} (by {abs(gain):.1f})"),
+            ("AIC prefers", self.preferred),
             ("misfit", f"G² = {table.deviance:.1f} on {table.degrees_of_freedom} d.f.{chance}"),
             *(("note", note) for note in self.notes),
         ]

@@ -28,7 +28,7 @@ def judge(
         opinion_offsets: For each group, how far the largest ensemble's opinions lie from the
             PDE's, in sampling errors of one run.
         share_offsets: Likewise the share of people in each age band.
-        allowed: The largest offset that counts as agreement.
+        allowed: The largest offset that chance can explain.
         rate: The fitted rate for everyone.
         rate_margin: Half the width of its interval.
     """
@@ -47,4 +47,9 @@ def judge(
         return "disagree", f"{found}, where -0.5 is expected; N may be too small. {_CAUSES}"
     if not rate + rate_margin < _EXCLUDED:
         return "undecided", f"{found}, which is too vague; give more members or a wider range of n"
+    if (worst := max(opinion_offsets.max(), share_offsets.max())) > 1:
+        return "undecided", (
+            f"at the largest N an age band is off by {worst:.1f} times the sampling error of a "
+            "run, which may be chance with so few runs; give more members"
+        )
     return "agree", f"{found}, and no age band is off by more than sampling error"

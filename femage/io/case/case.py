@@ -84,6 +84,11 @@ class Case:
             options["guess"] = self.density(options["guess"])
         return options | without(read_numerics(self.section("numerics")), *TIME_OPTIONS)
 
+    def space_options(self, *others: str) -> dict[str, Any]:
+        """The meshes and linear solver of ``[numerics]``, and its keys ``others``."""
+        wanted = ("opinion", "age", "linear_solver", *others)
+        return read_numerics({k: v for k, v in self.section("numerics").items() if k in wanted})
+
     def evolve(self, **options: Any) -> "Trajectory":
         """Run the case. ``options`` for :func:`evolve` take the place of its own."""
         classical = self.section("run").get("classical", False)

@@ -25,6 +25,8 @@ SECTIONS: dict[str, tuple[str, ...]] = {
     ),
     "run": ("t_end", "frames", "times", "start", "classical"),
     "steady": ("guess", "method", "residual_tol", "max_iterations"),
+    "fit": ("parameters", "starts", "confidence", "bands"),
+    "validate": ("n", "members", "dt", "seed", "t_end", "bands", "particle_model"),
     "particles": ("n", "dt", "seed", "member", "t_end", "frames", "times"),
 }
 

@@ -1,0 +1,55 @@
+"""``femage fit``."""
+
+import argparse
+import warnings
+
+import femage
+from femage.cli.options import add_case_options, case_from, on_terminal
+from femage.cli.output import Output
+from femage.errors import InputError
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_case_options(parser, tol=False)
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    case = case_from(arguments, "fit", "steady")
+    options = case.section("fit") | case.space_options()
+    if "parameters" not in options:
+        raise InputError('[fit] lacks parameters; add parameters = ["ageing_rate", "noise"]')
+    if isinstance(options["parameters"], str):  # as --set parameters=noise,r2 gives it
+        options["parameters"] = [name.strip() for name in options["parameters"].split(",")]
+    if "guess" in case.section("steady"):
+        options["guess"] = case.density(case.section("steady")["guess"])
+    survey = case.survey()
+    with Output(arguments, case) as output:
+        fit = femage.fit(case.model, survey, progress=on_terminal(), **options)
+        for note in fit.notes:
+            warnings.warn(note, stacklevel=1)
+        table = fit.comparison
+        facts = {
+            "effective_size": fit.effective_size,
+            "confidence": fit.confidence,
+            "estimates": [
+                {"parameter": name, "value": one.value}
+                | {"low": one.low or "open", "high": one.high or "open"}
+                for name, one in fit.estimates.items()
+            ],
+            **{
+                name: {**vars(score), "aic": score.aic}
+                for name, score in (
+                    ("model", fit.score),
+                    ("its_ages_pooled", fit.pooled_score),
+                    ("no_age_dependence", fit.age_free_score),
+                )
+            },
+            "aic_prefers": fit.preferred,
+            "misfit": {
+                "deviance": table.deviance,
+                "degrees_of_freedom": table.degrees_of_freedom,
+                "p_value": table.p_value,
+            },
+            "seconds": round(fit.seconds, 2),
+        }
+        output.finish(fit, facts)

@@ -1,0 +1,35 @@
+"""``femage particles``."""
+
+import argparse
+import time
+
+from femage.cli.options import add_case_options, case_from, on_terminal
+from femage.cli.output import Output
+
+DEFAULT_PARTICLES = 500
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_case_options(parser, tol=False)
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    import particles
+    from femage.io.case.particles import particle_options, seeded
+
+    case = seeded(case_from(arguments, "particles", "run"), "particles")
+    options = {"n": DEFAULT_PARTICLES} | particle_options(case, "particles")
+    with Output(arguments, case) as output:
+        began = time.perf_counter()
+        swarm = particles.simulate(case.model, progress=on_terminal(), **options)
+        facts = {
+            "particles": swarm.n,
+            "t_end": swarm.final.time,
+            "dt": swarm.dt,
+            "seed": swarm.seed,
+            "frames": swarm.times.size,
+            "mean": swarm.final.opinions.mean(),
+            "variance": swarm.final.opinions.var(),
+            "seconds": round(time.perf_counter() - began, 2),
+        }
+        output.finish(swarm, facts)

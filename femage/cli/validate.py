@@ -1,0 +1,35 @@
+"""``femage validate``."""
+
+import argparse
+
+import femage
+from femage.cli.options import add_case_options, add_engine_options, case_from, on_terminal
+from femage.cli.output import Output
+from femage.errors import FemageError
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_case_options(parser)
+    add_engine_options(parser)
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    from femage.io.case.particles import particle_options, seeded
+
+    case = seeded(case_from(arguments, "validate", "particles", "run"), "validate")
+    options = particle_options(case, "validate") | case.space_options("tol")
+    engine = {"workers": arguments.workers, "scheduler": arguments.scheduler}
+    with Output(arguments, case) as output:
+        result = femage.validate(case.model, progress=on_terminal(), **options, **engine)
+        print(result, end="\n\n")
+        facts = {
+            "verdict": result.verdict,
+            "rate": result.rates[0],
+            "rate_margin": result.rate_margins[0],
+            "n": result.n,
+            "distances": result.distances[:, 0],
+            "seconds": round(result.seconds, 2),
+        }
+        output.finish(result, facts)
+    if not result.passed:
+        raise FemageError(f"particles and PDE were not shown to agree (verdict: {result.verdict})")

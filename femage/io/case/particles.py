@@ -1,0 +1,44 @@
+"""The arguments that a case gives to particle runs."""
+
+import dataclasses
+import reprlib
+import secrets
+from typing import Any
+
+from femage.errors import InputError
+from femage.io.case.case import Case
+from femage.io.case.overrides import overridden
+
+
+def seeded(case: Case, section: str) -> Case:
+    """``case`` with a seed in ``section``, so that its saved result can be computed again."""
+    if "seed" in case.section(section):
+        return case
+    return _changed(case, {f"{section}.seed": secrets.randbelow(10**9)})
+
+
+def particle_options(case: Case, section: str) -> dict[str, Any]:
+    """Those of ``section``, with ``t_end`` and ``dt`` from ``[particles]`` or ``[run]``."""
+    run = case.section("run")
+    for key in ("start", "classical"):
+        if run.get(key):
+            raise InputError(f"[run] has {key}, which particles cannot follow; leave it out")
+    shared = run | case.section("particles")
+    options = {key: shared[key] for key in ("t_end", "dt") if key in shared} | case.section(section)
+    if "t_end" not in options:
+        raise InputError(f"[{section}] lacks t_end; add t_end = ... there, or --set t_end=...")
+    if (changes := options.get("particle_model")) is not None:
+        if not isinstance(changes, dict):
+            raise InputError(
+                f"particle_model = {reprlib.repr(changes)} will not do; give the keys of [model] "
+                "that differ, as in { noise = 0.02 }"
+            )
+        options["particle_model"] = _changed(case, changes).model
+    return options
+
+
+def _changed(case: Case, changes: dict[str, Any]) -> Case:
+    settings = case.settings
+    for key, value in changes.items():
+        settings = overridden(settings, key, value, () if "." in key else ("model",))
+    return dataclasses.replace(case, settings=settings)

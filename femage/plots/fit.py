@@ -1,0 +1,67 @@
+"""The picture of a fit."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, FigureBase
+from matplotlib.ticker import LogLocator, NullFormatter
+
+from femage.analysis.fitting.intervals import critical_root
+from femage.analysis.fitting.result import Comparison, Estimate, Fit
+from femage.plots.panels import band_axes, literal
+
+
+def draw_fit(fit: Fit, figure: Figure) -> None:
+    """Model against survey in each age band, and below that each parameter's profile."""
+    rows = math.ceil(len(fit.comparison.observed) / 3)
+    figure.set_size_inches(11, 2.3 * rows + 3)
+    above, below = figure.subfigures(2, height_ratios=(2.3 * rows + 0.6, 2.4))
+    _draw_bands(above, fit.comparison)
+    above.suptitle(
+        f"Fitted steady state: AIC {fit.score.aic:.1f}; no age dependence: AIC "
+        f"{fit.age_free_score.aic:.1f} (lower is better)"
+    )
+    panels = below.subplots(1, len(fit.estimates), sharey=True, squeeze=False)[0]
+    for axes, (name, estimate) in zip(panels, fit.estimates.items(), strict=True):
+        _draw_profile(axes, estimate, critical_root(fit.confidence) ** 2 / 2)
+        axes.set_xlabel(literal(name))
+    panels[0].set_ylabel("loss of log-likelihood")
+
+
+def _draw_bands(figure: FigureBase, table: Comparison) -> None:
+    edges, sizes = table.opinion_edges, table.observed.sum(axis=1)
+    middles, everyone = (edges[1:] + edges[:-1]) / 2, table.observed.sum(axis=0) / sizes.sum()
+    for band, axes in enumerate(band_axes(figure, sizes.size, 3, "share")):
+        shares, size = table.observed[band] / sizes[band], sizes[band]
+        ends = _wilson(shares, size)
+        axes.bar(middles, shares, 0.9 * np.diff(edges), color="0.82", label="survey, 95% interval")
+        axes.vlines(middles, *ends, color="0.4")
+        axes.plot(middles, table.expected[band] / size, "o-", color="C3", ms=4, label="model")
+        axes.plot(middles, everyone, "--", color="C0", label="no age dependence")
+        young, old = table.age_edges[band : band + 2]
+        axes.set_title(f"ages {young:.3g} to {old:.3g} (n = {size:.0f})", fontsize="medium")
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+
+
+def _wilson(shares: np.ndarray, size: float) -> tuple[np.ndarray, np.ndarray]:
+    """Wilson's interval, which stays of use for shares near zero."""
+    pad = critical_root(0.95) ** 2 / size
+    half = np.sqrt(pad * shares * (1 - shares) + pad**2 / 4)
+    return (shares + pad / 2 - half) / (1 + pad), (shares + pad / 2 + half) / (1 + pad)
+
+
+def _draw_profile(axes: Axes, estimate: Estimate, threshold: float) -> None:
+    axes.semilogx(*estimate.profile, "o-", color="C3", ms=4)
+    axes.axhline(threshold, color="0.4", linestyle=":")
+    low, high = estimate.low or estimate.searched[0], estimate.high or estimate.searched[1]
+    axes.axvspan(low, high, color="C3", alpha=0.1)
+    axes.set_title(str(estimate), fontsize="medium")
+    axes.set_ylim(-0.1 * threshold, 2.5 * threshold)
+    spread = np.divide(*axes.get_xlim()[::-1])
+    if spread < 10:
+        axes.set_xscale("linear")
+    else:
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3) if spread < 300 else (1,)))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter(NullFormatter())

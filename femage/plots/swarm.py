@@ -1,0 +1,52 @@
+"""The picture of a particle run."""
+
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from femage.arrays import Array
+from particles import Swarm
+
+_MOST_PARTICLES = 500
+_MOST_FRAMES = 2001
+#: A step across this share of all opinions is taken for one across the seam of a circle.
+_SEAM = 0.75
+
+
+def draw_swarm(swarm: Swarm, figure: Figure) -> None:
+    """Opinions against time, coloured by time of birth; and everyone's last age and opinion."""
+    paths_axes, last_axes = figure.subplots(1, 2, width_ratios=(3, 1), sharey=True)
+    colours = ScalarMappable(Normalize(0, swarm.times[-1] or 1), "viridis")
+    # Particles are exchangeable, so the first ones are a random sample.
+    shown = min(swarm.n, _MOST_PARTICLES)
+    rows = np.unique(np.linspace(0, swarm.times.size - 1, _MOST_FRAMES).round().astype(int))
+    paths, births = lives(
+        swarm.times[rows], swarm.opinions[rows, :shown], swarm.birth_times[rows, :shown]
+    )
+    order = np.argsort(births, kind="stable")
+    paths, painted = [paths[i] for i in order], colours.to_rgba(births[order])
+    paths_axes.add_collection(LineCollection(paths, colors=painted, lw=0.4, rasterized=True))
+    if glimpses := [i for i, path in enumerate(paths) if len(path) == 1]:
+        points = np.vstack([paths[i] for i in glimpses]).T
+        paths_axes.scatter(*points, s=1, c=painted[glimpses], linewidths=0, rasterized=True)
+    who = f"All {shown:,}" if shown == swarm.n else f"{shown:,} of {swarm.n:,}"
+    paths_axes.set(xlabel="time t", ylabel="opinion x", title=f"{who} particles, seed {swarm.seed}")
+    paths_axes.margins(x=0, y=0.02)
+
+    last = swarm.final
+    born = colours.to_rgba(last.birth_times[:shown])
+    last_axes.scatter(last.ages[:shown], last.opinions[:shown], s=5, c=born, linewidths=0)
+    last_axes.set(xlabel="age a", title=f"t = {last.time:g}")
+    figure.colorbar(colours, ax=last_axes, label="time of birth", aspect=30)
+
+
+def lives(times: Array, opinions: Array, birth_times: Array) -> tuple[list[Array], Array]:
+    """The rows (t, x) of each unbroken path, and its time of birth. Columns are particles."""
+    starts = np.ones(opinions.shape, dtype=bool)
+    starts[1:] = np.diff(birth_times, axis=0) != 0
+    starts[1:] |= np.abs(np.diff(opinions, axis=0)) > _SEAM * np.ptp(opinions)
+    points = np.stack(np.broadcast_arrays(times, opinions.T), axis=-1).reshape(-1, 2)
+    first = np.flatnonzero(starts.T)
+    return np.split(points, first[1:]), birth_times.T.ravel()[first]
