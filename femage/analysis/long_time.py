@@ -1,0 +1,210 @@
+"""The long-time behaviour of a run: steady, periodic or undecided."""
+
+import dataclasses
+import math
+import reprlib
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from femage import checks, limits
+from femage.analysis.history import History, moments
+from femage.analysis.observer import Observer
+from femage.analysis.settling import STEADY
+from femage.analysis.verdict import FEWEST_FRAMES, Verdict, too_sparse
+from femage.arrays import Array
+from femage.errors import FemageError, InputError, ResolutionWarning
+from femage.model.model import Model
+from femage.model.scales import Scales
+from femage.solution.clusters import Cluster
+from femage.solution.state import State
+from femage.solvers.evolve import evolve
+from femage.solvers.numerics import Numerics
+from femage.solvers.resolution import warn
+from femage.solvers.trajectory import Trajectory
+
+_FRAMES_PER_CONTRACTION, _FRAMES_PER_LIFE, _FEWEST_PLANNED = 2.5, 32, 400
+_COARSENING = 4 / 3
+_GOLDEN = (math.sqrt(5) - 1) / 2  # the share of a gap that no rhythm keeps step with
+
+
+@dataclass(frozen=True, eq=False)
+class Behaviour:
+    """What a run does in the long run.
+
+    Attributes:
+        kind: ``"steady"``, ``"periodic"`` or ``"undecided"``.
+        reason: The evidence, in words.
+        period: The shortest time after which ρ itself is back; None unless periodic.
+        period_uncertainty: Its estimated error, from the repeats' scatter and from the meshes.
+        mirrored: Whether each half period is the mirror image of the one before.
+        opinions_steady: Whether P is steady, as it can be while an age profile travels round.
+        clusters: Those of P, if it is steady.
+        asymmetry_growth: The rate at which a tiny asymmetry was seen to grow, if one was. The
+            behaviour then lasts only as long as the symmetry does. None is no proof of stability.
+        suggested_t_end: If undecided, a guess at how long a run it takes.
+        warnings: What looked under-resolved.
+        model: What was solved.
+        numerics: How it was solved.
+        final: The last state; its ``time`` is when the run ended.
+        times: The times of the frames.
+        distances: At each, how far the run was from ``final``: the largest difference of a moment.
+        picture_times: A selection of ``times``.
+        picture_opinions: Equally spaced opinions.
+        picture: P at those times and opinions.
+    """
+
+    kind: str
+    reason: str
+    period: float | None
+    period_uncertainty: float | None
+    mirrored: bool
+    opinions_steady: bool
+    clusters: tuple[Cluster, ...]
+    asymmetry_growth: float | None
+    suggested_t_end: float | None
+    warnings: tuple[str, ...]
+    model: Model = field(repr=False)
+    numerics: Numerics = field(repr=False)
+    final: State = field(repr=False)
+    times: Array = field(repr=False)
+    distances: Array = field(repr=False)
+    picture_times: Array = field(repr=False)
+    picture_opinions: Array = field(repr=False)
+    picture: Array = field(repr=False)
+
+
+def behaviour(
+    subject: Model | Trajectory,
+    t_end: float | None = None,
+    *,
+    stop_early: bool = True,
+    cross_check: bool = True,
+    **options: Any,
+) -> Behaviour:
+    """Say whether a run ends up steady or periodic, or that it is too soon to tell.
+
+    Args:
+        subject: A model, which is solved without keeping its frames; or a finished run.
+        t_end: For a model, the latest time to solve to.
+        stop_early: Whether to stop once the verdict is in. A run with ``tol``, a source or a μ
+            that changes in time always goes on to ``t_end``.
+        cross_check: Whether to solve a periodic run again on coarser meshes, at about half the
+            cost. Without it ``period_uncertainty`` leaves out the error of the meshes.
+        **options: For a model, those of :func:`evolve`. Default frames follow its time scales.
+
+    Warns:
+        ResolutionWarning: The solution looks under-resolved, or coarser meshes disagree.
+    """
+    if isinstance(subject, Trajectory):
+        if given := [*options, *(["t_end"] if t_end is not None else [])]:
+            raise InputError(f"{given[0]} is given with a finished run; give its model instead")
+        run, seen = subject, Observer(subject.model, float(subject.times[-1]))
+        seen.begin(run.numerics)
+        for frame in run.frames:
+            seen.record(frame)
+        options = {"start": run.frames[0], "source": run.source}
+    elif isinstance(subject, Model):
+        run, seen = _observe(subject, checks.finite("t_end", t_end), stop_early, options)
+    else:
+        raise InputError(f"subject = {reprlib.repr(subject)} will not do; give a Model or a run")
+
+    history, verdict, complaints = seen.history(), seen.verdict(), run.warnings
+    if history.times.size >= FEWEST_FRAMES and _misses_motion(run, history, verdict):
+        verdict = too_sparse(history)
+    cycle, uncertainty = verdict.cycle, None
+    if cycle:
+        uncertainty = cycle.uncertainty
+        if cross_check:
+            error = _mesh_error(run, history, cycle.period, options)
+            uncertainty += error
+            if not error < 0.02 * cycle.period:
+                doubt = "coarser meshes do not confirm the period; refine, and see if it stays"
+                complaints += (doubt,)
+    warn(complaints)
+    picture_times, picture = map(np.array, zip(*seen.picture, strict=True))
+    return Behaviour(
+        kind=verdict.kind,
+        reason=verdict.reason,
+        period=cycle.period if cycle else None,
+        period_uncertainty=uncertainty,
+        mirrored=bool(cycle and cycle.mirrored),
+        opinions_steady=verdict.opinions_steady,
+        clusters=tuple(run.final.clusters()) if verdict.opinions_steady else (),
+        asymmetry_growth=verdict.asymmetry_growth,
+        suggested_t_end=verdict.suggested_t_end,
+        warnings=complaints,
+        model=run.model,
+        numerics=run.numerics,
+        final=run.final,
+        times=history.times,
+        distances=history.distances(),
+        picture_times=picture_times,
+        picture_opinions=seen.opinions,
+        picture=picture,
+    )
+
+
+def _observe(
+    model: Model, t_end: float, stop_early: bool, options: dict[str, Any]
+) -> tuple[Trajectory, Observer]:
+    """Solve ``model``. The run that is returned has its last two frames only."""
+    if options.get("frames") is None and options.get("times") is None:
+        duration = t_end - getattr(options.get("start"), "time", 0.0)
+        rate = _FRAMES_PER_CONTRACTION * Scales.of(model).contraction
+        wanted = duration * max(rate, _FRAMES_PER_LIFE / model._lifetime)
+        options = {**options, "frames": int(np.clip(wanted, _FEWEST_PLANNED, limits.MAX_FRAMES))}
+    to_the_end = model._newborn_varies or any(options.get(name) for name in ("tol", "source"))
+    seen = Observer(model, t_end, stop_early and not to_the_end)
+    with warnings.catch_warnings(action="ignore", category=ResolutionWarning):
+        run = evolve(model, t_end, recorder=seen, **options)
+    return dataclasses.replace(run, times=run.times[-2:]), seen
+
+
+def _misses_motion(run: Trajectory, history: History, verdict: Verdict) -> bool:
+    """Whether the solution between the last two frames is not what the frames suggest.
+
+    Frames that keep step with an oscillation look steady, or slow, and only a solve can tell.
+    """
+    t = run.times[-2] + _GOLDEN * (run.times[-1] - run.times[-2])
+    missed = np.abs(moments(run.at(t)) - history.at(t)).max()
+    swing = np.ptp(history.window(history.duration / 4, 0), axis=0).max()
+    if missed > max(0.05 * swing, STEADY / 3):
+        return True
+    if verdict.kind != "undecided":
+        return False
+    # The last gap may be a calm one, so see also whether every other frame foretells the rest.
+    late = history.times.size // 2
+    halved = History(history.times[late::2], history.values[late::2])
+    between = slice(late + 1, -1, 2)
+    errors = np.abs(halved.at(history.times[between]) - history.values[between])
+    return bool(errors.max() > max(0.4 * swing, STEADY))
+
+
+def _mesh_error(run: Trajectory, history: History, period: float, options: dict[str, Any]) -> float:
+    """The period's error from the meshes and steps, by a coarser run; infinite if that has none."""
+    numerics = run.numerics
+    coarser = dataclasses.replace(
+        numerics.remeshed(_thinned(numerics.opinion.cells), _thinned(numerics.age.cells)),
+        step_tol=numerics.step_tol * _COARSENING**numerics.stepper.order,
+        dt=numerics.dt and numerics.dt * 1.2,  # less than the cells grow, so that it stays stable
+    )
+    again = {name: options.get(name) for name in ("start", "source")} | coarser.options()
+    frames = min(int(1.25 * history.times.size), limits.MAX_FRAMES)
+    t_end = history.end + history.duration / 4
+    try:
+        cycle = _observe(run.model, t_end, True, again | {"frames": frames})[1].verdict().cycle
+    except FemageError:
+        return math.inf
+    # Were the order as low as 2, the error would be 1.3 times the change; were it 1, 3 times.
+    order = min(numerics.opinion.order, numerics.age.order, numerics.stepper.order, 2)
+    return 2 * abs(cycle.period - period) / (_COARSENING**order - 1) if cycle else math.inf
+
+
+def _thinned(edges: Any) -> Array:
+    """Fewer edges, graded as these are."""
+    cells = len(edges) - 1
+    places = np.linspace(0, cells, max(int(cells / _COARSENING), 1) + 1)
+    return np.interp(places, np.arange(cells + 1), edges)

@@ -1,0 +1,73 @@
+"""A recorder that keeps of a run only what the long-time analysis needs."""
+
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from femage.analysis.history import OF_AGES, History, moments
+from femage.analysis.settling import STEADY
+from femage.analysis.verdict import FEWEST_FRAMES, Verdict, judge
+from femage.arrays import Array
+from femage.model.model import Model
+from femage.solution.state import State
+from femage.solvers.numerics import Numerics
+from femage.solvers.trajectory import StopRun
+
+_PICTURE_FRAMES, _PICTURE_OPINIONS = 800, 321
+_BETWEEN_LOOKS = 1.07
+_UNEVEN = 1e-4
+
+
+class Observer:
+    """Keeps each frame's moments, a thinned picture of P, and the last two frames themselves.
+
+    Args:
+        model: What is solved.
+        t_end: The last time that the run may reach.
+        stop_early: Whether to end the run once the verdict is in.
+    """
+
+    def __init__(self, model: Model, t_end: float, stop_early: bool = False) -> None:
+        self._model, self._t_end, self._stop_early = model, t_end, stop_early
+        self.opinions = np.linspace(*model.opinions, _PICTURE_OPINIONS)
+
+    def begin(self, numerics: Numerics) -> None:
+        self._times: list[float] = []
+        self._moments: list[Array] = []
+        self._last: deque[State] = deque(maxlen=2)
+        self._stride, self._next_look = 1, 2.0 * FEWEST_FRAMES
+        self.picture: list[tuple[float, Array]] = []
+
+    def record(self, state: State) -> None:
+        if not self._times:
+            self._sampling = state.opinion_space.sampling(self.opinions)
+        if len(self._times) % self._stride == 0:
+            self.picture.append((state.time, self._sampling @ state.opinion_density.coefficients))
+            if len(self.picture) > _PICTURE_FRAMES:
+                self.picture, self._stride = self.picture[::2], 2 * self._stride
+        self._times.append(state.time)
+        self._moments.append(moments(state))
+        self._last.append(state)
+        if self._stop_early and len(self._times) >= self._next_look:
+            self._next_look = _BETWEEN_LOOKS * len(self._times)
+            # Stricter than at the end: a transient that has only just died may hide a drift.
+            if self.verdict(STEADY / 3).kind != "undecided":
+                raise StopRun
+
+    @property
+    def frames(self) -> Sequence[State]:
+        return tuple(self._last)
+
+    def history(self) -> History:
+        """The moments so far."""
+        values, model = np.array(self._moments), self._model
+        # Without deaths the age profile is carried round as it is.
+        carried = model.ageing_rate > 0 and model.survival(model.ages[1]) == 1
+        uneven = np.abs(values[0, OF_AGES][1:]).max() > _UNEVEN
+        return History(np.array(self._times), values, bool(carried and uneven))
+
+    def verdict(self, threshold: float = STEADY) -> Verdict:
+        """The verdict so far, with drifts judged over the planned run or a lifetime, if longer."""
+        lifetime = self._model._lifetime if self._model.ageing_rate else 0.0
+        return judge(self.history(), max(self._t_end - self._times[0], lifetime), threshold)

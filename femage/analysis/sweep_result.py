@@ -1,0 +1,105 @@
+"""The result of a sweep, and its xarray dataset."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from femage.analysis.grid import Axis, Values
+from femage.analysis.long_time import Behaviour
+from femage.model.model import Model
+
+if TYPE_CHECKING:
+    import xarray
+
+_VARIABLES = {
+    "kind": "steady, periodic, undecided or failed",
+    "reason": "the evidence, or why the point failed",
+    "warnings": "what looked under-resolved",
+    "period": "the period of ρ",
+    "period_uncertainty": "the estimated error of the period",
+    "mirrored": "whether each half period mirrors the one before",
+    "clusters": "the number of clusters, where P is steady",
+    "mean": "the mean opinion, where P is steady",
+    "variance": "the variance of opinions, where P is steady",
+    "asymmetry_growth": "the rate at which a tiny asymmetry was seen to grow",
+    "last_time": "the time at which the run ended",
+    "suggested_t_end": "a guess at the time that an undecided point needs",
+}
+
+
+@dataclass(frozen=True)
+class Point:
+    """What a sweep keeps of the :class:`Behaviour` at the parameters' ``values``."""
+
+    values: Values
+    kind: str
+    reason: str
+    warnings: str = ""
+    period: float | None = None
+    period_uncertainty: float | None = None
+    mirrored: bool = False
+    clusters: int | None = None
+    mean: float | None = None
+    variance: float | None = None
+    asymmetry_growth: float | None = None
+    last_time: float | None = None
+    suggested_t_end: float | None = None
+
+    @classmethod
+    def of(cls, values: Values, found: Behaviour) -> "Point":
+        """The summary of ``found``."""
+        steady, final = found.opinions_steady, found.final
+        return cls(
+            values,
+            found.kind,
+            found.reason,
+            "\n".join(found.warnings),
+            found.period,
+            found.period_uncertainty,
+            found.mirrored,
+            len(found.clusters) if steady else None,
+            final.mean() if steady else None,
+            final.variance() if steady else None,
+            found.asymmetry_growth,
+            final.time,
+            found.suggested_t_end,
+        )
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """The long-time behaviour over a grid of parameters. Read it through :attr:`dataset`.
+
+    Attributes:
+        model: The model whose parameters were varied.
+        axes: The grid: each axis has ``names``, and their values at its ``steps``.
+        t_end: The latest time to which a point was solved.
+        options: The other options of :func:`behaviour`, each as text.
+        points: The outcome at each point, with the last axis moving fastest.
+    """
+
+    model: Model = field(repr=False)
+    axes: tuple[Axis, ...]
+    t_end: float
+    options: tuple[str, ...]
+    points: tuple[Point, ...] = field(repr=False)
+
+    @property
+    def dataset(self) -> "xarray.Dataset":
+        """A dimension for each axis, named after its first parameter. NaN is "does not apply"."""
+        import xarray
+
+        dimensions = [axis.names[0] for axis in self.axes]
+        shape = [len(axis.steps) for axis in self.axes]
+        variables: dict[str, Any] = {}
+        for name, meaning in _VARIABLES.items():
+            column = [getattr(point, name) for point in self.points]
+            values = np.array(column, dtype=None if isinstance(column[0], str | bool) else float)
+            variables[name] = (dimensions, values.reshape(shape), {"long_name": meaning})
+        coordinates = {
+            name: (axis.names[0], list(values))
+            for axis in self.axes
+            for name, values in zip(axis.names, zip(*axis.steps, strict=True), strict=True)
+        }
+        return xarray.Dataset(variables, coordinates, {"t_end": self.t_end})

@@ -1,0 +1,124 @@
+"""Long-time behaviour over a grid of parameters."""
+
+import inspect
+import reprlib
+import warnings
+from collections.abc import Iterable, Mapping
+from contextlib import closing
+from functools import partial
+from typing import Any, Protocol, runtime_checkable
+
+from tqdm import tqdm
+
+from femage import checks
+from femage.analysis.engines import Failure, check_engine, run_tasks
+from femage.analysis.grid import Grid, Values, checked_axes, names_of, points_of
+from femage.analysis.long_time import behaviour
+from femage.analysis.sweep_result import Point, Sweep
+from femage.errors import InputError, ResolutionWarning
+from femage.model.model import Model
+from femage.solvers.evolve import evolve
+from femage.solvers.numerics import Numerics, Options
+from femage.solvers.resolution import warn
+
+
+@runtime_checkable
+class PointStore(Protocol):
+    """Keeps a sweep's points as they finish."""
+
+    def resume(self, model: Model, settings: Mapping[str, Any]) -> Iterable[Point]:
+        """The points kept so far, which must be those of this model and these settings."""
+
+    def record(self, point: Point) -> None:
+        """Keep one more."""
+
+
+def sweep(
+    model: Model,
+    grid: Grid,
+    t_end: float,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    journal: PointStore | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> Sweep:
+    """Find the long-time :func:`behaviour` at each point of a grid.
+
+    Every point starts from the model's own ρ0, so that none depends on another or on the engine.
+    A point that fails is kept, with its reason.
+
+    Args:
+        model: The model to vary.
+        grid: The values of each parameter, as in ``{"ageing_rate": [0.05, 0.1]}``. Parameters
+            that move together share a key: ``{("r1", "r2"): [(0.4, 0.5), (0.5, 0.6)]}``.
+        t_end: The latest time to solve to. Each point stops once its verdict is in.
+        workers: The number of local processes; 1 is this process. Default: one for each core.
+        scheduler: The address of a Dask scheduler, to be used instead of local processes.
+        journal: A :class:`Journal`, which saves points as they finish. Those that it holds
+            already are not solved again, unless they failed.
+        progress: Whether to show a progress bar.
+        **options: Those of :func:`behaviour` and :func:`evolve`, the same for every point.
+
+    Warns:
+        ResolutionWarning: Some points look under-resolved.
+    """
+    if not isinstance(model, Model):
+        raise InputError(f"model = {reprlib.repr(model)} is not a femage.Model; give one")
+    if not (journal is None or isinstance(journal, PointStore)):
+        raise InputError(f"journal = {reprlib.repr(journal)} will not do; give Journal(path)")
+    axes, t_end = checked_axes(model, grid), checks.positive("t_end", t_end)
+    names, wanted = names_of(axes), points_of(axes)
+    check_engine(workers, scheduler)
+    _check_options(model, names, wanted, options)
+
+    settings = {"parameters": names, "t_end": t_end, **options}
+    kept = journal.resume(model, settings) if journal else ()
+    done = {point.values: point for point in kept if point.kind != "failed"}
+    missing = [values for values in wanted if values not in done]
+    solve = partial(_solve, model, names, t_end, options)
+    finished = len(wanted) - len(missing)
+    with (
+        closing(run_tasks(solve, missing, workers=workers, scheduler=scheduler)) as outcomes,
+        tqdm(total=len(wanted), initial=finished, leave=False, disable=not progress) as bar,
+    ):
+        for values, outcome in outcomes:
+            failed = isinstance(outcome, Failure)
+            done[values] = Point(values, "failed", outcome.reason) if failed else outcome
+            if journal:
+                journal.record(done[values])
+            bar.update()
+
+    points = tuple(done[values] for values in wanted)
+    if doubtful := sum(bool(point.warnings) for point in points):
+        warn([f"{doubtful} of {len(points)} points look under-resolved; see their warnings"])
+    described = tuple(f"{name}={value!r}" for name, value in sorted(options.items()))
+    return Sweep(model, axes, t_end, described, points)
+
+
+def _solve(
+    model: Model, names: tuple[str, ...], t_end: float, options: dict[str, Any], values: Values
+) -> Point:
+    varied = model.replace(**dict(zip(names, values, strict=True)))
+    with warnings.catch_warnings(action="ignore", category=ResolutionWarning):  # the point has them
+        return Point.of(values, behaviour(varied, t_end, **options))
+
+
+def _check_options(
+    model: Model, names: tuple[str, ...], wanted: list[Values], options: dict[str, Any]
+) -> None:
+    """Refuse at once what would fail at every point."""
+    known = [*inspect.getfullargspec(behaviour).kwonlyargs]
+    known += [name for name in inspect.getfullargspec(evolve).kwonlyargs if name != "recorder"]
+    for name in options:
+        checks.one_of("option", name, known)
+    numerics = {name: options[name] for name in Options.__annotations__ if name in options}
+    for values in reversed(wanted):
+        try:
+            Numerics.choose(model.replace(**dict(zip(names, values, strict=True))), **numerics)
+        except InputError as error:
+            refusal = error
+        else:
+            return
+    raise refusal

@@ -1,0 +1,64 @@
+"""Short digests that tell whether two sweeps solve the same thing, functions included."""
+
+import hashlib
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from femage import __version__
+from femage.model.functions import UserFunction
+from femage.model.model import Model
+from femage.solution.state import State
+
+_SAMPLES = 4001
+# Irrational strides fill a box of any of the variables evenly.
+_STRIDES = {"r": 2**0.5, "x": 2**0.5, "a": 3**0.5, "b": 5**0.5, "t": 7**0.5}
+
+
+def fingerprint(model: Model, settings: Mapping[str, Any]) -> dict[str, str]:
+    """A digest for each field of ``model`` and each setting. Functions go by their values."""
+    spans = {**model._spans, "r": (0, model._reach), "t": (0, settings["t_end"])}
+    parts = {
+        **{name: getattr(model, name) for name in ("ageing_rate", "noise", "boundary")},
+        "femage's version": __version__,
+        "ages": model.ages,
+        "opinions": model.opinions,
+        "interaction": model._phi,
+        "newborn": model._mu,
+        "initial": model._initial,
+        "age_kernel": model._kernel,
+        "death_rate": model._deaths,
+        "age_profile": None if model.age_profile is None else model._ages0,
+        **settings,
+    }
+    if parts.get("source") is not None:
+        parts["source"] = UserFunction.of("source", parts["source"], "t, a, x", signed=True)
+    return {
+        name: hashlib.sha256(_text(part, spans).encode()).hexdigest()[:16]
+        for name, part in parts.items()
+        if part is not None
+    }
+
+
+def _text(part: Any, spans: Mapping[str, tuple[float, float]]) -> str:
+    if isinstance(part, UserFunction):
+        shares = (np.arange(1, _SAMPLES) * _STRIDES[name] % 1 for name in part.variables)
+        ranges = (spans[name] for name in part.variables)
+        points = [low + (high - low) * s for (low, high), s in zip(ranges, shares, strict=True)]
+        # Single precision, since the last bits of exp and its like differ between machines.
+        with np.errstate(over="ignore"):
+            return np.asarray(part(*points), dtype=np.float32).tobytes().hex()
+    if isinstance(part, State):
+        part = (part.time, part.opinion_space.edges, part.age_space.edges, part.coefficients)
+    if isinstance(part, tuple | list | np.ndarray):
+        return f"[{', '.join(_text(item, spans) for item in part)}]"
+    if isinstance(part, Real):
+        return repr(float(part))
+    if hasattr(part, "__qualname__"):  # a class or a function, whose repr holds an address
+        return str(part.__qualname__)
+    if hasattr(part, "__dict__"):
+        public = sorted(item for item in vars(part).items() if not item[0].startswith("_"))
+        return type(part).__qualname__ + _text(public, spans)
+    return repr(part)
