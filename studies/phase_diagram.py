@@ -35,6 +35,11 @@ def main(argv: Sequence[str] | None = None) -> None:
             journal=None if chosen.quick else femage.Journal(chosen.output / f"{name}.jsonl"),
             **COARSE,
         )
+    femage.save(found, chosen.output / f"{name}.nc", force=True)
+    figure = femage.plot(found)
+    figure.axes[0].plot(0.48, 0.05, marker="*", markersize=13, color="white", markeredgecolor="k")
+    figure.axes[0].set_title("From uniform opinions, with σ = 0.015; the star is Figure 2e")
+    figure.savefig(chosen.output / f"{name}.png")
     print_counts(found)
     if not chosen.quick:
         print_checks(found)

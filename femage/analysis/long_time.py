@@ -98,6 +98,7 @@ def behaviour(
     Warns:
         ResolutionWarning: The solution looks under-resolved, or coarser meshes disagree.
     """
+    check_switches({"stop_early": stop_early, "cross_check": cross_check})
     if isinstance(subject, Trajectory):
         if given := [*options, *(["t_end"] if t_end is not None else [])]:
             raise InputError(f"{given[0]} is given with a finished run; give its model instead")
@@ -145,6 +146,13 @@ def behaviour(
         picture_opinions=seen.opinions,
         picture=picture,
     )
+
+
+def check_switches(options: dict[str, Any]) -> None:
+    """Refuse a switch that is not a boolean, since the text "no" would count as true."""
+    for name in ("stop_early", "cross_check"):
+        if not isinstance(value := options.get(name, True), bool | np.bool_):
+            raise InputError(f"{name} = {reprlib.repr(value)} is unclear; give true or false")
 
 
 def _observe(

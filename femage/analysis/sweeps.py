@@ -12,12 +12,12 @@ from tqdm import tqdm
 
 from femage import checks
 from femage.analysis.engines import Failure, check_engine, run_tasks
-from femage.analysis.grid import Grid, Values, checked_axes, names_of, points_of
-from femage.analysis.long_time import behaviour
+from femage.analysis.grid import Axis, Grid, Values, checked_axes, names_of, points_of
+from femage.analysis.long_time import behaviour, check_switches
 from femage.analysis.sweep_result import Point, Sweep
 from femage.errors import InputError, ResolutionWarning
 from femage.model.model import Model
-from femage.solvers.evolve import evolve
+from femage.solvers.evolve import evolve, output_times
 from femage.solvers.numerics import Numerics, Options
 from femage.solvers.resolution import warn
 
@@ -64,14 +64,11 @@ def sweep(
     Warns:
         ResolutionWarning: Some points look under-resolved.
     """
-    if not isinstance(model, Model):
-        raise InputError(f"model = {reprlib.repr(model)} is not a femage.Model; give one")
     if not (journal is None or isinstance(journal, PointStore)):
         raise InputError(f"journal = {reprlib.repr(journal)} will not do; give Journal(path)")
-    axes, t_end = checked_axes(model, grid), checks.positive("t_end", t_end)
+    axes, t_end = checked_request(model, grid, t_end, options), float(t_end)
     names, wanted = names_of(axes), points_of(axes)
     check_engine(workers, scheduler)
-    _check_options(model, names, wanted, options)
 
     settings = {"parameters": names, "t_end": t_end, **options}
     kept = journal.resume(model, settings) if journal else ()
@@ -84,8 +81,9 @@ def sweep(
         tqdm(total=len(wanted), initial=finished, leave=False, disable=not progress) as bar,
     ):
         for values, outcome in outcomes:
-            failed = isinstance(outcome, Failure)
-            done[values] = Point(values, "failed", outcome.reason) if failed else outcome
+            done[values] = (
+                Point(values, "failed", outcome.reason) if isinstance(outcome, Failure) else outcome
+            )
             if journal:
                 journal.record(done[values])
             bar.update()
@@ -100,25 +98,33 @@ def sweep(
 def _solve(
     model: Model, names: tuple[str, ...], t_end: float, options: dict[str, Any], values: Values
 ) -> Point:
-    varied = model.replace(**dict(zip(names, values, strict=True)))
     with warnings.catch_warnings(action="ignore", category=ResolutionWarning):  # the point has them
-        return Point.of(values, behaviour(varied, t_end, **options))
+        return Point.of(values, behaviour(_varied(model, names, values), t_end, **options))
 
 
-def _check_options(
-    model: Model, names: tuple[str, ...], wanted: list[Values], options: dict[str, Any]
-) -> None:
-    """Refuse at once what would fail at every point."""
+def _varied(model: Model, names: tuple[str, ...], values: Values) -> Model:
+    return model.replace(**dict(zip(names, values, strict=True)))
+
+
+def checked_request(
+    model: Model, grid: Grid, t_end: float, options: dict[str, Any]
+) -> tuple[Axis, ...]:
+    """The axes of ``grid``. What would fail at every point is refused here, at once."""
+    if not isinstance(model, Model):
+        raise InputError(f"model = {reprlib.repr(model)} is not a femage.Model; give one")
+    axes = checked_axes(model, grid)
+    output_times(0, checks.positive("t_end", t_end), options.get("frames"))
+    check_switches(options)
     known = [*inspect.getfullargspec(behaviour).kwonlyargs]
     known += [name for name in inspect.getfullargspec(evolve).kwonlyargs if name != "recorder"]
     for name in options:
         checks.one_of("option", name, known)
     numerics = {name: options[name] for name in Options.__annotations__ if name in options}
-    for values in reversed(wanted):
+    for values in reversed(points_of(axes)):
         try:
-            Numerics.choose(model.replace(**dict(zip(names, values, strict=True))), **numerics)
+            Numerics.choose(_varied(model, names_of(axes), values), **numerics)
         except InputError as error:
             refusal = error
         else:
-            return
+            return axes
     raise refusal

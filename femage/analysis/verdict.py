@@ -8,7 +8,6 @@ from femage.analysis.cycles import REPEATS, Cycle, find_cycle
 from femage.analysis.history import History
 from femage.analysis.settling import STEADY, WINDOWS, Motion, asymmetry_growth
 
-KINDS = ("steady", "periodic", "undecided")
 FEWEST_FRAMES = 3 * WINDOWS
 
 

@@ -19,6 +19,9 @@ from femage.errors import FemageError, InputError
 COMMANDS = {
     "run": "solve a case in time",
     "steady": "find a steady state of a case",
+    "converge": "measure errors and orders of convergence under refinement",
+    "behaviour": "say whether a case ends up steady or periodic",
+    "sweep": "map the long-time behaviour over a grid of parameters",
     "particles": "simulate a case as particles",
     "validate": "test particle ensembles of growing size against the PDE",
     "fit": "fit parameters of the steady state to a survey",

@@ -59,6 +59,14 @@ KINDS = {
         view="femage.io.views:of_swarm",
     ),
     # The results of analyses, and their parts.
+    "Convergence": Kind(
+        "femage.analysis.convergence.result:Convergence",
+        plot="femage.plots.convergence:draw_convergence",
+        export="femage.io.convergence:write_levels",
+        view="femage.io.convergence:view",
+    ),
+    "ConvergenceLevel": Kind("femage.analysis.convergence.result:Level"),
+    "Extrapolation": Kind("femage.analysis.convergence.orders:Extrapolation"),
     "Fit": Kind(
         "femage.analysis.fitting.result:Fit",
         plot="femage.plots.fit:draw_fit",
@@ -72,6 +80,18 @@ KINDS = {
         plot="femage.plots.validation:draw_validation",
         view="femage.io.comparison_views:of_validation",
     ),
+    "Behaviour": Kind(
+        "femage.analysis.long_time:Behaviour",
+        plot="femage.plots.long_time:draw_behaviour",
+        view="femage.io.long_time_views:of_behaviour",
+    ),
+    "Sweep": Kind(
+        "femage.analysis.sweep_result:Sweep",
+        plot="femage.plots.phase_diagram:draw_sweep",
+        view="femage.io.long_time_views:of_sweep",
+    ),
+    "SweepAxis": Kind("femage.analysis.grid:Axis"),
+    "SweepPoint": Kind("femage.analysis.sweep_result:Point"),
     # The parts of models and numerics.
     "AgeSpace": Kind("femage.age.space:AgeSpace"),
     "BackwardEuler": Kind("femage.solvers.steppers.backward_euler:BackwardEuler"),

@@ -1,0 +1,63 @@
+"""``femage behaviour``."""
+
+import argparse
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import femage
+from femage.cli.options import add_case_options, case_from, on_terminal
+from femage.cli.output import Output
+from femage.errors import InputError
+
+if TYPE_CHECKING:
+    from femage.analysis.long_time import Behaviour
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_case_options(parser)
+    parser.add_argument(
+        "--from-frames",
+        action="store_true",
+        help="judge the frames of CASE, which is a saved run, instead of solving it again",
+    )
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    from femage.io.case.long_time import behaviour_options
+
+    case = case_from(arguments, "behaviour", "run")
+    with Output(arguments, case) as output:
+        if arguments.from_frames:
+            found = femage.behaviour(_saved_run(arguments), **case.section("behaviour"))
+        else:
+            found = femage.behaviour(case.model, progress=on_terminal(), **behaviour_options(case))
+        if found.asymmetry_growth:
+            warnings.warn(
+                f"a tiny asymmetry grows at rate {found.asymmetry_growth:.2g}, so this lasts only "
+                "while the run stays symmetric; tilt the initial density to see what follows",
+                stacklevel=1,
+            )
+        output.finish(found, _summary(found))
+
+
+def _saved_run(arguments: argparse.Namespace) -> "femage.Trajectory":
+    if arguments.tol or any("cross_check" not in change for change in arguments.set):
+        raise InputError("--from-frames judges the run as it was saved; leave out --set and --tol")
+    run = femage.load(arguments.case)
+    if not isinstance(run, femage.Trajectory):
+        raise InputError(f"{arguments.case} holds no frames; give the output of `femage run`")
+    return run
+
+
+def _summary(found: "Behaviour") -> dict[str, Any]:
+    return {
+        "behaviour": found.kind,
+        "reason": found.reason,
+        "period": found.period,
+        "period_uncertainty": found.period_uncertainty,
+        "mirrored": found.mirrored if found.period else None,
+        "clusters": found.clusters if found.opinions_steady else None,
+        "asymmetry_growth": found.asymmetry_growth,
+        "last_time": found.final.time,
+        "suggested_t_end": found.suggested_t_end,
+    }

@@ -1,0 +1,54 @@
+"""``femage sweep``."""
+
+import argparse
+import json
+from collections import Counter
+
+import femage
+from femage.cli.options import add_case_options, add_engine_options, case_from, on_terminal
+from femage.cli.output import Output
+from femage.errors import FemageError
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_case_options(parser, resume=True)
+    add_engine_options(parser)
+    parser.add_argument(
+        "--vary",
+        action="append",
+        metavar="AXIS",
+        help="NAME=FIRST:LAST:COUNT or NAME=VALUE,VALUE,...; once for each axis of the grid. "
+        "Parameters that move together share an axis: 'r1=0.4:0.6:5 r2=0.5:0.7:5'",
+    )
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    from femage.analysis.engines import check_engine
+    from femage.analysis.sweeps import checked_request
+    from femage.io.case.long_time import behaviour_options, read_grid
+
+    if arguments.vary:  # into the case, so that the result can be run again from its file
+        arguments.set = [*arguments.set, f"sweep.vary={json.dumps(arguments.vary)}"]
+    case = case_from(arguments, "sweep", "behaviour", "run")
+    grid, options = read_grid(case), behaviour_options(case)
+    engine = {"workers": arguments.workers, "scheduler": arguments.scheduler}
+    t_end = options.pop("t_end")
+    check_engine(**engine)
+    checked_request(case.model, grid, t_end, options)  # before any earlier work is cleared
+    with Output(arguments, case, options.get("start")) as output:
+        journal = femage.Journal(output.work / "journal.jsonl")
+        found = femage.sweep(
+            case.model, grid, t_end, journal=journal, progress=on_terminal(), **options, **engine
+        )
+        failures = [point.reason for point in found.points if point.kind == "failed"]
+        times = [point.suggested_t_end for point in found.points if point.suggested_t_end]
+        facts = {
+            "points": len(found.points),
+            "behaviours": Counter(point.kind for point in found.points),
+            "asymmetry_grows_at": sum(bool(p.asymmetry_growth) for p in found.points) or None,
+            "suggested_t_end": max(times, default=None),
+            "first_failure": failures[0] if failures else None,
+        }
+        output.finish(found, facts)
+    if len(failures) == len(found.points):
+        raise FemageError(f"every point failed, the first with {failures[0]}")
