@@ -74,4 +74,4 @@ def age_errors(state: State) -> Array:
     jumps = ages.length * state.opinion_space.weights @ np.abs(young[:, 1:] - old[:, :-1])
     judged = ages.edges[1:] > ages.span[0] + YOUNGEST_JUDGED * ages.length
     # Upwind DG's error is a Radau polynomial, which stays under 0.4 of the jump inside the cell.
-    return 0.4 * judged * np.concatenate([jumps[:1] if jumps.size else [0], jumps])
+    return 0.4 * judged * np.concatenate([[0], jumps])

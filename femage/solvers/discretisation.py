@@ -42,6 +42,7 @@ class Discretisation:
         self.kernel = factorise(model._kernel, self.age_space.nodes, self.age_space.weights)
         self.prepare = linear_solver_for(numerics.linear_solver)
         self._coupling = Coupling(self.transport.loss, age.degree + 1)
+        self._newborn_panels: Array = np.empty(0)
         self._drift = Drift(model, self.opinion_space, self.assembler.unit_points)
 
     def drift(self, heard: Array) -> Array:
@@ -77,7 +78,11 @@ class Discretisation:
 
     def _project_newborn(self, t: float) -> Array:
         density = self.model._newborn_at(t)
-        loads = self.opinion_space.load(density, density.panels)
+        if not np.array_equal(density.panels, self._newborn_panels):  # seldom, if μ is smooth
+            self._newborn_panels = density.panels
+            self._newborn_rule = self.opinion_space.testing(density.panels)
+        points, integrate = self._newborn_rule
+        loads = integrate @ density(points)
         return self.assembler.project(loads / loads.sum())
 
     def project(self, density: ProductDensity | JointDensity | State) -> Array:

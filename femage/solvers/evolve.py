@@ -67,7 +67,7 @@ def evolve(
         stepper: The time stepper. Default: :class:`ImexRK`.
         step_tol: The largest estimated L1 error of one time step. Default: 1e-4.
         dt: A fixed time step, in place of adaptive ones.
-        max_dt: The longest adaptive step.
+        max_dt: The longest adaptive step. Default: twice the time that a cluster takes to form.
         linear_solver: ``"auto"``, ``"direct"``, ``"superlu"``, ``"amg"``, or your own.
         source: A function of (t, a, x) to add to the equation's right-hand side.
         progress: Whether to show a progress bar.
@@ -93,7 +93,7 @@ def evolve(
         if dt is not None:
             raise InputError(f"dt = {dt!r} and tol are both given, but tol chooses dt; give one")
         stepper = stepper or ImexRK(order=4 if tol < DEFAULT_STEP_TOL else 3)
-        step_tol = min(tol, DEFAULT_STEP_TOL) if step_tol is None else step_tol
+        step_tol = max(min(tol, DEFAULT_STEP_TOL), tol / 10) if step_tol is None else step_tol
     numerics = Numerics.choose(
         model,
         opinion=opinion,
@@ -110,7 +110,11 @@ def evolve(
         refiner = Refiner(model, left_open(opinion), left_open(age) and dt is None, run.duration)
         result = run.solve(numerics, refiner)
     else:
-        result = tolerance.reach(run, numerics)
+        # A quarter of the default's work: often enough, and otherwise a cheap guide to what is.
+        first = numerics.scaled(
+            model, 0.7 if left_open(opinion) else 1, 0.6 if left_open(age) else 1
+        )
+        result = tolerance.reach(run, first)
     warn(result.warnings)
     return dataclasses.replace(result, seconds=time.perf_counter() - began)
 

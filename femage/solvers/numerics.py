@@ -25,6 +25,7 @@ from femage.solvers.steppers.runge_kutta import ImexRK
 from femage.solvers.steppers.stepper import Stepper
 
 DEFAULT_STEP_TOL = 1e-4
+_LONGEST_STEP = 2.0  # in the time that a cluster takes to form
 
 
 class SpaceOptions(TypedDict, total=False):
@@ -94,6 +95,9 @@ class Numerics:
             age_edges = graded_edges(model, scales, age.degree, age_cells)
 
         stepper = ImexRK() if stepper is None else _implementing("stepper", stepper, Stepper)
+        if max_dt is None and dt is None and scales.contraction:
+            # Λ is explicit. Steps at its stability limit would leave a ripple as large as step_tol.
+            max_dt = _LONGEST_STEP / scales.contraction
         if not callable(linear_solver):
             checks.one_of("linear_solver", linear_solver, LINEAR_SOLVERS)
         return cls(

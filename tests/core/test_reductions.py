@@ -121,7 +121,7 @@ def test_deaths_correspond_to_a_weighted_kernel(death_rate, profile):
     without = with_deaths.replace(death_rate=None, age_kernel=lambda a, b: (1 + a) * profile(b))
     for solve in (
         lambda model: femage.steady_state(model, opinion=12, age=40).state,
-        lambda model: femage.evolve(model, 7, frames=2, opinion=12, age=40).final,
+        lambda model: femage.evolve(model, 7, frames=2, opinion=9, age=24).final,
     ):
         rho, q = solve(with_deaths), solve(without)
         assert rho.mass() == pytest.approx(1, abs=1e-11)

@@ -37,7 +37,7 @@ def test_the_derivative_of_the_map(opinion):
 @pytest.mark.parametrize("method", ["plain", "anderson", "newton", "auto"])
 def test_every_method_finds_the_state_that_evolve_settles_in(method):
     steady = femage.steady_state(MODEL, method=method, opinion=12, age=14)
-    settled = femage.evolve(MODEL, 150, frames=2, opinion=12, age=14, stepper=femage.ImplicitRK())
+    settled = femage.evolve(MODEL, 200, frames=2, opinion=12, age=14, stepper=femage.ImplicitRK())
     assert femage.distance(steady.state, settled.final) < 1e-5
 
 

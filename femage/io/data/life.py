@@ -98,7 +98,7 @@ def _band_rates(table: Table, measure: str, column: int, edges: Array) -> Array:
     with np.errstate(divide="ignore", invalid="ignore"):
         if measure == "lx":
             survive = np.where(values == 0, 0, np.append(values[1:], np.nan) / values)
-            rates = -np.log(survive) / np.diff(edges)
+            rates: Array = -np.log(survive) / np.diff(edges)
         else:
             rates = values if measure == "mx" else -np.log1p(-values) / np.diff(edges)
     # Among the very old a true mx can reach 6: one death after two months.
