@@ -12,6 +12,7 @@ from femage.analysis.krylov import Recycler
 from femage.analysis.spectrum import Eigenpair, rightmost
 from femage.arrays import Array
 from femage.errors import ConvergenceError, InputError
+from femage.model.model import Model
 from femage.quadrature import composite
 from femage.solution.state import State
 from femage.solvers.numerics import Numerics
@@ -59,8 +60,8 @@ class Point:
 
     @cached_property
     def eigenpairs(self) -> list[Eigenpair]:
-        """The growing modes, and the two that decay most slowly."""
-        pairs = rightmost(self.mapping, self.heard, count=2, accuracy=1e-5)
+        """The growing modes, and the one that decays most slowly."""
+        pairs = rightmost(self.mapping, self.heard, count=1, accuracy=1e-4)
         return [pair for pair in pairs if pair.parity != "translation"]
 
     def on(self, numerics: Numerics, same_parameter: bool = False) -> "Point":
@@ -111,6 +112,11 @@ class Corrector:
     def length(self, z: Array) -> float:
         """The length of ``z``."""
         return float(np.linalg.norm(self.seen(z)))
+
+    def start(self, state: State, direction: float) -> Point:
+        """The point next to ``state`` at the family's own model, headed in ``direction``."""
+        z = np.append(self._first.heard(state), self.family.start)
+        return self.correct(z, np.append(np.zeros(z.size - 1), direction), same_parameter=True)
 
     def correct(self, guess: Array, heading: Array, same_parameter: bool = False) -> Point:
         """The steady state on the plane through ``guess`` at right angles to ``heading``.
@@ -201,3 +207,9 @@ class _Equations:
         start = advance * across / corrector.length(across)
         rhs = np.append(residual, advance) - (jacobian(start) if advance else 0)
         return start + Recycler(jacobian, rhs.size).solve(rhs, accuracy)
+
+
+def settled(model: Model, state: State, numerics: Numerics) -> Point:
+    """The steady state of ``model`` that lies next to ``state``, on the meshes of ``numerics``."""
+    family = Family(model, ("ageing_rate",), model.ageing_rate, 2 * model.ageing_rate)
+    return Corrector(family, numerics).start(state, 1.0)

@@ -35,7 +35,7 @@ def continuation(
     back_to: float | None = None,
     stability: bool = True,
     switch: bool = False,
-    max_step: float = 0.1,
+    max_step: float = 0.2,
     max_points: int = 200,
     progress: bool = False,
     **options: Unpack[SteadyOptions],
@@ -128,10 +128,8 @@ def _start(
 ) -> tuple[Point, tuple[str, ...]]:
     with catch_warnings(action="ignore", category=ResolutionWarning):  # told with the branch's
         steady = steady_state(family.model, guess, **options)
-    corrector = Corrector(family, steady.numerics)
-    z = corrector.pack(steady.state, family.start)
-    heading = np.append(np.zeros(z.size - 1), 1.0 if to == family.high else -1.0)
-    return corrector.correct(z, heading, same_parameter=True), steady.warnings
+    direction = 1.0 if to == family.high else -1.0
+    return Corrector(family, steady.numerics).start(steady.state, direction), steady.warnings
 
 
 def _leaving(event: Event) -> Point | None:

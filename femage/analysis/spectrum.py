@@ -26,7 +26,7 @@ from femage.solvers.stationary_map import StationaryMap
 #: nothing outlasts one life, so what lies far below belongs to the mesh and not to the PDE.
 FLOOR = 6.0
 
-_FEWEST_VECTORS, _MOST_VECTORS, _VECTORS_AT_ONCE = 30, 400, 10
+_FEWEST_VECTORS, _MOST_VECTORS, _VECTORS_AT_ONCE = 20, 400, 5
 _SIGNS = {"even": 1, "odd": -1, "none": 0}
 
 
@@ -106,7 +106,7 @@ def rightmost(
                 Eigenpair(value, linear.nodal(searches[parity].vector(coordinates)), parity)
                 for value, _, parity, coordinates in found
             ]
-            return linear.name_translation(_distinct(pairs, 100 * accuracy * slow), slow)
+            return linear.name_translation(_distinct(pairs, 10 * accuracy * slow), slow)
     raise ConvergenceError(
         f"the eigenvalues did not converge in {_MOST_VECTORS} steps; ask for fewer, or refine"
     )

@@ -16,8 +16,8 @@ from femage.solvers.numerics import Numerics
 from femage.solvers.resolution import Refiner, complaints
 from femage.solvers.steady import SteadyState
 
-_FIRST_STEP, _SHORTEST_STEP = 0.02, 1e-5
-_AIMED_TURN, _SHARPEST_TURN = 0.25, 0.5  # radians in one step
+_FIRST_STEP, _SHORTEST_STEP = 0.04, 1e-5
+_AIMED_TURN, _SHARPEST_TURN = 0.3, 0.6  # radians in one step
 
 
 @dataclass(frozen=True)

@@ -67,6 +67,26 @@ KINDS = {
     ),
     "ConvergenceLevel": Kind("femage.analysis.convergence.result:Level"),
     "Extrapolation": Kind("femage.analysis.convergence.orders:Extrapolation"),
+    "Bifurcation": Kind("femage.analysis.bifurcations:Bifurcation"),
+    "Branch": Kind(
+        "femage.analysis.branch:Branch",
+        plot="femage.plots.branch:draw_branch",
+        export="femage.io.branch_views:write_branch",
+        view="femage.io.branch_views:of_branch",
+    ),
+    "Mode": Kind("femage.analysis.stability:Mode"),
+    "Stability": Kind(
+        "femage.analysis.stability:Stability",
+        plot="femage.plots.stability:draw_stability",
+        view="femage.io.branch_views:of_stability",
+    ),
+    "FoundState": Kind("femage.analysis.several_states:FoundState"),
+    "SteadyStates": Kind(
+        "femage.analysis.several_states:SteadyStates",
+        plot="femage.plots.several_states:draw_steady_states",
+        export="femage.io.branch_views:write_steady_states",
+        view="femage.io.branch_views:of_steady_states",
+    ),
     "Fit": Kind(
         "femage.analysis.fitting.result:Fit",
         plot="femage.plots.fit:draw_fit",

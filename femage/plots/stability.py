@@ -1,0 +1,45 @@
+"""The picture of a steady state's eigenvalues and leading mode."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm
+from matplotlib.figure import Figure
+
+from femage.analysis.stability import Stability
+from femage.io.views import grid
+from femage.plots import panels
+
+_STYLES = {
+    "none": ("o", "eigenvalue"),
+    "even": ("o", "even mode"),
+    "odd": ("^", "odd mode"),
+    "translation": ("x", "translation"),
+}
+
+
+def draw_stability(result: Stability, figure: Figure) -> None:
+    """The state, its eigenvalues, and the real part of its leading mode."""
+    figure.set_figwidth(13)
+    state, plane, shape = figure.subplots(1, 3)
+    panels.joint_density(state, result.steady.state)
+    state.set_title(f"The steady state: {result.verdict}")
+    _eigenvalues(plane, result)
+    if (mode := result.leading) is None:
+        shape.set_axis_off()
+        return
+    a, x = grid(mode.real.age_space), grid(mode.real.opinion_space)
+    values = mode.real.density(a, x[:, None])
+    image = shape.pcolormesh(a, x, values, cmap="RdBu_r", norm=CenteredNorm(), shading="gouraud")
+    figure.colorbar(image, ax=shape, label="change of ρ(a, x)")
+    shape.set(xlabel="age a", ylabel="opinion x", title="The leading mode, real part")
+
+
+def _eigenvalues(axes: Axes, result: Stability) -> None:
+    for parity, (marker, label) in _STYLES.items():
+        if values := [mode.eigenvalue for mode in result.modes if mode.parity == parity]:
+            both = np.concatenate([values, np.conj(values)])
+            axes.plot(both.real, both.imag, marker, label=label)
+    axes.axvline(0, color="black", linewidth=0.8)
+    axes.axvline(result.floor, color="grey", linestyle=":", label="not sought beyond")
+    axes.set(xlabel="growth rate", ylabel="angular frequency", title="The rightmost eigenvalues")
+    axes.legend(fontsize="small")
