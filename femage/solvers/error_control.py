@@ -9,7 +9,7 @@ import numpy as np
 
 from femage import checks, limits
 from femage.errors import ConvergenceError, InputError
-from femage.meshes import equidistribute, subdivided
+from femage.meshes import subdivided
 from femage.model.model import Model
 from femage.solution.distance import common_rule, profiles
 from femage.solution.state import State
@@ -24,6 +24,8 @@ TIGHTEST = 1e-8  # age kernels are compressed to this
 # The estimate assumes the declared orders. Were the true order 1, it would be half the error.
 _ACCEPTED, _AIM = 0.45, 0.15
 _MOST_ROUNDS = 10
+_BENEFIT_OF_DOUBT = 3  # errors on coarse meshes may fall faster than the orders promise
+_MOST_GROWTH_OF_STEPS = 300
 
 Result = TypeVar("Result", bound="DataclassInstance", covariant=True)
 
@@ -72,17 +74,15 @@ class Tolerance:
         numerics = self._within_budget(problem.model, numerics, {"opinion": 1.0, "age": 1.0})
         for _ in range(_MOST_ROUNDS):
             result, trial = problem.candidate(numerics)
-            for direction in ("opinion", "age", "time")[: 2 + bool(trial.mean_dt)]:
-                if direction not in shares or shares[direction].outdated(numerics, trial):
-                    finer = problem.check(_halved(numerics, direction, trial))
-                    shares[direction] = _Share(direction, numerics, trial, finer)
-            sizes, estimate = _measure(shares)
+            sizes, estimate = self._estimate(problem, numerics, trial, shares)
             if estimate <= _ACCEPTED * self.tol:
                 # The estimate outranks the indicators on which the warnings rest.
                 return dataclasses.replace(result, error_estimate=estimate, warnings=())
             estimates.append(estimate)
             if len(estimates) > 2 and estimate > 0.7 * estimates[-3]:
                 break
+            if obstacle := self._obstacle(numerics, sizes):
+                raise self._failure(obstacle, sizes, estimates)
             growth = {
                 name: float(np.clip((size / (_AIM * self.tol)) ** (1 / shares[name].order), 1.2, 4))
                 for name, size in sizes.items()
@@ -91,37 +91,90 @@ class Tolerance:
             refined = self._within_budget(problem.model, numerics, growth)
             if "time" in growth:
                 refined = _shorter_steps(refined, trial, growth["time"])
-            elif refined.unknowns < 1.1 * numerics.unknowns:
-                raise self._failure(f"max_unknowns = {self.max_unknowns:,}", sizes, estimates)
+            elif refined.unknowns < 1.05 * numerics.unknowns:
+                raise self._failure(self._over_budget("more"), sizes, estimates)
             numerics = refined
-        raise self._failure(
-            "further refinement, as the error has stopped falling", sizes, estimates
+        stalled = (
+            "the error has stopped falling, as it does where a jump between cohorts lies on a "
+            "measured age, or where the run is chaotic; raise tol or change t_end"
+        )
+        raise self._failure(stalled, sizes, estimates)
+
+    def _estimate(
+        self,
+        problem: Problem[Result],
+        numerics: Numerics,
+        trial: Trial,
+        shares: dict[str, "_Share"],
+    ) -> tuple[dict[str, float], float]:
+        """Renew those ``shares`` that are out of date, and measure them all."""
+
+        def renew(direction: str) -> None:
+            finer = problem.check(_halved(numerics, direction, trial))
+            shares[direction] = _Share(direction, numerics, trial, finer)
+
+        for direction in ("opinion", "age", "time")[: 2 + bool(trial.mean_dt)]:
+            if direction not in shares or shares[direction].outdated(numerics):
+                renew(direction)
+        sizes, estimate = _measure(shares)
+        # Finer age cells change the steps too, which is worth a run only if it could matter.
+        others = max(sizes["opinion"], sizes["age"])
+        if (
+            others <= _ACCEPTED * self.tol
+            and sizes.get("time", 0) > 0.2 * others
+            and shares["time"].coarse is not trial
+        ):
+            renew("time")
+            return _measure(shares)
+        return sizes, estimate
+
+    def _obstacle(self, numerics: Numerics, sizes: dict[str, float]) -> str | None:
+        """Why the tolerance is far out of reach even at the declared orders, if it is."""
+        least = {
+            name: max(1, size / (_ACCEPTED * self.tol)) ** (1 / numerics.scheme(name).order)
+            for name, size in sizes.items()
+        }
+        unknowns = numerics.unknowns * least["opinion"] * least["age"]
+        if unknowns > _BENEFIT_OF_DOUBT * self.max_unknowns:
+            return self._over_budget(f"about {unknowns:.0e}")
+        if least.get("time", 1) > _MOST_GROWTH_OF_STEPS:
+            return (
+                f"it would take {least['time']:.0e} times the time steps; raise tol, or take a "
+                "stepper of higher order"
+            )
+        return None
+
+    def _over_budget(self, needed: str) -> str:
+        return (
+            f"max_unknowns = {self.max_unknowns:,} does not suffice, and it would take {needed}; "
+            "raise tol or max_unknowns, or take schemes of higher order"
         )
 
     def _within_budget(
         self, model: Model, numerics: Numerics, growth: dict[str, float]
     ) -> Numerics:
         """``numerics`` with its cells multiplied by ``growth``, or by less if the budget asks."""
-        factors = {name: growth[name] for name in ("opinion", "age") if name in growth}
-        excess = numerics.unknowns * math.prod(factors.values()) / self.max_unknowns
-        edges = {}
-        for name, factor in factors.items():
-            old = np.array(getattr(numerics, name).cells)
-            cells = (old.size - 1) * factor
-            cells = cells / (1.02 * excess) ** (1 / len(factors)) if excess > 1 else cells
-            if int(cells) != old.size - 1:
-                fixed = model._age_jumps if name == "age" else ()
-                edges[name] = equidistribute(old, np.diff(old), fixed, max(1, int(cells)))
-        return numerics.remeshed(**edges)
+        cells = dict(zip(("opinion", "age"), numerics.cells, strict=True))
+        wanted = {name: math.ceil(cells[name] * growth[name]) for name in cells if name in growth}
+        while True:
+            scaled = numerics.scaled(model, **{name: n / cells[name] for name, n in wanted.items()})
+            if scaled.unknowns <= self.max_unknowns:
+                return scaled
+            if max(wanted.values()) == 1:
+                raise InputError(
+                    f"max_unknowns = {self.max_unknowns} is less than the coarsest mesh has; "
+                    f"give {scaled.unknowns} or more"
+                )
+            shrink = min(0.99, (self.max_unknowns / scaled.unknowns) ** (1 / len(wanted)))
+            wanted = {name: max(1, int(n * shrink)) for name, n in wanted.items()}
 
     def _failure(
-        self, limit: str, sizes: dict[str, float], history: list[float]
+        self, reason: str, sizes: dict[str, float], history: list[float]
     ) -> ConvergenceError:
         worst = max(sizes, key=lambda name: sizes[name])
         return ConvergenceError(
-            f"tol = {self.tol:g} cannot be assured within {limit}: the estimated error is "
-            f"{history[-1]:.1e}, most of it from {worst}; raise tol or max_unknowns. No mesh "
-            "helps where a jump between cohorts lies on a measured age, or the run is chaotic",
+            f"tol = {self.tol:g} cannot be assured (the estimated error is {history[-1]:.1e}, "
+            f"most of it from {worst}): {reason}",
             history,
         )
 
@@ -137,17 +190,17 @@ class _Share:
 
     @property
     def order(self) -> float:
-        scheme = getattr(self.numerics, "stepper" if self.direction == "time" else self.direction)
-        return float(min(scheme.order, 6))  # higher orders seldom show in full
+        # Higher orders seldom show in full.
+        return float(min(self.numerics.scheme(self.direction).order, 6))
 
-    def outdated(self, numerics: Numerics, trial: Trial) -> bool:
+    def outdated(self, numerics: Numerics) -> bool:
         if self.direction == "time":
-            return trial.mean_dt < 0.9 * self.coarse.mean_dt
-        return bool(getattr(numerics, self.direction) is not getattr(self.numerics, self.direction))
+            return numerics.step_tol != self.numerics.step_tol
+        return numerics.scheme(self.direction) is not self.numerics.scheme(self.direction)
 
 
 def _measure(shares: dict[str, _Share]) -> tuple[dict[str, float], float]:
-    """The size of each share of the error, and of their sum."""
+    """The size of each share of the error, and of their sum, which is not trusted to cancel."""
     x, weights = common_rule(*(share.fine.state for share in shares.values()))
     errors = {
         name: (profiles(share.fine.state, x) - profiles(share.coarse.state, x))
@@ -155,7 +208,8 @@ def _measure(shares: dict[str, _Share]) -> tuple[dict[str, float], float]:
         for name, share in shares.items()
     }
     sizes = {name: float((np.abs(error) @ weights).max()) for name, error in errors.items()}
-    return sizes, float((np.abs(np.sum(list(errors.values()), axis=0)) @ weights).max())
+    together = float((np.abs(np.sum(list(errors.values()), axis=0)) @ weights).max())
+    return sizes, max(together, *sizes.values())
 
 
 def _halved(numerics: Numerics, direction: str, trial: Trial) -> Numerics:
