@@ -9,12 +9,17 @@ from femage.cli.output import Output
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_case_options(parser)
+    parser.add_argument(
+        "--adaptive",
+        action="store_true",
+        help="adapt the opinion mesh to the solution, for an error under --tol (default: 1e-3)",
+    )
 
 
 def execute(arguments: argparse.Namespace) -> None:
     case = case_from(arguments, "steady")
     with Output(arguments, case) as output:
-        steady = case.steady_state()
+        steady = case.steady_state(adaptive=arguments.adaptive)
         facts = {
             **summary.of_state(steady.state),
             "mass_drift": abs(steady.state.mass() - 1),

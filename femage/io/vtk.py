@@ -23,13 +23,13 @@ def grid_mesh(a: Array, x: Array, **fields: Array) -> meshio.Mesh:
     return meshio.Mesh(points, [("quad", corners.reshape(-1, 4))], point_data=values)
 
 
-def write_elements(path: Path, state: State) -> None:
+def elements_mesh(state: State) -> meshio.Mesh:
     """The finite-element mesh of ``state``, with the widths of its cells."""
     a, x = state.age_space, state.opinion_space
     mesh = grid_mesh(a.edges, x.edges, density=state.density(a.edges[:, None], x.edges))
     mesh.cell_data["age_width"] = [np.repeat(a.widths, x.cells)]
     mesh.cell_data["opinion_width"] = [np.tile(x.widths, a.cells)]
-    mesh.write(path)
+    return mesh
 
 
 def write_series(index: Path, times: Iterable[float], meshes: Iterable[meshio.Mesh]) -> None:
@@ -47,7 +47,7 @@ def write_densities(index: Path, times: Iterable[float], states: Sequence[State]
     head, end, tail = paths[0].read_bytes().rpartition(b"</Piece>")
     for path, density in zip(paths, on_grid(states, a, x), strict=True):
         path.write_bytes(b"".join([head, _point_data(density), end, tail]))
-    write_elements(paths[0].with_name("mesh.vtu"), last)
+    elements_mesh(last).write(paths[0].with_name("mesh.vtu"))
 
 
 def series_files(index: Path) -> list[str]:

@@ -103,14 +103,18 @@ class Case:
             return femage.evolve_classical(self.model, **without(own, "age") | options)
         return femage.evolve(self.model, **own | options)
 
-    def steady_state(self, **options: Any) -> "SteadyState":
-        """Find a steady state. ``options`` for :func:`steady_state` take the place of its own."""
+    def steady_state(self, *, adaptive: bool = False, **options: Any) -> "SteadyState":
+        """Find a steady state, by :func:`adaptive_steady_state` if ``adaptive``.
+
+        ``options`` for :func:`steady_state` take the place of its own.
+        """
         if self.section("run").get("classical"):
             raise InputError(
                 "classical = true has no steady-state search; leave it out, or call "
                 "femage.classical_steady_state"
             )
-        return femage.steady_state(self.model, **self.steady_options() | options)
+        solve: Any = femage.adaptive_steady_state if adaptive else femage.steady_state
+        return solve(self.model, **self.steady_options() | options)
 
     @property
     def _files(self) -> DataFiles:

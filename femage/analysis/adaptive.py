@@ -1,0 +1,99 @@
+"""Steady states on opinion meshes that follow an error indicator."""
+
+import dataclasses
+import math
+import time
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from femage.age.scheme import AgeScheme
+from femage.arrays import Array
+from femage.errors import ResolutionWarning
+from femage.meshes import Cells, equidistribute, subdivided
+from femage.model.model import Model
+from femage.opinion.scheme import OpinionScheme
+from femage.solution.indicators import opinion_errors
+from femage.solution.state import State
+from femage.solvers.error_control import DEFAULT_BUDGET, Tolerance
+from femage.solvers.numerics import Numerics, left_open
+from femage.solvers.steady import SteadyState, steady_state
+
+_AIM = 0.2  # the share of tol that is given to the error in opinion
+_MOST_ROUNDS = 12
+_MOST_SHRINKAGE, _MOST_GROWTH = 1 / 4, 2.0  # of a cell's width in one round
+_STEEPEST = 0.8  # the slope of the width against x; 0.8 lets neighbours differ about twofold
+_PIECES = 8
+
+
+def adaptive_steady_state(
+    model: Model,
+    guess: Any = None,
+    *,
+    tol: float = 1e-3,
+    max_unknowns: int = DEFAULT_BUDGET,
+    opinion: OpinionScheme | Cells = None,
+    age: AgeScheme | Cells = None,
+    **options: Any,
+) -> SteadyState:
+    """A steady state within ``tol``, on opinion cells that are small only where they need to be.
+
+    The cells move until each holds the same share of an error indicator. The error is then
+    estimated, and brought under ``tol``, as by :func:`steady_state`.
+
+    Args:
+        model: As for :func:`steady_state`.
+        guess: Likewise.
+        tol: The largest error, by :func:`distance`.
+        max_unknowns: The most unknowns that it may take.
+        opinion: The opinion scheme, or the cells to start from.
+        age: Likewise in age, where cells keep their grading.
+        **options: Any others of :func:`steady_state`.
+
+    Raises:
+        ConvergenceError: The iteration failed, or ``tol`` was not reached.
+    """
+    began = time.perf_counter()
+    Tolerance.checked(tol, max_unknowns)
+    first = Numerics.choose(model, opinion=opinion, age=age)
+    numerics = first.scaled(model, opinion=0.5) if left_open(opinion) else first
+    most_cells = max(1, max_unknowns // (numerics.shape[1] * numerics.opinion.degree))
+    solve = partial(steady_state, model, age=numerics.age, **options)
+    for _ in range(_MOST_ROUNDS):
+        with warnings.catch_warnings(action="ignore", category=ResolutionWarning):
+            guess = solve(guess, opinion=numerics.opinion).state
+        edges = _better_edges(guess, numerics.opinion.order, _AIM * tol, most_cells)
+        if _alike(guess.opinion_space.edges, edges):
+            break
+        numerics = numerics.remeshed(opinion=edges)
+    result = solve(guess, opinion=numerics.opinion, tol=tol, max_unknowns=max_unknowns)
+    return dataclasses.replace(result, seconds=time.perf_counter() - began)
+
+
+def _better_edges(state: State, order: float, aim: float, most_cells: int) -> Array:
+    """The fewest cells on which the indicators should add up to ``aim`` at every age."""
+    space, errors = state.opinion_space, opinion_errors(state)
+    # A cell's L1 error goes as its width to the power order + 1.
+    demand = np.maximum(errors.max(axis=1), 1e-9 * aim) ** (1 / (order + 1))
+    expected = max((demand**-order @ errors).max(), 1e-300)
+    factors = (aim / expected) ** (1 / order) / demand
+    wanted = space.widths * np.clip(factors, _MOST_SHRINKAGE, _MOST_GROWTH)
+    pieces = subdivided(space.edges, _PIECES)
+    widths = _smoothed(np.repeat(wanted, _PIECES), (pieces[1:] + pieces[:-1]) / 2)
+    cells = min(math.ceil((np.diff(pieces) / widths).sum()), most_cells)
+    return equidistribute(pieces, widths, cells=cells)
+
+
+def _smoothed(widths: Array, x: Array) -> Array:
+    """The largest widths, up to ``widths``, that nowhere change too steeply."""
+    climb = _STEEPEST * x
+    from_left = np.minimum.accumulate(widths - climb) + climb
+    return np.minimum.accumulate((from_left + climb)[::-1])[::-1] - climb
+
+
+def _alike(old: Array, new: Array) -> bool:
+    """Whether two meshes have about the same number of cells, and widths everywhere."""
+    covered = np.diff(np.interp(old, new, np.arange(new.size)))
+    return bool(abs(new.size - old.size) <= 1 + 0.03 * old.size and np.ptp(np.log(covered)) < 0.5)

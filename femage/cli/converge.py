@@ -1,0 +1,65 @@
+"""``femage converge``."""
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+import femage
+from femage.cli.options import add_case_options, case_from, on_terminal
+from femage.cli.output import Output
+from femage.errors import InputError
+
+if TYPE_CHECKING:
+    from femage.io.case.case import Case
+
+_FORMULAS = ("exact", "manufactured", "source")
+_SHORTCUTS = ("refine", "levels", "ratio")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_case_options(parser, tol=False)
+    parser.add_argument(
+        "--refine",
+        metavar="DIRECTIONS",
+        help="any of opinion (default), age, time, opinion-degree, age-degree, joined by commas",
+    )
+    parser.add_argument("--levels", type=int, help="the number of solutions (default: 4)")
+    parser.add_argument("--ratio", type=float, help="the growth of cells and steps (default: 2)")
+    parser.add_argument(
+        "--steady", action="store_true", help="study the steady state, even if there is a t_end"
+    )
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    # As changes to the case, they are saved with the result.
+    given = {name: getattr(arguments, name) for name in _SHORTCUTS}
+    arguments.set += [f"converge.{k}={v}" for k, v in given.items() if v is not None]
+    case = case_from(arguments, "converge", "run", "steady")
+    options = _options(case, arguments.steady or "t_end" not in case.section("run"))
+    with Output(arguments, case) as output:
+        result = femage.converge(case.model, progress=on_terminal(), **options)
+        for name in ("table.csv", "table.tex"):
+            femage.write_table(result, output.path(name))
+        print(result, end="\n\n")
+        output.finish(result, {"verdict": result.verdict, "order": result.orders()[-1]})
+
+
+def _options(case: "Case", steady: bool) -> dict[str, Any]:
+    from femage.io.case.numerics import TIME_OPTIONS
+    from femage.io.formula import Formula, read_formula
+
+    run, options = case.section("run"), case.section("converge")
+    if run.get("classical") or ("start" in run and not steady):
+        raise InputError(
+            "converge studies the model with ages, from its initial density; leave classical and "
+            "start out of [run] (ageing_rate = 0 with age.cells = 1 is the classical model)"
+        )
+    if isinstance(options.get("refine"), str):
+        options["refine"] = [name.strip() for name in options["refine"].split(",")]
+    variables = "a, x" if steady else "t, a, x"
+    for name in _FORMULAS:
+        if isinstance(text := options.get(name), str):
+            read_formula(name, text, variables)  # for an error that names the field
+            options[name] = Formula(text, tuple(variables.split(", ")))
+    if steady:
+        return options | case.space_options() | {"guess": case.steady_options().get("guess")}
+    return options | case.space_options(*TIME_OPTIONS) | {"t_end": run["t_end"]}
