@@ -99,11 +99,13 @@ class StationaryMap:
         """Maps a change of λ to the load that it puts on the solution ``u`` under ``drift``."""
         on = self._on
         lived = u @ on.transport.loss.T - self._gain
+        # A flat state has no drift but rounding, and a step that small would be lost in diffusion.
+        scale = max(np.abs(drift).max(), self.model.diffusion / on.opinion_space.widths.max())
 
         def defect(direction: Array) -> Array:
             change = on.drift(direction)
             # A central difference of the matrices alone, which is exact for Galerkin.
-            step = 1e-5 * (np.abs(drift).max() or 1) / (np.abs(change).max() or 1)
+            step = 1e-5 * scale / (np.abs(change).max() or 1)
             above, below = (on.assembler.matrices(drift + s * change) for s in (step, -step))
             return np.zeros(u.shape) + sum(
                 on.assembler.pattern.multiply((low - high) / (2 * step), acted_on)
