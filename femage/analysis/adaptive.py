@@ -1,9 +1,9 @@
 """Steady states on opinion meshes that follow an error indicator."""
 
 import dataclasses
-import math
 import time
 import warnings
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -21,10 +21,10 @@ from femage.solvers.error_control import DEFAULT_BUDGET, Tolerance
 from femage.solvers.numerics import Numerics, left_open
 from femage.solvers.steady import SteadyState, steady_state
 
-_AIM = 0.2  # the share of tol that is given to the error in opinion
+_AIM = 0.4  # the share of tol that is given to the error in opinion
 _MOST_ROUNDS = 12
 _MOST_SHRINKAGE, _MOST_GROWTH = 1 / 4, 2.0  # of a cell's width in one round
-_STEEPEST = 0.8  # the slope of the width against x; 0.8 lets neighbours differ about twofold
+_STEEPEST = 1.0  # the slope of the width against x: neighbours differ less than threefold
 _PIECES = 8
 
 
@@ -59,22 +59,38 @@ def adaptive_steady_state(
     Tolerance.checked(tol, max_unknowns)
     first = Numerics.choose(model, opinion=opinion, age=age)
     numerics = first.scaled(model, opinion=0.5) if left_open(opinion) else first
-    most_cells = max(1, max_unknowns // (numerics.shape[1] * numerics.opinion.degree))
-    solve = partial(steady_state, model, age=numerics.age, **options)
+    solve = partial(steady_state, model, **options)
+    # The first pass finds the age mesh, which sharpens the fronts that the second must follow.
+    for _ in range(2):
+        guess, numerics = _adapted(solve, guess, numerics, _AIM * tol, max_unknowns)
+        result = solve(
+            guess, opinion=numerics.opinion, age=numerics.age, tol=tol, max_unknowns=max_unknowns
+        )
+        if result.numerics.cells[1] == numerics.cells[1]:
+            break
+        guess, numerics = result, result.numerics
+    return dataclasses.replace(result, seconds=time.perf_counter() - began)
+
+
+def _adapted(
+    solve: Callable[..., SteadyState], guess: Any, numerics: Numerics, aim: float, budget: int
+) -> tuple[State, Numerics]:
+    """Solve and move the opinion cells, until they stay where they are."""
+    most_cells = max(1, budget // (numerics.shape[1] * numerics.opinion.degree))
     for _ in range(_MOST_ROUNDS):
         with warnings.catch_warnings(action="ignore", category=ResolutionWarning):
-            guess = solve(guess, opinion=numerics.opinion).state
-        edges = _better_edges(guess, numerics.opinion.order, _AIM * tol, most_cells)
+            guess = solve(guess, opinion=numerics.opinion, age=numerics.age).state
+        edges = _better_edges(guess, numerics.opinion.order, aim, most_cells)
         if _alike(guess.opinion_space.edges, edges):
             break
         numerics = numerics.remeshed(opinion=edges)
-    result = solve(guess, opinion=numerics.opinion, tol=tol, max_unknowns=max_unknowns)
-    return dataclasses.replace(result, seconds=time.perf_counter() - began)
+    return guess, numerics
 
 
 def _better_edges(state: State, order: float, aim: float, most_cells: int) -> Array:
     """The fewest cells on which the indicators should add up to ``aim`` at every age."""
-    space, errors = state.opinion_space, opinion_errors(state)
+    # The youngest count too: what goes wrong in their thin layers stays with them for life.
+    space, errors = state.opinion_space, opinion_errors(state, youngest=0)
     # A cell's L1 error goes as its width to the power order + 1.
     demand = np.maximum(errors.max(axis=1), 1e-9 * aim) ** (1 / (order + 1))
     expected = max((demand**-order @ errors).max(), 1e-300)
@@ -82,8 +98,9 @@ def _better_edges(state: State, order: float, aim: float, most_cells: int) -> Ar
     wanted = space.widths * np.clip(factors, _MOST_SHRINKAGE, _MOST_GROWTH)
     pieces = subdivided(space.edges, _PIECES)
     widths = _smoothed(np.repeat(wanted, _PIECES), (pieces[1:] + pieces[:-1]) / 2)
-    cells = min(math.ceil((np.diff(pieces) / widths).sum()), most_cells)
-    return equidistribute(pieces, widths, cells=cells)
+    widths *= max(1, (np.diff(pieces) / widths).sum() / most_cells)
+    # A symmetric state parts in the middle, and a cell across that watershed misplaces mass.
+    return equidistribute(pieces, widths, fixed=[np.mean(space.span)])
 
 
 def _smoothed(widths: Array, x: Array) -> Array:
@@ -96,4 +113,4 @@ def _smoothed(widths: Array, x: Array) -> Array:
 def _alike(old: Array, new: Array) -> bool:
     """Whether two meshes have about the same number of cells, and widths everywhere."""
     covered = np.diff(np.interp(old, new, np.arange(new.size)))
-    return bool(abs(new.size - old.size) <= 1 + 0.03 * old.size and np.ptp(np.log(covered)) < 0.5)
+    return bool(abs(new.size - old.size) <= 0.03 * old.size and np.ptp(np.log(covered)) < 0.5)

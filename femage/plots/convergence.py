@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from femage.analysis.convergence.norms import NORMS
 from femage.analysis.convergence.result import SYMBOLS, Convergence
@@ -29,7 +30,10 @@ def draw_convergence(result: Convergence, figure: Figure) -> None:
     by_size[0].set_ylabel(f"error against the {result.against}")
     by_size[0].legend()
     by_time.set(xlabel="seconds", title="Work and precision, in L1")
-    by_time.tick_params(axis="x", which="minor", labelrotation=90, labelsize="small")
+    by_time.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    by_time.xaxis.set_major_formatter("{x:g}")
+    by_time.set_xticks([], minor=True)
+    by_time.set_xlim(min(seconds) / 2, 2 * max(seconds))
     by_time.legend()
     figure.suptitle(f"Refinement in {', '.join(result.refine)}: {result.verdict}")
 

@@ -48,11 +48,11 @@ def _to_legendre(degree: int) -> Array:
     return np.linalg.inv(legendre.legvander(2 * lobatto(degree + 1)[0] - 1, degree))
 
 
-def opinion_errors(state: State) -> Array:
+def opinion_errors(state: State, youngest: float = YOUNGEST_JUDGED) -> Array:
     """The size of the first missing Legendre mode, with axes (opinion cell, judged age node)."""
     space, ages = state.opinion_space, state.age_space
     degree, widths = space.degree, space.widths[:, None]
-    judged = ages.nodes >= ages.span[0] + YOUNGEST_JUDGED * ages.length
+    judged = ages.nodes >= ages.span[0] + youngest * ages.length
     values = ages.length * state.coefficients[:, judged][space.dofs]
     modes = _to_legendre(degree)[max(degree - 2, 0) :] @ values
     if degree >= 4:  # the modes fall geometrically; two apart, as symmetry may empty every other

@@ -23,6 +23,7 @@ TIGHTEST = 1e-8  # age kernels are compressed to this
 
 # The estimate assumes the declared orders. Were the true order 1, it would be half the error.
 _ACCEPTED, _AIM = 0.45, 0.15
+_NEGLIGIBLE = 0.05
 _MOST_ROUNDS = 10
 _BENEFIT_OF_DOUBT = 3  # errors on coarse meshes may fall faster than the orders promise
 _MOST_GROWTH_OF_STEPS = 300
@@ -86,7 +87,7 @@ class Tolerance:
             growth = {
                 name: float(np.clip((size / (_AIM * self.tol)) ** (1 / shares[name].order), 1.2, 4))
                 for name, size in sizes.items()
-                if size > _AIM * self.tol
+                if size > 2 * _AIM * self.tol or size == max(sizes.values())
             }
             refined = self._within_budget(problem.model, numerics, growth)
             if "time" in growth:
@@ -117,16 +118,13 @@ class Tolerance:
             if direction not in shares or shares[direction].outdated(numerics):
                 renew(direction)
         sizes, estimate = _measure(shares)
-        # Finer age cells change the steps too, which is worth a run only if it could matter.
-        others = max(sizes["opinion"], sizes["age"])
-        if (
-            others <= _ACCEPTED * self.tol
-            and sizes.get("time", 0) > 0.2 * others
-            and shares["time"].coarse is not trial
-        ):
-            renew("time")
-            return _measure(shares)
-        return sizes, estimate
+        # The shares are not quite independent: coarse age cells smooth the fronts that opinion
+        # cells must resolve. So before an answer is accepted, all that matter are measured on it.
+        for direction, size in sizes.items():
+            stale = shares[direction].coarse is not trial
+            if stale and size > _NEGLIGIBLE * estimate and estimate <= _ACCEPTED * self.tol:
+                renew(direction)
+        return _measure(shares)
 
     def _obstacle(self, numerics: Numerics, sizes: dict[str, float]) -> str | None:
         """Why the tolerance is far out of reach even at the declared orders, if it is."""
