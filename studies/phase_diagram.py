@@ -6,6 +6,7 @@ Every point starts from uniform opinions. A study that is interrupted goes on wh
 import warnings
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ FIGURE_2E = femage.Model(femage.BoundedConfidence(0.48, 0.58), ageing_rate=0.05,
 RAMP = 0.1  # r2 - r1
 T_END = 400
 #: Coarser than the default.
-COARSE = {"opinion": 32, "age": 5, "cross_check": False}
+COARSE: dict[str, Any] = {"opinion": 32, "age": 5, "cross_check": False}
 #: (r1, τ) of the points that are solved again at the default resolution.
 CHECKED = [(0.42, 0.1), (0.44, 0.06), (0.48, 0.05), (0.52, 0.04), (0.59, 0.1)]
 

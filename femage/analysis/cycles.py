@@ -18,6 +18,7 @@ _SAME = 0.01  # the most that the last two may differ by, and the most change st
 _SLOW = 1e-3  # the most that the size and the centre may change from one repeat to the next
 _NOISE = 1e-4  # a change that time steps and interpolation alone can cause
 
+_TIMING = 1e-5  # the share of a period to which interpolated frames can time it
 _MOST_RETURNS = 16
 _FEWEST_FRAMES = 12
 
@@ -47,10 +48,12 @@ class Cycle:
 
     @property
     def uncertainty(self) -> float:
-        """That of the period on these meshes: its scatter, and its trend if it has one."""
+        """That of the period on these meshes: its last change, and what may yet come."""
         differences = np.abs(np.diff(self.lags))
-        to_come = _still_to_come(differences)
-        return (1 + self.mirrored) * float(differences.sum() + np.nan_to_num(to_come, posinf=0))
+        # Changes that do not shrink are scatter. One that is tiny may be so by chance.
+        to_come = np.nan_to_num(_still_to_come(differences), posinf=3 * differences.max())
+        error = 2 * differences[0] + to_come + _TIMING * self.lags[0]
+        return (1 + self.mirrored) * float(error)
 
     @property
     def settled(self) -> bool:
