@@ -9,11 +9,11 @@ import numpy as np
 from femage.analysis import symmetry
 from femage.analysis.family import Family
 from femage.analysis.krylov import Recycler
+from femage.analysis.metric import DriftMetric
 from femage.analysis.spectrum import Eigenpair, rightmost
 from femage.arrays import Array
 from femage.errors import ConvergenceError, InputError
 from femage.model.model import Model
-from femage.quadrature import composite
 from femage.solution.state import State
 from femage.solvers.numerics import Numerics
 from femage.solvers.stationary_map import StationaryMap
@@ -77,21 +77,12 @@ class Point:
 
 
 class Corrector:
-    """The steady states of a family on fixed meshes.
-
-    Lengths and angles are those of the drift Λ that a λ makes. F sees nothing else of λ, and Λ
-    is smooth, so a narrow cluster may move by more than its width in one step.
-    """
+    """The steady states of a family on fixed meshes."""
 
     def __init__(self, family: Family, numerics: Numerics) -> None:
         self.family, self.numerics = family, numerics
-        self._first = first = self.mapping(family.start)
-        self.space = space = first.opinion_space
-        r, weights = composite(family.model._phi_panels, 4)
-        pull = np.sqrt((family.model._phi(r) * r) ** 2 @ weights)
-        loudness = np.linalg.norm(space.weights @ first.heard())
-        cell_weights = space.widths[:, None, None] / first._on.assembler.unit_points.size
-        self._weights = 2 * np.sqrt(cell_weights) / (pull * loudness or 1)
+        self._first = self.mapping(family.start)
+        self.space, self._metric = self._first.opinion_space, DriftMetric(self._first)
 
     def mapping(self, coordinate: float) -> StationaryMap:
         """F at the parameter with this ``coordinate``."""
@@ -107,7 +98,7 @@ class Corrector:
 
     def seen(self, z: Array) -> Array:
         """``z`` in coordinates where the ordinary scalar product is the right one."""
-        return np.append(self._weights * self._first._on._drift(self.heard(z)), z[-1])
+        return np.append(self._metric(self.heard(z)), z[-1])
 
     def length(self, z: Array) -> float:
         """The length of ``z``."""

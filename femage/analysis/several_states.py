@@ -2,10 +2,10 @@
 
 import dataclasses
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain, combinations, islice
 from typing import Any, Unpack
 from warnings import catch_warnings
 
@@ -16,14 +16,14 @@ from femage import checks
 from femage.analysis import symmetry
 from femage.analysis.stability import Stability
 from femage.analysis.stability import stability as stability_of
-from femage.analysis.starts import spread_guesses, watershed
+from femage.analysis.starts import bare_newton, beside, spread_guesses, watershed
 from femage.arrays import Array
 from femage.errors import ConvergenceError, InputError, ResolutionWarning
 from femage.model.model import Model
 from femage.solution.distance import distance
 from femage.solution.state import State
 from femage.solvers.error_control import DEFAULT_BUDGET, Tolerance
-from femage.solvers.fixed_point import METHODS
+from femage.solvers.fixed_point import Iterates, anderson, automatic
 from femage.solvers.resolution import warn
 from femage.solvers.stationary_map import StationaryMap
 from femage.solvers.steady import SteadyOptions, SteadyState, steady_state
@@ -33,7 +33,10 @@ SAME_STATE = 0.01
 
 _MOST_STARTS = 10_000
 _RESIDUAL_TOL = 1e-7
-_MOST_ITERATIONS = {"auto": 100, "anderson": 100, "newton": 25}
+_MOST_ITERATIONS = {automatic: 100, anderson: 60, bare_newton: 25}
+_SPREAD_FIRST = 5
+
+_Start = tuple[Callable[[StationaryMap, Array], Iterates], Array]
 
 
 @dataclass(frozen=True)
@@ -84,7 +87,7 @@ class SteadyStates:
 def steady_states(
     model: Model,
     *,
-    starts: int = 40,
+    starts: int = 60,
     guesses: Sequence[Any] = (),
     seed: int = 0,
     stability: bool = True,
@@ -122,9 +125,9 @@ def steady_states(
     space: Any = {k: v for k, v in options.items() if k not in ("tol", "max_unknowns")}
     mapping, rough = StationaryMap(model, **space), _Catalogue(model)
     own = [mapping.heard(g.state if isinstance(g, SteadyState) else g) for g in guesses]
-    attempts = islice(chain((("auto", h) for h in own), _starts(mapping, rough, rng)), total)
-    for method, heard in tqdm(attempts, "starts", total, leave=False, disable=not progress):
-        if (fixed := _fixed_point(mapping, heard, method)) is not None:
+    attempts = islice(chain(((automatic, h) for h in own), _starts(mapping, rough, rng)), total)
+    for start in tqdm(attempts, "starts", total, leave=False, disable=not progress):
+        if (fixed := _fixed_point(mapping, start)) is not None:
             rough.add(mapping.state(fixed), 1)
 
     found, warnings = _resolved(rough, stability, options)
@@ -166,20 +169,25 @@ class _Catalogue:
 
 def _starts(
     mapping: StationaryMap, known: _Catalogue, rng: np.random.Generator
-) -> Iterator[tuple[str, Array]]:
-    """Methods and guesses. Different methods have different basins, so they take turns."""
+) -> Iterator[_Start]:
+    """Guesses all over, and in turn guesses between and beside the states known so far."""
+    tried: set[tuple[int, int]] = set()
     for number, guess in enumerate(spread_guesses(mapping.model, rng)):
-        yield "newton" if number > 5 and number % 2 else "auto", mapping.heard(guess)
-        images = [image for state in known.states for image in known.images(state)]
-        if number > 5 and number % 2 and len(known.states) > 1:
-            first, second = (mapping.heard(images[k]) for k in rng.permutation(len(images))[:2])
-            yield "anderson", watershed(mapping, first, second)
+        yield automatic, mapping.heard(guess)
+        if number < _SPREAD_FIRST or not known.states:
+            continue
+        pairs = (pair for pair in combinations(range(len(known.states)), 2) if pair not in tried)
+        if pair := next(pairs, None):
+            tried.add(pair)
+            yield anderson, watershed(mapping, *(mapping.heard(known.states[k]) for k in pair))
+        for index in rng.integers(len(known.states), size=2):
+            yield bare_newton, beside(mapping, mapping.heard(known.states[index]), rng)
 
 
-def _fixed_point(mapping: StationaryMap, start: Array, method: str) -> Array | None:
-    iterates: Iterable[tuple[Array, Array]] = METHODS[method](mapping, start)
+def _fixed_point(mapping: StationaryMap, start: _Start) -> Array | None:
+    method, guess = start
     with np.errstate(all="ignore"), suppress(ConvergenceError, np.linalg.LinAlgError):
-        for heard, image in islice(iterates, _MOST_ITERATIONS[method]):
+        for heard, image in islice(method(mapping, guess), _MOST_ITERATIONS[method]):
             if not _RESIDUAL_TOL < (residual := mapping.distance(heard, image)) < np.inf:
                 return heard if residual <= _RESIDUAL_TOL else None
     return None

@@ -1,18 +1,22 @@
-"""Guesses from which to look for steady states."""
+"""Guesses from which to look for steady states, and an iteration that finds unstable ones."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import count, islice
 
 import numpy as np
 
+from femage.analysis import symmetry
+from femage.analysis.krylov import Recycler
+from femage.analysis.metric import DriftMetric
 from femage.arrays import Array, Function
 from femage.model.model import Model
 from femage.model.scales import Scales
 from femage.quadrature import composite
-from femage.solvers.fixed_point import plain
+from femage.solvers.fixed_point import Iterates, plain
 from femage.solvers.stationary_map import StationaryMap
 
 _BISECTIONS, _PLAIN_STEPS = 7, 8
+_NEAREST, _FARTHEST, _LONGEST_STEP = 0.1, 0.5, 0.15  # by the DriftMetric
 
 
 def spread_guesses(model: Model, rng: np.random.Generator) -> Iterator[Function]:
@@ -54,3 +58,44 @@ def watershed(mapping: StationaryMap, first: Array, second: Array) -> Array:
         reached = path[-1][1]
         ends[int(mapping.distance(reached, second) < mapping.distance(reached, first))] = middle
     return min(path, key=lambda step: mapping.distance(*step))[1]
+
+
+def beside(mapping: StationaryMap, heard: Array, rng: np.random.Generator) -> Array:
+    """A λ some way off the steady ``heard``, in a direction in which the equations are soft.
+
+    Other steady states lie that way: it is where they would come from in a bifurcation.
+    """
+    space, (_, derivative) = mapping.opinion_space, mapping.linearise(heard)
+    waves = np.cos(np.pi * np.outer(space.nodes - space.span[0], np.arange(1, 9)) / space.length)
+    change = heard * (waves @ rng.standard_normal(waves.shape[1]))[:, None]
+    turn, solve = symmetry.turning(mapping.model, space, heard), _newton_solver(derivative, heard)
+    for _ in range(rng.integers(1, 4)):  # inverse iteration
+        change = solve(_without(turn, change), 1e-3)
+    change = _without(turn, change)
+    return heard + change * rng.uniform(_NEAREST, _FARTHEST) / (
+        DriftMetric(mapping).length(change) or np.inf
+    )
+
+
+def bare_newton(mapping: StationaryMap, heard: Array) -> Iterates:
+    """Newton's method with short steps. Having no inertia, it is drawn to saddles as to any."""
+    metric = DriftMetric(mapping)
+    while True:
+        image, derivative = mapping.linearise(heard)
+        yield heard, image
+        step = _newton_solver(derivative, heard)(image - heard, 1e-2)
+        heard = heard + step / max(1, metric.length(step) / _LONGEST_STEP)
+
+
+def _newton_solver(
+    derivative: Callable[[Array], Array], like: Array
+) -> Callable[[Array, float], Array]:
+    """Solves (1 - F') step = residual to a given accuracy; a hair keeps it regular on a circle."""
+    solver = Recycler(
+        lambda v: (1 + 1e-4) * v - derivative(v.reshape(like.shape)).ravel(), like.size
+    )
+    return lambda residual, accuracy: solver.solve(residual.ravel(), accuracy).reshape(like.shape)
+
+
+def _without(turn: Array | None, change: Array) -> Array:
+    return change if turn is None else change - turn * np.vdot(turn, change) / np.vdot(turn, turn)

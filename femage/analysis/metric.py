@@ -1,0 +1,31 @@
+"""How far apart two interaction densities are."""
+
+import numpy as np
+
+from femage.arrays import Array
+from femage.quadrature import composite
+from femage.solvers.stationary_map import StationaryMap
+
+
+class DriftMetric:
+    """Measures a change of λ by the change of Λ, in L2; a wholly different state is about 1 away.
+
+    F sees nothing else of λ, and Λ is smooth. So a narrow cluster that moves by its own width
+    has not gone far, and Newton's method can follow it.
+    """
+
+    def __init__(self, mapping: StationaryMap) -> None:
+        model, on = mapping.model, mapping._on
+        r, weights = composite(model._phi_panels, 4)
+        pull = np.sqrt((model._phi(r) * r) ** 2 @ weights)
+        loudness = np.linalg.norm(on.opinion_space.weights @ mapping.heard())
+        shares = on.opinion_space.widths[:, None, None] / on.assembler.unit_points.size
+        self._drift, self._weights = on._drift, 2 * np.sqrt(shares) / (pull * loudness or 1)
+
+    def __call__(self, change: Array) -> Array:
+        """``change`` as a vector whose ordinary length is the measure."""
+        return (self._weights * self._drift(change)).ravel()
+
+    def length(self, change: Array) -> float:
+        """The measure of ``change``."""
+        return float(np.linalg.norm(self(change)))
