@@ -1,5 +1,6 @@
 """Sparse matrices in the layouts that the compiled loops take."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +12,18 @@ from femage.arrays import Array, Indices
 
 def _shared_or_each(values: Array) -> Array:
     return values[:, 0] if values.shape[1] == 1 else values
+
+
+def _dealt(columns: Array, members: int) -> Array:
+    """``columns`` dealt into a stack of arrays, each with one column for each member."""
+    if members in (1, columns.shape[1]):
+        return np.ascontiguousarray(columns)[None]
+    return columns.reshape(len(columns), members, -1).transpose(2, 0, 1).copy()
+
+
+def _gathered(stack: Sequence[Array] | Array) -> Array:
+    """The inverse of :func:`_dealt`."""
+    return stack[0] if len(stack) == 1 else np.stack(list(stack), axis=2).reshape(len(stack[0]), -1)
 
 
 class SparseRows:
@@ -45,7 +58,8 @@ class Banded:
 class Pattern:
     """Where a family of square matrices has entries, with room for their LU factors.
 
-    A family's ``values`` have shape (entries, members). One member serves any number of columns.
+    A family's ``values`` have shape (entries, members). Each member serves an equal run of columns:
+    all of them, those of one age cell, or one.
     """
 
     def __init__(self, matrix: sparse.sparray) -> None:
@@ -88,17 +102,18 @@ class Pattern:
         return self._blocked[size]
 
     def block_diagonal(self, values: Array, count: int) -> sparse.csr_array:
-        """``count`` members along the diagonal of one SciPy matrix."""
+        """The matrices of ``count`` columns along the diagonal of one SciPy matrix."""
         member = np.arange(count)[:, None]
-        entries = np.broadcast_to(values.T, (count, self.entries)).flatten()
+        entries = values.T.repeat(count // values.shape[1], axis=0).ravel()
         starts = np.append(self._starts[:-1] + self.entries * member, entries.size)
         columns = (self.columns + self.size * member).ravel()
         return sparse.csr_array((entries, columns, starts), shape=(self.size * count,) * 2)
 
     def multiply(self, values: Array, columns: Array) -> Array:
-        """Each member times its own column."""
-        columns = np.ascontiguousarray(columns)
-        return compiled.multiply(self._starts, self.columns, _shared_or_each(values), columns)
+        """Each member times its own columns."""
+        matrix = (self._starts, self.columns, _shared_or_each(values))
+        stack = _dealt(columns, values.shape[1])
+        return _gathered([compiled.multiply(*matrix, part) for part in stack])
 
     def factorise(self, values: Array) -> Array:
         """Overwrite ``values`` with their LU factors, found without pivoting."""
@@ -106,7 +121,9 @@ class Pattern:
         return values
 
     def solve(self, factors: Array, columns: Array) -> Array:
-        """Overwrite ``columns`` with each member's solution for its own column."""
-        factors = _shared_or_each(factors)
-        compiled.substitute(self._starts, self.columns, self._diagonal, factors, columns)
-        return columns
+        """Each member's solution for its own ``columns``, which may be overwritten."""
+        matrix = (self._starts, self.columns, self._diagonal, _shared_or_each(factors))
+        stack = _dealt(columns, factors.shape[1])
+        for part in stack:
+            compiled.substitute(*matrix, part)
+        return _gathered(stack)

@@ -28,4 +28,6 @@ def graded_edges(model: Model, scales: Scales, degree: int, cells: int | None = 
         dying = span * model._deaths(middles) * model.survival(middles) ** 0.2
         widths = np.minimum(widths, np.maximum(0.4 / np.maximum(dying, 1), first))
     scale = {0: 1 / 24, 1: 1 / 5, 2: 1 / 2}.get(degree, (degree + 1) / 4)
+    if model._age_jumps.size:  # each jump sets the opinions moving again
+        scale *= 0.85
     return equidistribute(samples, widths * span * scale, model._age_jumps, cells)

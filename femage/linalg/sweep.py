@@ -24,19 +24,17 @@ class Sweep:
         assert coupling.cell_blocks is not None
         self._system, self._size = system, coupling.block
         self._blocks = system.dt * coupling.cell_blocks
-        shared = system.flux.shape[1] == system.mass.shape[1] == 1
-        by_modes = shared and self._size > 1
-        self._solve = (
-            _by_modes(system, coupling) if by_modes else _by_blocks(system, self._blocks[0])
-        )
+        local = system.local()
+        by_modes = local.shape[1] < system.ages and self._size > 1
+        self._mass = _by_cell(system.mass, system.ages // self._size)
+        self._solve = (_by_modes if by_modes else _by_blocks)(system, coupling, local)
 
     def _sweep(self, rhs: Array) -> Array:
         system, size = self._system, self._size
         solved: list[Array] = []
         for cell in range(system.ages // size):
-            nodes = slice(cell * size, (cell + 1) * size)
-            known = rhs[:, nodes].copy()
-            mass = system.mass if system.mass.shape[1] == 1 else system.mass[:, nodes].copy()
+            known = rhs[:, cell * size : (cell + 1) * size].copy()
+            mass = np.ascontiguousarray(self._mass[:, cell % self._mass.shape[1]])
             for upwind, block in zip(reversed(solved), self._blocks[1:, cell], strict=False):
                 known -= system.pattern.multiply(mass, upwind @ block.T)
             solved.append(self._solve(cell, known))
@@ -60,12 +58,19 @@ class Sweep:
         return self._with_pivoting(rhs)
 
 
-def _by_modes(system: System, coupling: Coupling) -> CellSolve:
-    """Where all ages share their matrices, a cell block's eigenvectors uncouple its nodes."""
+def _by_cell(values: Array, cells: int) -> Array:
+    """Entries with axes (entry, age cell, node in the cell); a shared axis has length 1."""
+    return values.reshape(len(values), min(cells, values.shape[1]), -1)
+
+
+def _by_modes(system: System, coupling: Coupling, local: Array) -> CellSolve:
+    """Where a cell's nodes share their matrices, the eigenvectors of its block uncouple them."""
     eigenvalues, into_modes, out_of_modes = coupling.cell_modes
-    values = system.mass * (system.dt * eigenvalues.ravel())
-    values += system.local()
-    factors = system.pattern.factorise(values).reshape(-1, *eigenvalues.shape).swapaxes(0, 1).copy()
+    cells, modes = eigenvalues.shape
+    values = system.mass[:, None, :] * (system.dt * eigenvalues.T)
+    values += local[:, None, :]
+    factors = system.pattern.factorise(values.reshape(len(values), -1))
+    factors = factors.reshape(-1, modes, cells).transpose(2, 0, 1).copy()
 
     def solve(cell: int, known: Array) -> Array:
         modes = system.pattern.solve(factors[cell], known @ into_modes[cell])
@@ -74,18 +79,14 @@ def _by_modes(system: System, coupling: Coupling) -> CellSolve:
     return solve
 
 
-def _by_blocks(system: System, blocks: Array) -> CellSolve:
+def _by_blocks(system: System, coupling: Coupling, local: Array) -> CellSolve:
     """In general a cell is one banded system, with its age nodes side by side at each opinion."""
-    cells, size, _ = blocks.shape
-
-    def by_cell(values: Array) -> Array:
-        """Axes (entry, node in the cell, cell)."""
-        shared = values.shape[1] == 1
-        return values[:, :, None] if shared else values.reshape(-1, cells, size).swapaxes(1, 2)
-
+    assert coupling.cell_blocks is not None
+    blocks = np.moveaxis(system.dt * coupling.cell_blocks[0], 0, -1)
+    size, _, cells = blocks.shape
     pattern, positions = system.pattern.blocked(size)
     values = np.empty((pattern.entries, cells))
-    values[positions] = by_cell(system.mass)[:, :, None] * np.moveaxis(blocks, 0, -1)
-    values[np.diagonal(positions, axis1=1, axis2=2)] += by_cell(system.local())
+    values[positions] = _by_cell(system.mass, cells).swapaxes(1, 2)[:, :, None] * blocks
+    values[np.diagonal(positions, axis1=1, axis2=2)] += _by_cell(local, cells).swapaxes(1, 2)
     factors = pattern.factorise(values).T.copy()[:, :, None]
     return lambda cell, known: pattern.solve(factors[cell], known.reshape(-1, 1)).reshape(-1, size)

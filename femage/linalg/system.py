@@ -22,7 +22,7 @@ class System:
 
     Attributes:
         pattern: The pattern of the two opinion matrices.
-        mass: The entries of M: shape (entries, ages), or (entries, 1) where all ages share them.
+        mass: The entries of M: one column for each age node, for each age cell, or for all.
         flux: Likewise those of L, the opinion flux.
         ages: The number of age nodes.
         coupling: G, which couples the ages; None where ageing is explicit.

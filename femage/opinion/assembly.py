@@ -22,7 +22,7 @@ def _mass(u: Any, v: Any, w: Any) -> Array:
 class Assembler:
     """Turns Λ at the quadrature points into the entries of the mass and flux matrices.
 
-    Entries have shape (entries of ``pattern``, ages), with one column where all ages share them.
+    Entries have a row for each entry of ``pattern``, and a column for each distinct drift.
     """
 
     def __init__(self, scheme: OpinionScheme, space: OpinionSpace, diffusion: float) -> None:

@@ -16,7 +16,7 @@ class Flow:
     """What the weight of a :class:`Term` may depend on. Arrays have axes (cell, point, age).
 
     Attributes:
-        drift: Λ at the quadrature points. Its last axis has length 1 where all ages share it.
+        drift: Λ at the quadrature points. Ages that share it share a place on the last axis.
         diffusion: D = σ²/2.
         h: The width of each cell.
         points: The quadrature points on the unit cell.

@@ -24,6 +24,10 @@ from femage.solvers.numerics import Numerics
 
 _VALUES_AT_ONCE = 1_000_000
 
+# Once glibc has freed a block this large, it keeps smaller ones instead of handing them back to
+# the system, which would then fault in every stage's work arrays anew. The block is never touched.
+np.empty(30_000_000, np.uint8)
+
 
 class Discretisation:
     """What the time-dependent and the steady problem share.
@@ -36,10 +40,10 @@ class Discretisation:
         self.model, self.numerics = model, numerics
         opinion, age = numerics.opinion, numerics.age
         self.opinion_space = OpinionSpace(opinion.cells, opinion.degree, model.periodic)
-        self.age_space = AgeSpace(age.cells, age.degree)
+        self.age_space = ages = AgeSpace(age.cells, age.degree)
         self.assembler = Assembler(opinion, self.opinion_space, model.diffusion)
         self.transport = Transport(model, age, self.age_space)
-        self.kernel = factorise(model._kernel, self.age_space.nodes, self.age_space.weights)
+        self.kernel = factorise(model._kernel, ages.nodes, ages.weights, ages.cells)
         self.prepare = linear_solver_for(numerics.linear_solver)
         self._coupling = Coupling(self.transport.loss, age.degree + 1)
         self._newborn_panels: Array = np.empty(0)

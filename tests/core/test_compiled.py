@@ -21,7 +21,7 @@ def family(members, dtype=float):
     return pattern, values, dense
 
 
-shapes = pytest.mark.parametrize(("members", "count"), [(1, 1), (1, 37), (37, 37)])
+shapes = pytest.mark.parametrize(("members", "count"), [(1, 1), (1, 37), (37, 37), (9, 36)])
 
 
 def columns(count):
@@ -31,7 +31,7 @@ def columns(count):
 @shapes
 def test_multiply(members, count):
     pattern, values, dense = family(members)
-    expected = (dense @ columns(count).T[..., None])[..., 0].T
+    expected = (dense.repeat(count // members, 0) @ columns(count).T[..., None])[..., 0].T
     assert pattern.multiply(values, columns(count)) == pytest.approx(expected)
     assert SparseRows(dense[0]) @ columns(count) == pytest.approx(dense[0] @ columns(count))
 
@@ -40,7 +40,9 @@ def test_multiply(members, count):
 @pytest.mark.parametrize("dtype", [float, complex])
 def test_factorise_and_substitute(members, count, dtype):
     pattern, values, dense = family(members, dtype)
-    expected = np.linalg.solve(dense, columns(count).T[..., None])[..., 0].T
+    expected = np.linalg.solve(dense.repeat(count // members, 0), columns(count).T[..., None])[
+        ..., 0
+    ].T
     found = pattern.solve(pattern.factorise(values), columns(count).astype(dtype))
     assert found == pytest.approx(expected)
 

@@ -10,6 +10,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::femage.ResolutionWarning")
 
 MODEL = femage.Model(femage.BoundedConfidence(0.4, 0.5), 0.1, 0.06, newborn=lambda x: 1.2 + x)
 GENERAL = MODEL.replace(age_kernel=lambda a, b: 1 + a * b**2, death_rate=2.0, boundary="periodic")
+BANDED = MODEL.replace(age_kernel=femage.BandTable([0, 0.3, 1], [[1, 2], [0.2, 0.7]]))
 SCHEMES = {
     "low": {"opinion": femage.FittedP1(40), "age": femage.Upwind(16)},
     "high": {"opinion": femage.Galerkin(6, 10), "age": femage.UpwindDG(3, 5)},
@@ -17,7 +18,7 @@ SCHEMES = {
 }
 every_system = pytest.mark.parametrize(
     ("model", "schemes"),
-    [(model, schemes) for model in (MODEL, GENERAL) for schemes in SCHEMES.values()],
+    [(model, schemes) for model in (MODEL, GENERAL, BANDED) for schemes in SCHEMES.values()],
 )
 
 
