@@ -65,7 +65,7 @@ def encode(value: Any, sink: Sink) -> Any:
         return {"frames": _encode_frames(value, sink)}
     if isinstance(value, tuple):
         return {"tuple": [encode(item, sink) for item in value]}
-    if callable(value) or hasattr(value, "order"):
+    if callable(value) or any(hasattr(value, name) for name in ("terms", "derivative", "step")):
         return encode(StandIn.of(value), sink)
     raise InputError(f"{reprlib.repr(value)} cannot be saved; give one of femage's results")
 

@@ -50,6 +50,11 @@ def save(
     """
     if (kind := kind_of(result)) is None:
         raise InputError(f"{reprlib.repr(result)} cannot be saved; give one of femage's results")
+    for name, given, cls in (("case", case, Case), ("model", model, Model)):
+        if not (given is None or isinstance(given, cls)):
+            raise InputError(
+                f"{name} = {reprlib.repr(given)} is no femage.{cls.__name__}; give one"
+            )
     path = Path(path)
     if not force:
         require_absent([path])

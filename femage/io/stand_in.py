@@ -38,7 +38,7 @@ class StandIn:
     @classmethod
     def of(cls, code: Any) -> "StandIn":
         """The stand-in for a callable, a scheme or a stepper."""
-        facts = () if callable(code) else ("degree", "order", "cells", "stability_limit")
+        facts = ("degree", "order", "cells", "stability_limit") if hasattr(code, "order") else ()
         return cls(_name(code), **{name: getattr(code, name, None) for name in facts})
 
     def __call__(self, *arguments: Any) -> NoReturn:

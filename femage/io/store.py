@@ -21,6 +21,7 @@ GROUP = "femage"
 _POOLS = {"coefficients": "<f8", "reals": "<f8", "integers": "<i8", "description": "u1"}
 _CHUNKS = {"coefficients": 4096, "reals": 2048, "integers": 256, "description": 4096}
 _CACHE_BYTES = 1_000_000
+_DAMAGE = OSError, RuntimeError, LookupError, TypeError, ValueError, AttributeError, OverflowError
 
 
 class Writer:
@@ -95,7 +96,7 @@ def reading(path: Path) -> Iterator[netCDF4.Dataset]:
         raise InputError(f"{path} cannot be loaded: {error}") from None
     except PermissionError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}); check its rights") from None
-    except (OSError, RuntimeError, LookupError, TypeError, ValueError, AttributeError) as error:
+    except _DAMAGE as error:
         raise InputError(
             f"{path} is cut short, damaged, or no result of femage "
             f"({getattr(error, 'strerror', None) or error}); copy it anew, or run its case again"

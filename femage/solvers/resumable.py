@@ -1,4 +1,4 @@
-"""What a recorder adds so that an interrupted run can go on where it stopped."""
+"""Letting an interrupted run go on where it stopped."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, Protocol, runtime_checkable
@@ -10,8 +10,8 @@ Checkpoint = Mapping[str, Any]
 
 
 @runtime_checkable
-class Resumable(Recorder, Protocol):
-    """A recorder that also keeps a checkpoint for each of the numerics that it has begun.
+class Resumable(Protocol):
+    """What a recorder adds to keep a checkpoint for each of the numerics that it has begun.
 
     A resumed run makes the same attempts as the first, each from its own checkpoint. So it takes
     the same steps, refines the same meshes and measures the same error as an uninterrupted one.

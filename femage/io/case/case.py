@@ -16,7 +16,7 @@ from femage.io.case.building import without
 from femage.io.case.data_files import DataFiles
 from femage.io.case.model import read_function, read_model
 from femage.io.case.numerics import TIME_OPTIONS, read_numerics
-from femage.io.case.sections import check_sections
+from femage.io.case.sections import check_keys, check_sections
 from femage.model.model import Model
 from femage.model.survey import Survey
 
@@ -73,8 +73,13 @@ class Case:
         options = without(self.section("run"), "classical")
         if "t_end" not in options:
             raise InputError("[run] lacks t_end; add t_end = ... under [run], or --set t_end=...")
-        if isinstance(options.get("start"), str):
-            options["start"] = self._files.result("start", options["start"])
+        if isinstance(start := options.get("start"), dict):
+            check_keys("start", start, ["result"], ["result"])
+            options["start"] = self._files.result("start", start["result"])
+        elif not (start is None or isinstance(start, femage.State)):
+            raise InputError(
+                f'start = {reprlib.repr(start)} will not do; write {{ result = "out/solution.nc" }}'
+            )
         return options | read_numerics(self.section("numerics"))
 
     def steady_options(self) -> dict[str, Any]:

@@ -50,7 +50,10 @@ def overridden(
     front = (first,) if first in SECTIONS and rest else _locate(first, settings, sections)
     if sections and front[0] not in (*sections, *_ALWAYS_READ, "survey"):
         warnings.warn(f"{key} is in [{front[0]}], which this command may not read", stacklevel=2)
-    return _assigned(settings, (*front, *rest), value)
+    path = (*front, *rest)
+    if path[1] in ("initial", "age_profile") and "start" in settings.get("run", {}):
+        warnings.warn(f"{key} does not change where this run starts: at run.start", stacklevel=2)
+    return _assigned(settings, path, value)
 
 
 def _locate(name: str, settings: Mapping[str, Any], sections: Sequence[str]) -> Path:
