@@ -84,14 +84,12 @@ def trace(
     except ConvergenceError as error:
         if not rows:
             raise
-        end = f"broke off: {error}"
-        warnings.append(
-            f"the branch broke off at {name} = {last.value:.6g}: {error}; try more cells"
-        )
+        end = "broke off"
+        warnings.append(f"the branch broke off at {name} = {last.value:.6g}: {error}")
     if flawed:
         where = [value for value, _ in flawed]
-        lead = f"at {len(where)} points with {name} from {min(where):.4g} to {max(where):.4g}"
-        warnings += [f"{lead}, the last of them {text}" for text in flawed[-1][1]]
+        lead = f"{name} = {min(where):.4g} to {max(where):.4g} ({len(where)} of the points)"
+        warnings += [f"{lead}: {text}" for text in flawed[-1][1]]
     special = tuple(event.bifurcation for event in events)
     warnings += [text for each in special for text in doubts(each, family)]
     values, states, rates, counts = zip(*rows, strict=True)

@@ -50,7 +50,8 @@ def continuation(
         guess: Picks the first state, as for :func:`steady_state`.
         back_to: Where to stop if the branch turns back. Default: the value at which it began.
         stability: Whether to find eigenvalues at each point. Without them only folds are seen.
-        switch: Whether to follow the branch that leaves each symmetry-breaking point.
+        switch: Whether to follow the branch that leaves each symmetry-breaking point. It
+            implies ``stability``.
         max_step: The longest step, where 1 is the range, or a factor e if the range is wider.
             Two bifurcations that undo each other within one step are missed.
         max_points: The most steps along one branch.
@@ -68,7 +69,8 @@ def continuation(
     began = time.perf_counter()
     family = Family.checked(model, parameter, to, back_to)
     most = checks.whole("max_points", max_points, most=MOST_POINTS)
-    walk = _walk(model, stability or switch, max_step, options)
+    stability = checks.flag("stability", stability) | checks.flag("switch", switch)
+    walk = _walk(model, stability, max_step, options)
     start, warnings = _start(family, to, guess, options)
     with tqdm(desc="continuation", unit=" points", disable=not progress, leave=False) as bar:
         branch, events = trace(walk, Step(start, [], warnings), most, bar.update)

@@ -23,7 +23,7 @@ from femage.model.model import Model
 from femage.solution.distance import distance
 from femage.solution.state import State
 from femage.solvers.error_control import DEFAULT_BUDGET, Tolerance
-from femage.solvers.fixed_point import Iterates, anderson, automatic
+from femage.solvers.fixed_point import Iterates, automatic
 from femage.solvers.resolution import warn
 from femage.solvers.stationary_map import StationaryMap
 from femage.solvers.steady import SteadyOptions, SteadyState, steady_state
@@ -33,7 +33,7 @@ SAME_STATE = 0.01
 
 _MOST_STARTS = 10_000
 _RESIDUAL_TOL = 1e-7
-_MOST_ITERATIONS = {automatic: 100, anderson: 60, bare_newton: 25}
+_MOST_ITERATIONS = {automatic: 100, bare_newton: 25}
 _SPREAD_FIRST = 5
 
 _Start = tuple[Callable[[StationaryMap, Array], Iterates], Array]
@@ -119,6 +119,7 @@ def steady_states(
     if not isinstance(guesses, list | tuple):
         raise InputError(f"guesses is a {type(guesses).__name__}; give a list of guesses")
     total = len(guesses) + checks.whole("starts", starts, most=_MOST_STARTS)
+    checks.flag("stability", stability)
     rng = np.random.default_rng(checks.whole("seed", seed, least=0))
     if (tol := options.get("tol")) is not None:
         Tolerance.checked(tol, options.get("max_unknowns", DEFAULT_BUDGET))
@@ -179,7 +180,7 @@ def _starts(
         pairs = (pair for pair in combinations(range(len(known.states)), 2) if pair not in tried)
         if pair := next(pairs, None):
             tried.add(pair)
-            yield anderson, watershed(mapping, *(mapping.heard(known.states[k]) for k in pair))
+            yield bare_newton, watershed(mapping, *(mapping.heard(known.states[k]) for k in pair))
         for index in rng.integers(len(known.states), size=2):
             yield bare_newton, beside(mapping, mapping.heard(known.states[index]), rng)
 

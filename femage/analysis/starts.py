@@ -1,7 +1,7 @@
 """Guesses from which to look for steady states, and an iteration that finds unstable ones."""
 
 from collections.abc import Callable, Iterator
-from itertools import count, islice
+from itertools import count
 
 import numpy as np
 
@@ -12,10 +12,10 @@ from femage.arrays import Array, Function
 from femage.model.model import Model
 from femage.model.scales import Scales
 from femage.quadrature import composite
-from femage.solvers.fixed_point import Iterates, plain
+from femage.solvers.fixed_point import Iterates
 from femage.solvers.stationary_map import StationaryMap
 
-_BISECTIONS, _PLAIN_STEPS = 7, 8
+_ROUNDS, _BISECTIONS, _PLAIN_STEPS = 4, 5, 5
 _NEAREST, _FARTHEST, _LONGEST_STEP = 0.1, 0.5, 0.15  # by the DriftMetric
 
 
@@ -49,15 +49,18 @@ def spread_guesses(model: Model, rng: np.random.Generator) -> Iterator[Function]
 def watershed(mapping: StationaryMap, first: Array, second: Array) -> Array:
     """A λ near the saddle between two steady states, if they have one.
 
-    Bisection finds the mixture that iterating F takes to neither. Its iterates pass the saddle.
+    Bisection finds two close mixtures that iterating F takes to either state. F moves both along
+    the divide, towards the saddle, and they are brought together again whenever they part.
     """
-    ends = [first, second]
-    for _ in range(_BISECTIONS):
-        middle = (ends[0] + ends[1]) / 2
-        path = list(islice(plain(mapping, middle), _PLAIN_STEPS))
-        reached = path[-1][1]
-        ends[int(mapping.distance(reached, second) < mapping.distance(reached, first))] = middle
-    return min(path, key=lambda step: mapping.distance(*step))[1]
+    ends, metric = [first, second], DriftMetric(mapping)
+    for _ in range(_ROUNDS):
+        ends = [mapping.apply(end) for end in ends]
+        for _ in range(_BISECTIONS):
+            reached = middle = (ends[0] + ends[1]) / 2
+            for _ in range(_PLAIN_STEPS):
+                reached = mapping.apply(reached)
+            ends[int(metric.length(reached - second) < metric.length(reached - first))] = middle
+    return middle
 
 
 def beside(mapping: StationaryMap, heard: Array, rng: np.random.Generator) -> Array:

@@ -56,9 +56,11 @@ class Walk:
             try:
                 ahead, turn = _advance(point, length, singular)
                 events = [] if singular else Segment(point, ahead).events(self.stability)
-            except ConvergenceError:
+            except ConvergenceError as error:
                 if (length := length / 2) < _SHORTEST_STEP:
-                    raise
+                    raise ConvergenceError(
+                        f"no step succeeds from {point.value:.6g}, as {error}; try more cells"
+                    ) from None
                 continue
             if events and events[-1].final:
                 yield Step(events[-1].point, events, ())
@@ -81,8 +83,8 @@ class Walk:
         moved = _moved(point, wanted)
         # A bifurcation between the two versions of the point would be lost: wait for a step.
         point = moved if self._signature(moved) == self._signature(point) else point
-        if self.tolerance is not None and point is moved:
-            return point, ()
+        if self.tolerance is not None:
+            return point, () if point is moved else ("tol is not met next to a bifurcation",)
         return point, complaints(Indicators.of(point.state), point.corrector.numerics)
 
     def _signature(self, point: Point) -> tuple[bool, int]:

@@ -86,7 +86,7 @@ def _legend(branches: tuple[Branch, ...]) -> list[Line2D]:
         ),
         *(Line2D([], [], color=f"C{number}", label=f"offshoot {number}") for number in offshoots),
         *(
-            Line2D([], [], marker=marker, label=kind.capitalize(), **_MARKER_STYLE)
+            Line2D([], [], marker=marker, label=kind.replace("hopf", "Hopf"), **_MARKER_STYLE)
             for kind, marker in _MARKERS.items()
             if kind in kinds
         ),
