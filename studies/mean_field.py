@@ -24,7 +24,7 @@ def main(argv: Sequence[str] | None = None) -> None:
 
     result = validate(n=sizes, dt=dt, seed=1)
     print(result, end="\n\n", flush=True)
-    femage.plot(result).savefig(options.output / "mean_field.png")
+    femage.plot(result, options.output / "mean_field.png", force=True)
 
     # An offset is the bias plus what is left of the noise, so this line errs on the high side.
     offsets = [validate(n=(100, sizes[-1]), dt=step, seed=2).offsets[0] for step in LONG_STEPS]

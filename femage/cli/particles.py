@@ -6,8 +6,6 @@ import time
 from femage.cli.options import add_case_options, case_from, on_terminal
 from femage.cli.output import Output
 
-DEFAULT_PARTICLES = 500
-
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_case_options(parser, tol=False)
@@ -15,10 +13,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     import particles
-    from femage.io.case.particles import particle_options, seeded
+    from femage.io.case.particles import seeded, simulate_options
 
     case = seeded(case_from(arguments, "particles", "run"), "particles")
-    options = {"n": DEFAULT_PARTICLES} | particle_options(case, "particles")
+    options = simulate_options(case)
     with Output(arguments, case) as output:
         began = time.perf_counter()
         swarm = particles.simulate(case.model, progress=on_terminal(), **options)

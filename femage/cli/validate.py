@@ -9,15 +9,15 @@ from femage.errors import FemageError
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_case_options(parser)
+    add_case_options(parser, tol=False)
     add_engine_options(parser)
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from femage.io.case.particles import particle_options, seeded
+    from femage.io.case.particles import seeded, validate_options
 
     case = seeded(case_from(arguments, "validate", "particles", "run"), "validate")
-    options = particle_options(case, "validate") | case.space_options("tol")
+    options = validate_options(case)
     engine = {"workers": arguments.workers, "scheduler": arguments.scheduler}
     with Output(arguments, case) as output:
         result = femage.validate(case.model, progress=on_terminal(), **options, **engine)

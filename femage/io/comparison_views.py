@@ -37,7 +37,7 @@ def of_fit(fit: "Fit") -> View:
 
 def of_validation(result: "Validation") -> View:
     """The PDE's solution, and the distances and rates."""
-    by_group = ("rates", "rate_margins", "offsets", "sampling_errors")
+    by_group = ("rates", "rate_margins", "offsets", "sampling_errors", "pde_errors")
     return {
         **of_state(result.state),
         "n": (("n",), result.n),

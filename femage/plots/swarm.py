@@ -11,6 +11,7 @@ from particles import Swarm
 
 _MOST_PARTICLES = 500
 _MOST_FRAMES = 2001
+_OPAQUE_PATHS = 3000
 #: A step across this share of all opinions is taken for one across the seam of a circle.
 _SEAM = 0.75
 
@@ -26,7 +27,9 @@ def draw_swarm(swarm: Swarm, figure: Figure) -> None:
         swarm.times[rows], swarm.opinions[rows, :shown], swarm.birth_times[rows, :shown]
     )
     order = np.argsort(births, kind="stable")
-    paths, painted = [paths[i] for i in order], colours.to_rgba(births[order])
+    # Many short lives would fill the panel; faint ones add up to show where people are.
+    opacity = float(np.clip(_OPAQUE_PATHS / len(paths), 0.08, 1))
+    paths, painted = [paths[i] for i in order], colours.to_rgba(births[order], opacity)
     paths_axes.add_collection(LineCollection(paths, colors=painted, lw=0.4, rasterized=True))
     if glimpses := [i for i, path in enumerate(paths) if len(path) == 1]:
         points = np.vstack([paths[i] for i in glimpses]).T

@@ -78,7 +78,7 @@ def fit(
     with tqdm(desc="fit: maximum", bar_format="{desc} [{elapsed}]", disable=not progress) as bar:
         summit = search.settle(
             likelihood,
-            search.first_maximum(likelihood, guess, starts),
+            search.first_maxima(likelihood, guess, starts),
             guess,
             critical_root(confidence),
             refinable,
@@ -138,7 +138,7 @@ def _estimate(summit: search.Summit, index: int) -> Estimate:
     logs, profile = np.transpose(sorted(drops.items()))
     low, high = (None if side.end is None else math.exp(side.end) for side in sides)
     lowest, highest = np.exp(summit.likelihood.parameters.bounds[:, index]).tolist()
-    value = math.exp(best.point[index])
+    value = float(np.exp(best.point)[index])
     return Estimate(value, low, high, (lowest, highest), np.array([np.exp(logs), profile]))
 
 

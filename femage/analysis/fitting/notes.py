@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from femage.analysis.fitting.answers import LEAST_ODDS
-from femage.analysis.fitting.parameters import numbers_of
+from femage.analysis.fitting.parameters import fittable
 from femage.analysis.fitting.result import Comparison
 from femage.analysis.fitting.search import Summit
 
@@ -19,7 +19,7 @@ def notes_on_parameters(summit: Summit) -> Iterator[str]:
     parameters, covariance = summit.likelihood.parameters, summit.covariance
     for name, reason in parameters.held.items():
         yield (
-            f"{reason}. So {name} was held at {numbers_of(parameters.model)[name]:g}, and the "
+            f"{reason}. So {name} was held at {fittable(parameters.model)[name]:g}, and the "
             "other estimates hold for that choice alone"
         )
     for (i, first), (j, second) in combinations(enumerate(parameters.names), 2):
@@ -30,20 +30,25 @@ def notes_on_parameters(summit: Summit) -> Iterator[str]:
                 f"{correlation:.3f}): near the estimate, the fit hardly changes along "
                 f"{second} ∝ {first}^{covariance[i, j] / covariance[i, i]:.2g}"
             )
-    stuck = parameters.on_bounds(summit.best.point)
-    for name, sides in zip(parameters.names, summit.walks, strict=True):
-        if name in stuck:
+    stuck = parameters.bound_sides(summit.best.point)
+    for index, (name, sides) in enumerate(zip(parameters.names, summit.walks, strict=True)):
+        if stuck[index]:
             yield f"{name} lies on an end of the range searched: it is a limit, not an estimate"
         elif all(side.end is None and not side.lost for side in sides):
-            yield f"{name} is not determined: the whole range searched fits about as well"
+            yield f"{name} is not determined: the data bound it on neither side"
         for word, side in zip(("lower", "upper"), sides, strict=True):
-            blocking = set(parameters.on_bounds(side.visited[-1].point)) - {name, *stuck}
+            if side.gapped:
+                yield (
+                    f"the likelihood has another maximum, nearly as high, on the {word} side of "
+                    f"{name}; the interval spans both"
+                )
             if side.lost:
                 yield f"the {word} end of {name} is unknown: no steady state was found that far"
-            elif side.end is not None and blocking:
+            elif side.blocked_by:
                 yield (
-                    f"the {word} end of {name} depends on the range searched for "
-                    f"{' and '.join(sorted(blocking))}; a wider range may widen the interval"
+                    f"the {word} end of {name} is left open: its profile falls near "
+                    f"{np.exp(side.visited[-1].point[index]):.3g} only because of the range "
+                    f"searched for {' and '.join(side.blocked_by)}"
                 )
 
 

@@ -3,12 +3,11 @@
 import reprlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from numbers import Real
-from typing import Any
 
 import numpy as np
 
 from femage import checks
+from femage.analysis import family
 from femage.arrays import Array
 from femage.errors import InputError
 from femage.model.interactions import Constant
@@ -47,7 +46,7 @@ class Parameters:
                 "['ageing_rate', 'noise']"
             )
         for name in names:
-            checks.one_of("parameters", name, numbers_of(model))
+            checks.one_of("parameters", name, fittable(model))
         names = list(dict.fromkeys(names))
         given = chosen if isinstance(chosen, Mapping) else {}
         ranges = {name: _range(model, name, given.get(name), names) for name in names}
@@ -60,7 +59,7 @@ class Parameters:
     @property
     def start(self) -> Array:
         """The model's own values, moved into the ranges."""
-        values = [max(numbers_of(self.model)[name], 1e-300) for name in self.names]
+        values = [max(fittable(self.model)[name], 1e-300) for name in self.names]
         return self.feasible(np.log(values))
 
     @property
@@ -78,16 +77,15 @@ class Parameters:
             point[pair] = np.clip(common, self.bounds[0, pair].max(), self.bounds[1, pair].min())
         return point
 
-    def on_bounds(self, point: Array) -> list[str]:
-        """The parameters that lie on an end of their range."""
-        gaps = np.abs(point - self.bounds).min(axis=0)
-        return [name for name, gap in zip(self.names, gaps, strict=True) if gap < 1e-3]
+    def bound_sides(self, point: Array) -> Array:
+        """For each parameter: -1 on the lower end of its range, 1 on the upper, else 0."""
+        return np.array([-1.0, 1.0]) @ (np.abs(point - self.bounds) < 1e-4)
 
     def at(self, point: Array) -> Model:
         """The model with the values of ``point``."""
         values = dict(zip(self.names, np.exp(point).tolist(), strict=True))
         # exp(log(r)) may round to the wrong side of the other radius.
-        radii = numbers_of(self.model) | values
+        radii = fittable(self.model) | values
         if "r1" in values and "r2" in radii:
             values["r1"] = min(radii["r1"], radii["r2"])
         elif "r2" in values and "r1" in radii:
@@ -95,21 +93,15 @@ class Parameters:
         return self.model.replace(**values)
 
 
-def numbers_of(model: Model) -> dict[str, float]:
-    """The parameters of ``model`` that are plain numbers."""
-    found: dict[str, Any] = {
-        "ageing_rate": model.ageing_rate,
-        "noise": model.noise,
-        "age_kernel": 1.0 if model.age_kernel is None else model.age_kernel,
-        "death_rate": 0.0 if model.death_rate is None else model.death_rate,
-    }
-    for name in getattr(model.interaction, "__dataclass_fields__", ()):
-        found[name] = getattr(model.interaction, name)
-    return {name: float(value) for name, value in found.items() if isinstance(value, Real)}
+def fittable(model: Model) -> dict[str, float]:
+    """The parameters of ``model`` that are plain numbers, the defaults of M and d among them."""
+    defaults = {"age_kernel": 1.0, "death_rate": 0.0}
+    unset = {name: value for name, value in defaults.items() if getattr(model, name) is None}
+    return family.numbers_of(model) | unset
 
 
 def _range(model: Model, name: str, given: object, fitted: list[str]) -> tuple[float, float]:
-    numbers = numbers_of(model)
+    numbers = fittable(model)
     value = numbers[name]
     if given is not None:
         low, high = checks.interval(f"the range of {name}", given)
@@ -141,7 +133,7 @@ def _redundant(model: Model, names: list[str]) -> dict[str, str]:
     held = {}
     if len(strengths) == 2:
         held[strengths.pop()] = "age_kernel and value cannot be told apart: only their product acts"
-    silent = model.interaction == Constant(0) or numbers_of(model).get("age_kernel") == 0
+    silent = model.interaction == Constant(0) or fittable(model).get("age_kernel") == 0
     if {"ageing_rate", "noise"} <= set(names) and (strengths or silent):
         group = [*strengths, "ageing_rate", "noise"]
         held[group[0]] = (

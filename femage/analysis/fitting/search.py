@@ -24,6 +24,7 @@ _MOST_ROUNDS = 8
 _MOST_UNKNOWNS = 100_000
 _FIRST_ITERATIONS = 500
 _DISTINCT = 0.01
+_LEAST_INFORMATION = 1e-3  # keeps the covariance finite along a flat direction
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Summit:
     mesh_error: float
 
 
-def first_maximum(likelihood: Likelihood, guess: Any, starts: int) -> Candidate:
+def first_maxima(likelihood: Likelihood, guess: Any, starts: int) -> list[Candidate]:
     """Climb from the model's own values, and from the best of ``starts`` other points."""
     parameters = likelihood.parameters
     try:
@@ -65,57 +66,59 @@ def first_maximum(likelihood: Likelihood, guess: Any, starts: int) -> Candidate:
     if tried := [c for p in spread if (c := likelihood.attempt(parameters.feasible(p), guess))]:
         with suppress(ConvergenceError):
             other = likelihood.climb(_highest(tried))
-            return other if other.score > best.score + NEGLIGIBLE else best
-    return best
+            return [other, best] if other.score > best.score + NEGLIGIBLE else [best, other]
+    return [best]
 
 
 def settle(
     likelihood: Likelihood,
-    best: Candidate,
+    peaks: list[Candidate],
     guess: Any,
     z: float,
     refinable: tuple[bool, bool],
     announce: Callable[[str], object],
 ) -> Summit:
-    """Check ``best`` and profile it, starting again from anything better that turns up.
+    """Check the first of ``peaks`` and profile it, starting again from anything better that turns up.
 
     Args:
         likelihood: On the first meshes.
-        best: A local maximum.
+        peaks: Local maxima, the highest first.
         guess: The user's guess of the steady state.
         z: Where the profiles end; see :func:`critical_root`.
         refinable: Whether the meshes in opinion and in age may be refined.
         announce: Told of each stage as it begins.
     """
+    finer = None
     for _ in range(_MOST_ROUNDS):
+        if finer:
+            likelihood = finer
+            peaks = [likelihood.climb(likelihood.at(peak.point, peak.state)) for peak in peaks]
+        best = peaks[0]
         announce("meshes")
         error = _mesh_error(likelihood, best)
-        if error > RESOLVED and (finer := _refined(likelihood, best, refinable)):
-            likelihood, best = finer, finer.climb(finer.at(best.point, best.state))
+        if finer := _refined(likelihood, best, refinable) if error > RESOLVED else None:
             continue
         announce("other steady states")
-        seen = rivals = _rivals(likelihood, best, guess)
-        identity = np.eye(best.point.size)
+        rivals = _rivals(likelihood, best, guess)
+        seen, identity = peaks + rivals, np.eye(best.point.size)
         information = likelihood.information(likelihood.slopes(best, identity))
-        covariance = np.linalg.inv(information + 1e-3 * identity)
+        covariance = np.linalg.inv(information + _LEAST_INFORMATION * identity)
         walks: list[list[Walk]] = [[] for _ in identity]
         for index, side in product(range(len(identity)), (-1, 1)):
-            if _highest([best, *seen]).score > best.score + NEGLIGIBLE:
+            if _highest(seen).score > best.score + NEGLIGIBLE:
                 break
             announce(f"interval of {likelihood.parameters.names[index]}")
-            walks[index].append(walk(likelihood, best, covariance, index, side, z))
-            seen = seen + walks[index][-1].visited
-        if _highest([best, *seen]).score > best.score + NEGLIGIBLE:
-            best = likelihood.climb(_highest(seen))
+            walks[index].append(walk(likelihood, peaks, covariance[index], index, side, z))
+            seen += walks[index][-1].visited
+        if _highest(seen).score > best.score + NEGLIGIBLE:
+            peaks = [likelihood.climb(_highest(seen)), *peaks]
             continue
         ends = [side.visited[-1] for sides in walks for side in sides if side.end is not None]
         errors = [_mesh_error(likelihood, end) for end in ends]
-        if max(errors, default=0) > RESOLVED and (
-            finer := _refined(likelihood, ends[np.argmax(errors)], refinable)
-        ):
-            likelihood, best = finer, finer.climb(finer.at(best.point, best.state))
-            continue
-        return Summit(likelihood, best, covariance, walks, rivals, max([error, *errors]))
+        if max(errors, default=0) > RESOLVED:
+            finer = _refined(likelihood, ends[np.argmax(errors)], refinable)
+        if not finer:
+            return Summit(likelihood, best, covariance, walks, rivals, max([error, *errors]))
     raise ConvergenceError(
         f"the fit did not settle: {_MOST_ROUNDS} searches each ended near a higher likelihood or "
         "on too coarse a mesh; fit fewer parameters, or narrow their ranges"

@@ -31,6 +31,7 @@ class Validation:
         rate_margins: Their margins.
         offsets: For each group, the distance from the PDE of all runs at the largest N together.
         sampling_errors: For each group, the mean distance of one such run from the others' law.
+        pde_errors: For each group, the distance of the PDE's solution from one with half the cells.
         opinion_edges: The edges of the bins of ``histograms``.
         histograms: The particles of all runs at the largest N, with axes (age band, bin).
         verdict: ``"agree"``, ``"disagree"`` or ``"undecided"``.
@@ -54,6 +55,7 @@ class Validation:
     rate_margins: Array
     offsets: Array
     sampling_errors: Array
+    pde_errors: Array
     opinion_edges: Array
     histograms: Array
     verdict: str
@@ -78,6 +80,7 @@ class Validation:
         rows.append(["rate", *map("{:.2f} ± {:.2f}".format, self.rates, self.rate_margins)])
         rows.append(["offset", *map("{:.2e}".format, self.offsets)])
         rows.append(["sampling error", *map("{:.2e}".format, self.sampling_errors)])
+        rows.append(["PDE error", *map("{:.2e}".format, self.pde_errors)])
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         return "\n".join(
             [

@@ -15,6 +15,11 @@ def cumulative(masses: Array) -> Array:
     return below / np.where(below[..., -1:] > 0, below[..., -1:], np.nan)
 
 
+def by_group(masses: Array) -> Array:
+    """The distribution function of everyone, then of each age band (the last axis but one)."""
+    return cumulative(np.concatenate([masses.sum(axis=-2, keepdims=True), masses], axis=-2))
+
+
 def wasserstein(gaps: Array, edges: Array, periodic: bool) -> Array:
     """W₁ = ∫ |F - G| dx, for ``gaps`` F - G at the upper ``edges`` along the last axis.
 

@@ -1,6 +1,5 @@
 """The mean-field limit, tested: ensembles of growing size against the PDE."""
 
-import math
 import reprlib
 import time
 from collections.abc import Sequence
@@ -9,21 +8,18 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from femage.analysis.histograms import bin_masses, checked_bands
+from femage.analysis.histograms import checked_bands
 from femage.analysis.mean_field import statistics
 from femage.analysis.mean_field.ensembles import Ensembles
+from femage.analysis.mean_field.reference import Reference
 from femage.analysis.mean_field.result import Validation, group_names
 from femage.analysis.mean_field.verdict import judge
 from femage.arrays import Array
 from femage.errors import InputError
-from femage.meshes import subdivided
 from femage.model.model import Model
-from femage.solution.state import State
-from femage.solvers.evolve import evolve
-from femage.solvers.numerics import SpaceOptions
+from femage.solvers.numerics import Numerics, SpaceOptions
 from femage.solvers.resolution import warn
 
-_FEWEST_BINS, _BINS_PER_NODE = 2048, 4
 _FEWEST_IN_A_BAND = 8
 
 
@@ -37,7 +33,6 @@ def validate(
     bands: int | ArrayLike = 4,
     seed: int | None = None,
     particle_model: Model | None = None,
-    tol: float | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
@@ -54,11 +49,11 @@ def validate(
         bands: The edges of the age bands, or how many to make with as many people in each.
         seed: Fixes the result, whatever runs the members. Default: a fresh one, which is recorded.
         particle_model: Another model for the particles, to see whether a difference would show.
-        tol: The PDE's tolerance, as for :func:`evolve`.
         workers: The number of local processes; 1 is this process. Default: one for each core.
         scheduler: The address of a Dask scheduler, to be used instead of local processes.
         progress: Whether to show progress bars.
-        **options: ``opinion``, ``age`` and ``linear_solver``, as for :func:`evolve`.
+        **options: ``opinion``, ``age`` and ``linear_solver``, as for :func:`evolve`. Cells that
+            are left open are refined until the PDE's error is well below the sampling error.
 
     Raises:
         InputError: An argument is wrong, or the model has no meaning for one of the two sides.
@@ -72,21 +67,23 @@ def validate(
     _require_comparable(model, followed)
     wanted = checked_bands(bands, model.ages)
     ensembles = Ensembles.checked(followed, n, members, t_end, dt, seed, workers, scheduler)
-    run = evolve(model, t_end, frames=2, tol=tol, progress=progress, **options)
-
-    space = run.final.opinion_space
-    parts = max(_BINS_PER_NODE * space.degree, math.ceil(_FEWEST_BINS / space.cells))
-    age_edges, edges = _age_edges(run.final, wanted), subdivided(space.edges, parts)
-    masses = bin_masses(run.final, age_edges, edges)
-    shares = masses.sum(axis=1)
-    _require_people(shares, group_names(age_edges)[1:], ensembles.n[0])
+    first = Reference.solve(model, t_end, Numerics.choose(model, **options), wanted, progress)
+    _require_people(first.masses.sum(axis=1), group_names(first.age_edges)[1:], ensembles.n[0])
+    pde, pde_errors, noticeable = first.checked(model, ensembles.n[-1], options, progress)
+    age_edges, edges, shares = pde.age_edges, pde.opinion_edges, pde.masses.sum(axis=1)
     counts, complaints = ensembles.count(age_edges, edges, progress)
+    if noticeable:
+        opinion, age = pde.numerics.cells
+        complaints += (
+            f"under-resolved: the PDE's own error may be up to {pde_errors.max():.1e}, which the "
+            f"largest N could notice; refine with opinion={2 * opinion} and age={2 * age}",
+        )
     warn(complaints)
 
     def size_of(gaps: Array) -> Array:
         return statistics.wasserstein(gaps, edges, model.periodic)
 
-    gaps = _distributions(counts) - _distributions(masses)
+    gaps = statistics.by_group(counts) - statistics.by_group(pde.masses)
     distances, errors = statistics.mean_and_error(size_of(gaps))
     rates, rate_errors = statistics.fitted_rate(ensembles.n, distances, errors)
     margin = statistics.margin(members)
@@ -98,7 +95,7 @@ def validate(
     share_errors = np.sqrt(2 / np.pi * (shares * (1 - shares) + 1 / largest) / largest)
     verdict, reason = judge(
         group_names(age_edges),
-        offsets / np.maximum(sampling, 1e-12 * space.length),
+        offsets / np.maximum(sampling, 1e-12 * np.ptp(edges)),
         np.abs(histograms.sum(axis=1) / (members * largest) - shares) / share_errors,
         statistics.allowed_offset(members, offsets.size + shares.size),
         rates[0],
@@ -107,8 +104,8 @@ def validate(
     return Validation(
         model=model,
         particle_model=particle_model,
-        numerics=run.numerics,
-        state=run.final,
+        numerics=pde.numerics,
+        state=pde.state,
         n=ensembles.n,
         members=ensembles.members,
         dt=ensembles.dt,
@@ -120,11 +117,12 @@ def validate(
         rate_margins=margin * rate_errors,
         offsets=offsets,
         sampling_errors=sampling,
+        pde_errors=pde_errors,
         opinion_edges=edges,
         histograms=histograms,
         verdict=verdict,
         reason=reason,
-        warnings=(*run.warnings, *complaints),
+        warnings=complaints,
         seconds=time.perf_counter() - began,
     )
 
@@ -141,15 +139,6 @@ def _require_comparable(model: Model, followed: Model) -> None:
             )
 
 
-def _age_edges(state: State, bands: int | Array) -> Array:
-    if not isinstance(bands, int):
-        return bands
-    ages = subdivided(state.age_space.edges, 64)
-    people = bin_masses(state, ages, np.array(state.opinion_space.span))[:, 0]
-    younger = np.maximum.accumulate(np.append(0, np.cumsum(people)))
-    return np.union1d(state.age_space.span, np.interp(np.arange(1, bands) / bands, younger, ages))
-
-
 def _require_people(shares: Array, names: list[str], smallest: int) -> None:
     if smallest * shares.min() < _FEWEST_IN_A_BAND:
         raise InputError(
@@ -157,9 +146,3 @@ def _require_people(shares: Array, names: list[str], smallest: int) -> None:
             f"have {names[shares.argmin()]}, and {_FEWEST_IN_A_BAND} are needed; give fewer or "
             "wider bands, or a larger n"
         )
-
-
-def _distributions(masses: Array) -> Array:
-    """The distribution function of everyone's opinions, then of each age band's."""
-    everyone = masses.sum(axis=-2, keepdims=True)
-    return statistics.cumulative(np.concatenate([everyone, masses], axis=-2))

@@ -8,7 +8,7 @@ from femage.arrays import Array
 _SLOWEST_ACCEPTED, _EXCLUDED = -0.4, -0.25
 
 _CAUSES = (
-    "If both sides have the same model, halve dt or give the PDE a tol; if it oscillates or "
+    "If both sides have the same model, halve dt; if it oscillates or "
     "breaks a symmetry, compare at an earlier time"
 )
 

@@ -1,0 +1,104 @@
+"""The PDE's side of the comparison, solved as accurately as the particles can notice."""
+
+import dataclasses
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from femage.analysis.histograms import bin_masses
+from femage.analysis.mean_field import statistics
+from femage.arrays import Array
+from femage.errors import ConvergenceError
+from femage.meshes import subdivided
+from femage.model.model import Model
+from femage.solution.state import State
+from femage.solvers.numerics import Numerics, SpaceOptions, left_open
+from femage.solvers.run import Run
+
+#: The PDE's error may be this share of the sampling error of independent opinions.
+ACCURACY = 0.3
+
+_FEWEST_BINS, _BINS_PER_NODE = 2048, 4
+_MOST_REFINEMENTS = 2
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A solution, and its ``masses`` between ``age_edges`` (rows) and ``opinion_edges``."""
+
+    numerics: Numerics
+    state: State
+    age_edges: Array
+    opinion_edges: Array
+    masses: Array
+
+    @classmethod
+    def solve(
+        cls, model: Model, t_end: float, numerics: Numerics, bands: int | Array, progress: bool
+    ) -> "Reference":
+        """Solve on the meshes as they are: a jump between cohorts hardly shows in an age band."""
+        state = _final(model, t_end, numerics, progress)
+        space = state.opinion_space
+        parts = max(_BINS_PER_NODE * space.degree, math.ceil(_FEWEST_BINS / space.cells))
+        edges = _age_edges(state, bands), subdivided(space.edges, parts)
+        return cls(numerics, state, *edges, bin_masses(state, *edges))
+
+    def checked(
+        self, model: Model, n: int, options: SpaceOptions, progress: bool
+    ) -> tuple["Reference", Array, bool]:
+        """This or a finer solution, its error in each group, and whether ``n`` could notice it.
+
+        The error is the distance from a solution with half the cells, so it errs on the high side.
+        """
+        best, coarser, t_end = self, None, self.state.time
+        with suppress(ConvergenceError):
+            coarser = _final(model, t_end, _coarsened(model, self.numerics), False)
+        opinion, age = (left_open(options.get(name)) for name in ("opinion", "age"))
+        for left in reversed(range(_MOST_REFINEMENTS * (opinion or age) + 1)):
+            errors = best._distances(coarser, model.periodic)
+            noticed = bool((errors > ACCURACY * best._sampling_errors(n)).any())
+            if not (noticed and left):
+                break
+            cells = best.numerics.opinion.cells, best.numerics.age.cells
+            finer = best.numerics.remeshed(*map(subdivided, cells, (1 + opinion, 1 + age)))
+            finer = dataclasses.replace(finer, step_tol=finer.step_tol / 4)
+            if opinion and age:
+                coarser = best.state
+            else:  # the given mesh must stay in the estimate
+                coarser = _final(model, t_end, _coarsened(model, finer), False)
+            best = Reference.solve(model, t_end, finer, self.age_edges, progress)
+        return best, errors, noticed
+
+    def _distances(self, other: State | None, periodic: bool) -> Array:
+        if other is None:
+            return np.full(self.age_edges.size, np.inf)
+        masses = bin_masses(other, self.age_edges, self.opinion_edges)
+        gaps = statistics.by_group(masses) - statistics.by_group(self.masses)
+        return statistics.wasserstein(gaps, self.opinion_edges, periodic)
+
+    def _sampling_errors(self, n: int) -> Array:
+        below, people = statistics.by_group(self.masses), n * np.append(1, self.masses.sum(axis=1))
+        spread = np.sqrt(np.abs(below * (1 - below))) @ np.diff(self.opinion_edges)
+        return spread * np.sqrt(2 / np.pi / people)
+
+
+def _final(model: Model, t_end: float, numerics: Numerics, progress: bool) -> State:
+    return Run(model, np.unique([0.0, t_end]), progress=progress).solve(numerics).final
+
+
+def _coarsened(model: Model, numerics: Numerics) -> Numerics:
+    cells = numerics.opinion.cells, numerics.age.cells
+    halved = numerics.remeshed(*(np.union1d(edges[::2], edges[-1]) for edges in cells))
+    # Choosing again puts back the age edges on the jumps of M and d.
+    return Numerics.choose(model, **halved.space_options(), step_tol=4 * numerics.step_tol)
+
+
+def _age_edges(state: State, bands: int | Array) -> Array:
+    if not isinstance(bands, int):
+        return bands
+    ages = subdivided(state.age_space.edges, 64)
+    people = bin_masses(state, ages, np.array(state.opinion_space.span))[:, 0]
+    younger = np.maximum.accumulate(np.append(0, np.cumsum(people)))
+    return np.union1d(state.age_space.span, np.interp(np.arange(1, bands) / bands, younger, ages))

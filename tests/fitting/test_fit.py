@@ -1,0 +1,193 @@
+"""Fits to surveys whose true parameters are known."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray
+from scipy import optimize, stats
+
+import femage
+import particles
+from femage import BoundedConfidence, InputError, Model, ResolutionWarning, Survey
+from femage.cli import main
+
+EXAMPLE = Path(__file__).parents[2] / "docs" / "examples" / "population"
+COARSE = {"opinion": 6, "age": 5, "starts": 0}
+RANGES = {"ages": (18, 90), "opinions": (0.5, 7.5)}
+TRUTH = Model(
+    BoundedConfidence(2, 3), 10, 0.6, newborn=lambda x: 1 + 8 * np.exp(-((x - 1.5) ** 2)), **RANGES
+)
+
+# With φ = 1 and a normal μ far from the walls, opinion is normal at every age.
+NORMAL = Model(1, 1, 0.5, newborn=lambda x: np.exp(-(x**2) / 2), opinions=(-6, 6))
+
+
+def spread(ages, ageing_rate, noise):
+    return np.sqrt(noise**2 / 2 + (1 - noise**2 / 2) * np.exp(-2 * ages / ageing_rate))
+
+
+def normal_survey(size, seed, ageing_rate=0.5, noise=0.7):
+    rng = np.random.default_rng(seed)
+    ages = rng.random(size)
+    opinions = rng.normal(0, spread(ages, ageing_rate, noise))
+    return Survey(ages, opinions, np.ones(size), NORMAL.ages, NORMAL.opinions)
+
+
+@pytest.fixture(scope="module")
+def survey():
+    """A small share of a large swarm, so that respondents are nearly independent."""
+    last = particles.simulate(TRUTH, 20_000, t_end=25, dt=0.04, seed=1, frames=2).final
+    ages, opinions = np.floor(last.ages[:2000]), np.round(last.opinions[:2000])
+    return Survey(ages, opinions, np.ones(2000), *RANGES.values(), np.arange(0.5, 8))
+
+
+@pytest.mark.parametrize("count", [2, pytest.param(3, marks=pytest.mark.slow)])
+def test_known_parameters_are_recovered_from_particles(survey, count):
+    wrong = dict([("ageing_rate", 30), ("noise", 1), ("r2", 4)][:count])
+    start, names = TRUTH.replace(**wrong), list(wrong)
+    fit = femage.fit(start, survey, names, starts=0, opinion=8, age=8)
+    for name, truth in zip(names, [10, 0.6, 3], strict=False):
+        estimate = fit.estimates[name]
+        assert truth / 2 < estimate.low < truth < estimate.high < 2 * truth
+    assert fit.preferred == "the model"
+    assert fit.score.log_likelihood > fit.pooled_score.log_likelihood + 20
+    assert fit.comparison.p_value > 0.01
+    assert fit.notes == ()
+
+
+def test_estimates_and_profile_intervals_equal_those_of_the_closed_form():
+    survey = normal_survey(500, seed=1)
+
+    def loss(*values):
+        return -stats.norm.logpdf(survey.opinions, 0, spread(survey.ages, *values)).sum()
+
+    best = optimize.minimize(lambda p: loss(*p), [0.5, 0.7], method="Nelder-Mead")
+    fit = femage.fit(NORMAL, survey, ["ageing_rate", "noise"], starts=0, confidence=0.9)
+    assert [e.value for e in fit.estimates.values()] == pytest.approx(best.x, rel=0.01)
+    assert fit.score.log_likelihood == pytest.approx(-best.fun, abs=0.1)
+    for end in (fit.estimates["noise"].low, fit.estimates["noise"].high):
+        profile = optimize.minimize_scalar(loss, bounds=(0.05, 5), args=(end,))
+        assert 2 * (profile.fun - best.fun) == pytest.approx(stats.chi2.ppf(0.9, 1), abs=0.1)
+
+
+@pytest.mark.slow
+def test_intervals_cover_as_often_as_they_claim_under_uneven_weights():
+    model, covered = NORMAL.replace(ageing_rate=0.5), 0
+    for seed in range(60):
+        plain = normal_survey(300, seed)
+        weights = np.random.default_rng(seed + 100).exponential(size=300)
+        survey = Survey(plain.ages, plain.opinions, weights, NORMAL.ages, NORMAL.opinions)
+        found = femage.fit(model, survey, "noise", confidence=0.8, starts=0, opinion=12, age=4)
+        covered += found.estimates["noise"].low < 0.7 < found.estimates["noise"].high
+    assert 43 <= covered <= 54  # about 38 if the weights were taken for counts
+
+
+@pytest.mark.parametrize("strength", ["value", pytest.param("age_kernel", marks=pytest.mark.slow)])
+def test_only_the_ratios_of_the_rates_are_determined(strength):
+    model = NORMAL.replace(ageing_rate=2, noise=1.4, **{strength: 4})
+    names = ["ageing_rate", "noise", strength]
+    fit = femage.fit(model, normal_survey(500, seed=1), names, **COARSE | {"opinion": 12})
+    assert "cannot be told apart" in fit.notes[0]
+    assert f"{strength} was held at 4" in repr(fit)
+    scaled = fit.model.replace(
+        ageing_rate=fit.model.ageing_rate / 4, noise=fit.model.noise / 2, **{strength: 1}
+    )
+    same = femage.steady_state(scaled, **fit.numerics.space_options()).state
+    assert femage.distance(same, fit.state) < 1e-7
+
+
+@pytest.mark.slow
+def test_a_flat_likelihood_gives_open_intervals(survey):
+    deaf = TRUTH.replace(age_kernel=1e-6, noise=1, ageing_rate=50)
+    fit = femage.fit(deaf, survey, ["ageing_rate", "noise"], **COARSE)
+    assert "ageing_rate and noise cannot be told apart well" in fit.notes[0]
+    assert fit.estimates["noise"].low is fit.estimates["noise"].high is None
+    assert any("reject the model" in note for note in fit.notes)
+
+
+def test_an_optimum_on_a_bound_is_called_a_limit(survey):
+    fit = femage.fit(TRUTH, survey, {"noise": (0.7, 2)}, **COARSE)
+    noise = fit.estimates["noise"]
+    assert (noise.value, noise.low) == (pytest.approx(0.7), None)
+    assert 0.7 < noise.high < 0.72
+    assert "noise lies on an end" in fit.notes[0]
+
+
+@pytest.mark.slow
+def test_both_radii_are_fitted_in_order_from_a_sharp_bound(survey):
+    fit = femage.fit(TRUTH.replace(r1=2, r2=2), survey, ["r1", "r2"], opinion=8, age=8)
+    r1, r2 = fit.estimates.values()
+    assert r1.value <= r2.value
+    assert (r1.low or 0) < 2 < r1.high
+    assert r2.low < 3 < r2.high
+
+
+@pytest.mark.slow
+def test_the_likelier_of_two_steady_states_is_taken_whatever_the_guess():
+    def two(x):
+        return np.exp(-200 * (x - 0.5) ** 2) + np.exp(-200 * (x + 0.5) ** 2)
+
+    model = Model(
+        BoundedConfidence(0.5, 0.6), 0.15, 0.1, newborn=two, initial=lambda x: np.exp(-50 * x**2)
+    )
+    last = particles.simulate(model, 5000, t_end=30, dt=0.02, seed=1, frames=2).final
+    merged = Survey(last.ages[:300], last.opinions[:300], np.ones(300), model.ages, model.opinions)
+    fit = femage.fit(model, merged, {"noise": (0.07, 0.12)}, guess=two, starts=0)
+    assert fit.state.variance() == pytest.approx(last.opinions.var(), rel=0.2)
+    assert fit.estimates["noise"].value == pytest.approx(0.1, rel=0.15)
+    assert any("other steady states" in note for note in fit.notes)
+
+
+def test_meshes_that_are_too_coarse_bring_a_warning(survey):
+    with pytest.warns(ResolutionWarning, match="under-resolved fit"):
+        fit = femage.fit(TRUTH, survey, "noise", opinion=2, age=1, starts=0)
+    assert fit.numerics.cells == (2, 1)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"parameters": ["nois"]}, "did you mean 'noise'"),
+        ({"parameters": []}, "names nothing"),
+        ({"parameters": 3}, "names nothing"),
+        ({"parameters": ["newborn"]}, "is unknown"),
+        ({"parameters": ["death_rate"]}, "cannot start a fit"),
+        ({"parameters": {"noise": (0, 1)}}, "lowest noise"),
+        ({"parameters": {"noise": (2, 1)}}, "is no range"),
+        ({"parameters": {"r2": (0.5, 1)}}, "no room"),
+        ({"parameters": {"r1": (2, 3), "r2": (1, 2)}}, "lies above"),
+        ({"confidence": 95}, "such as 0.95"),
+        ({"bands": [18, 50]}, "bands"),
+        ({"survey": "file.csv"}, "not a Survey"),
+        ({"model": TRUTH.replace(ages=(0, 90))}, "the survey has ages"),
+        ({"model": TRUTH.replace(newborn=lambda t, x: 1 + t + x)}, "no steady state"),
+    ],
+)
+def test_bad_input_is_refused(survey, changes, message):
+    with pytest.raises(InputError, match=message):
+        femage.fit(**{"model": TRUTH, "survey": survey, "parameters": ["noise"]} | changes)
+
+
+def test_the_command_saves_a_result_that_needs_no_data_files(tmp_path, capsys):
+    data = shutil.copytree(EXAMPLE, tmp_path / "data")
+    first, second = tmp_path / "first", tmp_path / "second"
+    quick = ["--set", "parameters=noise", "--set", "starts=0", "--set", "age_kernel=1"]
+    assert main(["fit", str(data / "fit.toml"), "-o", str(first), *quick]) == 0
+    said = capsys.readouterr()
+    assert "no age dependence" in said.out
+    assert "left out" in said.out
+    assert "newborn was taken from this survey" in said.err
+    fit, used = femage.load(first), femage.read_case(data / "fit.toml").survey()
+    assert np.array_equal(fit.survey.weights, used.weights)
+    assert fit.survey.report() == used.report()
+    with xarray.open_dataset(first / "solution.nc") as dataset:
+        assert dataset["value"].sel(parameter="noise").item() == fit.model.noise
+    assert (first / "overview.png").stat().st_size > 10_000
+
+    shutil.rmtree(data)
+    assert main(["fit", str(first), "-o", str(second), "--no-export"]) == 0
+    (again,) = json.loads((second / "summary.json").read_text())["estimates"]
+    assert again["value"] == pytest.approx(fit.model.noise)
