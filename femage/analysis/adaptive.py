@@ -59,7 +59,7 @@ def adaptive_steady_state(
     Tolerance.checked(tol, max_unknowns)
     first = Numerics.choose(model, opinion=opinion, age=age)
     numerics = first.scaled(model, opinion=0.5) if left_open(opinion) else first
-    solve = partial(steady_state, model, **options)
+    solve: Callable[..., SteadyState] = partial(steady_state, model, **options)
     # The first pass finds the age mesh, which sharpens the fronts that the second must follow.
     for _ in range(2):
         guess, numerics = _adapted(solve, guess, numerics, _AIM * tol, max_unknowns)

@@ -72,6 +72,11 @@ def converge(
     count = checks.whole("levels", levels, least=2, most=_MOST_LEVELS)
     if not 1 < checks.finite("ratio", ratio) <= 16:
         raise InputError(f"ratio = {ratio:g} will not do; give a number above 1, up to 16")
+    measured = {"mean": State.mean, "variance": State.variance, **(quantities or {})}
+    if not all(map(callable, measured.values())):
+        raise InputError(
+            "quantities holds something that is no function; give functions of a State"
+        )
     first = _first_level(model, directions, options)
     against = "finer run" if exact is None else "exact solution"
     if manufactured is not None:
@@ -92,7 +97,6 @@ def converge(
             meshes[0] = dataclasses.replace(meshes[0], step_tol=step_tol)
         solves = _runs(ladder, meshes, checks.positive("t_end", t_end), source)
     solutions = [_timed(solve) for solve in tqdm(solves, leave=False, disable=not progress)]
-    measured = {"mean": State.mean, "variance": State.variance, **(quantities or {})}
     return _assess(ladder, solutions, known, against, measured)
 
 

@@ -59,7 +59,8 @@ def judge(
     ``changes`` are the distances between successive solutions. Errors that all levels share
     cancel in them, which is how a floor is told from a low order.
     """
-    if errors[-1] < _NOISE:
+    as_declared = declared is not None and abs(orders[-1] - declared) <= _ORDER_SLACK
+    if errors[-1] < _NOISE and not as_declared:
         return "floor", (
             f"the error has reached that of rounding or of the iteration, {errors[-1]:.0e}, so "
             "the last orders mean nothing; start coarser or take fewer levels"
@@ -84,7 +85,7 @@ def judge(
         if min(before, last) > 0.1:
             return "converging", "the error falls with each degree"
         return "pre-asymptotic", "the error does not yet fall with each degree; take more cells"
-    if abs(last - declared) <= _ORDER_SLACK and abs(last - before) <= 2 * _ORDER_SLACK:
+    if as_declared and abs(last - before) <= 2 * _ORDER_SLACK:
         return "asymptotic", f"the order, {last:.2f}, has settled near the declared {declared:g}"
     if abs(last - before) <= 0.1 and last > 0.1:
         cause = "the solution may not be smooth enough" if slow else "a lower-order error may hide"

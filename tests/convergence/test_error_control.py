@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+import references
+
+import femage
+from studies.error_control import BASE, CASES, LOW_ORDER, QUICK, SMOOTH, measure
+
+
+def assert_honest(error, estimate, tol):
+    assert error < tol
+    assert error / 5 < estimate < 5 * error
+
+
+@pytest.mark.parametrize(
+    "name",
+    [name if name in QUICK else pytest.param(name, marks=pytest.mark.slow) for name in CASES],
+)
+def test_against_a_much_finer_run(name):
+    assert_honest(*measure(CASES[name])[:2], CASES[name].tol)
+
+
+@pytest.mark.parametrize(
+    ("name", "tol"),
+    [
+        ("two_clusters_steady", 1e-4),
+        ("asymmetric_steady", 1e-5),
+        ("two_clusters_t20", 1e-2),
+        pytest.param("two_clusters_t20", 1e-3, marks=pytest.mark.slow),
+        pytest.param("wings_t60", 1e-3, marks=pytest.mark.slow),
+    ],
+)
+def test_against_the_reference_tables(name, tol):
+    model, t_end = references.model(name), references.PARAMETERS[name][-1]
+    if t_end is None:
+        guess = references.asymmetric_guess if "asymmetric" in name else None
+        result = femage.steady_state(model, guess, tol=tol)
+    else:
+        result = femage.evolve(model, t_end, tol=tol)
+    state = result.state if t_end is None else result.final
+    assert_honest(references.error(state, name), result.error_estimate, tol)
+
+
+def test_against_the_ornstein_uhlenbeck_process():
+    def normal(x, variance):
+        return np.exp(-(x**2) / (2 * variance)) / np.sqrt(2 * np.pi * variance)
+
+    model = femage.Model(1.0, 0.0, 0.03, initial=lambda x: normal(x, 0.02))
+    run = femage.evolve_classical(model, 3, frames=2, tol=1e-5)
+    x = np.linspace(-1, 1, 8001)
+    exact = normal(x, model.diffusion + (0.02 - model.diffusion) * np.exp(-6))
+    error = np.trapezoid(np.abs(run.final.opinion_density(x) - exact), x)
+    assert_honest(error, run.error_estimate, 1e-5)
+
+
+def test_a_hopeless_budget_is_reported_after_the_first_mesh():
+    with pytest.raises(femage.ConvergenceError, match="max_unknowns = 1,000,000 does not") as info:
+        femage.steady_state(SMOOTH, tol=1e-6, **LOW_ORDER)
+    assert len(info.value.residuals) == 1
+
+
+@pytest.mark.parametrize("budget", [4000, 14_000])
+def test_a_small_budget_is_reported(budget):
+    with pytest.raises(femage.ConvergenceError, match=f"max_unknowns = {budget:,} does not"):
+        femage.steady_state(BASE, tol=1e-5, max_unknowns=budget)
+
+
+def test_the_budget_holds_where_it_suffices():
+    assert femage.steady_state(BASE, tol=1e-2, max_unknowns=3000).numerics.unknowns <= 3000
+    with pytest.raises(femage.InputError, match="coarsest mesh"):
+        femage.steady_state(BASE, tol=1e-2, max_unknowns=5)
+
+
+def test_too_many_time_steps_are_reported():
+    with pytest.raises(femage.ConvergenceError, match="stepper of higher order"):
+        femage.evolve_classical(
+            SMOOTH, 1, frames=2, tol=1e-7, step_tol=1e-3, stepper=femage.BackwardEuler()
+        )
