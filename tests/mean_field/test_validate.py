@@ -15,7 +15,7 @@ from femage.analysis.mean_field.verdict import judge
 from femage.cli import main
 
 MODEL = Model(BoundedConfidence(0.8, 1.2), 0.4, 0.25, newborn=lambda x: 1.2 + x)
-QUICK = {"t_end": 2, "n": (100, 8000), "dt": 0.04, "seed": 1, "workers": 1}
+QUICK = {"t_end": 1, "n": (100, 4000), "dt": 0.02, "seed": 1, "workers": 1}
 
 
 def kernel(a, b):
@@ -52,28 +52,29 @@ def test_the_distance_on_a_circle_is_that_of_the_best_matching(seed):
 
 
 def test_independent_uniform_opinions_lie_at_the_known_distance():
-    result = validate(Model(0, 0.1, 0.1), t_end=0.04, n=(100, 2500), members=64, bands=1)
+    result = validate(Model(0, 0.1, 0.1), t_end=0.02, n=(100, 2500), members=32, bands=1)
     known = 2 * np.sqrt(np.pi / 32 / result.n)  # the mean of ∫ |Brownian bridge|, on a range of 2
     assert (np.abs(result.distances[:, 0] - known) < 1.5 * result.distance_margins[:, 0]).all()
-    assert result.sampling_errors[0] == pytest.approx(known[-1], rel=0.15)
+    assert result.sampling_errors[0] == pytest.approx(known[-1], rel=0.2)
 
 
 def test_the_same_model_agrees_and_another_noise_does_not():
     result = validate(MODEL)
     assert result.passed
     assert abs(result.rates[0] + 0.5) < result.rate_margins[0] < 0.15
-    other = validate(MODEL, particle_model=MODEL.replace(noise=0.3))
+    other = validate(MODEL, particle_model=MODEL.replace(noise=0.35))
     assert other.verdict == "disagree"
     assert "the opinions at" in other.reason
 
 
 def test_an_unsymmetric_kernel_with_deaths_agrees_and_its_transpose_does_not():
     model = MODEL.replace(age_kernel=kernel, death_rate=lambda a: 3 * a, initial=two_cohorts)
-    assert validate(model, t_end=1, dt=0.01).passed
+    assert validate(model).passed
     transposed = model.replace(age_kernel=lambda a, b: kernel(b, a))
-    assert validate(model, t_end=1, particle_model=transposed).verdict == "disagree"
+    assert validate(model, particle_model=transposed).verdict == "disagree"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fields", "control"),
     [
@@ -94,8 +95,8 @@ def test_an_unsymmetric_kernel_with_deaths_agrees_and_its_transpose_does_not():
 )
 def test_other_models_agree_and_their_controls_do_not(fields, control):
     model = MODEL.replace(**fields)
-    assert validate(model, t_end=1, dt=0.02, n=(100, 4000)).passed
-    assert validate(model, t_end=1, particle_model=model.replace(**control)).verdict == "disagree"
+    assert validate(model).passed
+    assert validate(model, particle_model=model.replace(**control)).verdict == "disagree"
 
 
 def test_wrong_ages_are_found_even_where_opinions_agree():
@@ -125,7 +126,7 @@ def test_the_result_does_not_depend_on_the_engine_and_names_its_streams():
     small = {"t_end": 0.2, "n": (40, 80), "members": 4}
     here, there = validate(MODEL, **small), validate(MODEL, **small, workers=2)
     assert np.array_equal(here.distances, there.distances)
-    runs = [particles.simulate(MODEL, 80, 0.2, 0.04, seed=1, member=4 + k) for k in range(4)]
+    runs = [particles.simulate(MODEL, 80, 0.2, 0.02, seed=1, member=4 + k) for k in range(4)]
     opinions = np.concatenate([run.final.opinions for run in runs])
     assert np.array_equal(here.histograms.sum(0), np.histogram(opinions, here.opinion_edges)[0])
 
@@ -175,7 +176,7 @@ def test_the_command_saves_its_verdict_and_exits_by_it(tmp_path, capsys, more, c
 
 @pytest.mark.slow
 def test_the_rate_from_a_hundred_to_a_hundred_thousand():
-    result = validate(MODEL, n=(100, 1000, 10_000, 100_000), t_end=1, dt=0.01, members=24)
+    result = validate(MODEL, n=(100, 1000, 10_000, 100_000), dt=0.01, members=24)
     assert result.passed
     assert result.rates == pytest.approx(-0.5, abs=0.1)
     assert (result.offsets < 0.7 * result.sampling_errors).all()

@@ -25,7 +25,7 @@ class Walk:
         visited: The constrained maxima on the way, the overall one first.
         end: The logarithm of the interval's end; None where the profile did not fall far enough.
         lost: Whether that is because no steady state was found further on.
-        gapped: Whether the interval reaches across a dip, to another maximum that is nearly as high.
+        gapped: Whether the interval reaches across a dip, to another maximum nearly as high.
         blocked_by: Other parameters, if it fell only because they met the ends of their ranges.
     """
 

@@ -78,7 +78,7 @@ def settle(
     refinable: tuple[bool, bool],
     announce: Callable[[str], object],
 ) -> Summit:
-    """Check the first of ``peaks`` and profile it, starting again from anything better that turns up.
+    """Check and profile the first of ``peaks``, starting again from anything better.
 
     Args:
         likelihood: On the first meshes.
