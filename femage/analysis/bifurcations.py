@@ -76,7 +76,11 @@ class Segment:
         if stability:
             ends = self._first.eigenpairs + self._last.eigenpairs
             split = all(pair.parity != "none" for pair in ends)
-            for parity in ("even", "odd") if split else (None,):
+            # On a flat circle each odd mode is an even one turned, and would count twice.
+            flat = symmetry.can_turn(self._first.mapping.model) and (
+                _asymmetry(self._first, self._first.heard) < symmetry.SAME
+            )
+            for parity in (None,) if not split else ("even",) if flat else ("even", "odd"):
                 found += self._crossings(parity, found[0].share if turns else None)
         return sorted(found, key=lambda event: event.share)
 

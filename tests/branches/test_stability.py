@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from branch_models import COARSE, circle, flat_feedback, measured_eigenvalue, wings
 from scipy.linalg import null_space
+from scipy.optimize import newton
 
 import femage
 from femage.analysis.spectrum import FLOOR, rightmost, turnover
@@ -30,7 +31,8 @@ def test_flat_state_obeys_its_characteristic_equation():
     for mode in result.modes:
         wave = mode.real.opinion_density(np.linspace(1, 3, 64, endpoint=False))
         waves = np.abs(np.fft.rfft(wave)).argmax()
-        assert flat_feedback(model, waves, mode.eigenvalue) == pytest.approx(1, abs=1e-3)
+        exact = newton(lambda s, k=waves: flat_feedback(model, k, s) - 1, mode.eigenvalue)
+        assert abs(mode.eigenvalue - exact) < mode.error_estimate < 0.01 * abs(exact)
     growing = [waves for waves in range(1, 20) if flat_feedback(model, waves, 0) > 1]
     assert (result.eigenvalues.real > 0).sum() == 2 * len(growing)  # a sine and a cosine each
 
