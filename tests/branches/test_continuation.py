@@ -26,7 +26,7 @@ def test_folds_of_the_merged_branch(c, expected):
 @pytest.mark.slow
 def test_branch_returns_unstable_from_its_fold():
     model = polarised(0.5)
-    branch = femage.continuation(model, "ageing_rate", 0.5, guess=one_cluster, **COARSE)
+    branch = femage.continuation(model, "ageing_rate", 0.5, guess=one_cluster)
     (fold,) = branch.bifurcations
     top = branch.values.argmax()
     assert (fold.kind, fold.value, branch.values[-1]) == ("fold", branch.values[top], 0.15)
@@ -35,7 +35,7 @@ def test_branch_returns_unstable_from_its_fold():
     assert abs(branch.growth_rates[top]) < 1e-3
     saddle = branch.states[-1]
     assert femage.distance(saddle, branch.states[0]) > 0.5
-    assert femage.distance(femage.evolve(model, 5, start=saddle, **COARSE).final, saddle) < 1e-6
+    assert femage.distance(femage.evolve(model, 5, start=saddle).final, saddle) < 1e-6
 
 
 def test_hopf_point_parts_decay_from_growth():
