@@ -21,11 +21,10 @@ import numpy as np
 
 import femage
 from studies import references
-from studies.common import options, print_table
+from studies.common import FIGURE_2, options, print_table
 from studies.timing import best_seconds
 
 TABLE = "two_clusters_t20"
-FIGURE_2 = ("consensus", "two-clusters", "wings", "vanishing", "periodic", "alternating")
 PAPER, COMPILED, PYPDE = "paper's scheme", "paper's scheme, compiled", "py-pde"
 
 

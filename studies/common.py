@@ -1,8 +1,11 @@
-"""What all studies share: their two options, and how they print a table."""
+"""What all studies share: their two options, the paper's cases, and how they print a table."""
 
 import argparse
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+
+#: The built-in cases of Figure 2, from a to f.
+FIGURE_2 = ("consensus", "two-clusters", "wings", "vanishing", "periodic", "alternating")
 
 
 def options(description: str | None, argv: Sequence[str] | None) -> argparse.Namespace:

@@ -18,6 +18,8 @@ PARAMETERS = {
     "two_clusters_steady": (0.4, 0.5, 0.05, 0.015, None),
     "asymmetric_steady": (0.48, 0.58, 0.07, 0.03, None),
 }
+#: How much each table changed when its own resolution was lowered.
+GOOD_TO = dict(zip(PARAMETERS, (1e-5, 3e-6, 2e-4, 2e-4, 2e-7, 1e-7), strict=True))
 
 
 def model(name: str) -> "femage.Model":
