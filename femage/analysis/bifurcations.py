@@ -139,7 +139,7 @@ class Segment:
         # The equations are singular at the meeting itself, so stop a hair short of it. The
         # parameter is then off by the square of that hair.
         hair = min(_NEARLY_SYMMETRIC / size, 0.5)
-        share = self._root(lambda point: broken(point) @ before / (before @ before) - hair)
+        share = self._root(lambda point: float(broken(point) @ before / (before @ before)) - hair)
         if _asymmetry(self._at(share), self._at(share).heard) > 0.01:
             return None
         return self._event(SYMMETRY_BREAKING, share, final=True)

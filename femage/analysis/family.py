@@ -30,10 +30,10 @@ class Family:
         """The family that runs from the model's own value, or from ``back_to``, to ``to``."""
         if not isinstance(model, Model):
             raise InputError(f"model = {reprlib.repr(model)} is not a femage.Model; give one")
-        names = tuple(parameter) if isinstance(parameter, tuple | list) and parameter else None
-        names = names or (parameter,)
+        given = parameter if isinstance(parameter, tuple | list) and parameter else [parameter]
         known = numbers_of(model)
-        start, *_ = (known[checks.one_of("parameter", name, known)] for name in names)
+        names = tuple(checks.one_of("parameter", name, known) for name in given)
+        start = known[names[0]]
         if (to := checks.finite("to", to)) == start:
             raise InputError(f"to = {to:g} is where {names[0]} starts; give another value")
         back_to = start if back_to is None else checks.finite("back_to", back_to)
@@ -42,7 +42,7 @@ class Family:
                 f"back_to = {back_to:g} lies on the same side of {names[0]} = {start:g} as "
                 f"to = {to:g}; give a value on the other side"
             )
-        family = cls(model, tuple(map(str, names)), min(to, back_to), max(to, back_to))
+        family = cls(model, names, min(to, back_to), max(to, back_to))
         for end in map(family.at, (0.0, family.length)):
             if not (end.ageing_rate and end.noise):
                 raise InputError(

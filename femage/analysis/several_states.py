@@ -33,10 +33,11 @@ SAME_STATE = 0.01
 
 _MOST_STARTS = 10_000
 _RESIDUAL_TOL = 1e-7
-_MOST_ITERATIONS = {automatic: 100, bare_newton: 25}
 _SPREAD_FIRST = 5
 
-_Start = tuple[Callable[[StationaryMap, Array], Iterates], Array]
+_Method = Callable[[StationaryMap, Array], Iterates]
+_Start = tuple[_Method, Array]
+_MOST_ITERATIONS: dict[_Method, int] = {automatic: 100, bare_newton: 25}
 
 
 @dataclass(frozen=True)

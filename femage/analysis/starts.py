@@ -56,7 +56,8 @@ def watershed(mapping: StationaryMap, first: Array, second: Array) -> Array:
     for _ in range(_ROUNDS):
         ends = [mapping.apply(end) for end in ends]
         for _ in range(_BISECTIONS):
-            reached = middle = (ends[0] + ends[1]) / 2
+            middle: Array = (ends[0] + ends[1]) / 2
+            reached = middle
             for _ in range(_PLAIN_STEPS):
                 reached = mapping.apply(reached)
             ends[int(metric.length(reached - second) < metric.length(reached - first))] = middle
@@ -70,7 +71,7 @@ def beside(mapping: StationaryMap, heard: Array, rng: np.random.Generator) -> Ar
     """
     space, (_, derivative) = mapping.opinion_space, mapping.linearise(heard)
     waves = np.cos(np.pi * np.outer(space.nodes - space.span[0], np.arange(1, 9)) / space.length)
-    change = heard * (waves @ rng.standard_normal(waves.shape[1]))[:, None]
+    change: Array = heard * (waves @ rng.standard_normal(waves.shape[1]))[:, None]
     turn, solve = symmetry.turning(mapping.model, space, heard), _newton_solver(derivative, heard)
     for _ in range(rng.integers(1, 4)):  # inverse iteration
         change = solve(_without(turn, change), 1e-3)

@@ -74,7 +74,7 @@ def _diagram(axes: Axes, branches: tuple[Branch, ...], of: Callable[[Branch], Ar
 
 
 def _legend(branches: tuple[Branch, ...]) -> list[Line2D]:
-    styles = {"stable": "-", "unstable": "--"}
+    styles: dict = {"stable": "-", "unstable": "--"}
     if branches[0].growth_rates is None:
         styles = {"stability not computed": "-"}
     kinds = {special.kind for branch in branches for special in branch.bifurcations}

@@ -70,9 +70,9 @@ def test_pattern_leaves_the_flat_circle_where_the_closed_form_says():
 
 @pytest.mark.slow
 def test_asymmetric_branch_leads_to_the_reference_state():
-    model, options = references.model("asymmetric_steady"), {"opinion": 20, "age": 10}
+    model = references.model("asymmetric_steady")
     start = model.replace(ageing_rate=0.135)
-    branch = femage.continuation(start, "ageing_rate", 0.07, back_to=0.15, switch=True, **options)
+    branch = femage.continuation(start, "ageing_rate", 0.07, back_to=0.15, switch=True)
     assert [point.kind for point in branch.bifurcations] == 2 * ["symmetry-breaking"]
     offshoot, point = branch.offshoots[0], branch.bifurcations[0]
     assert [each.kind for each in offshoot.bifurcations] == ["symmetry-breaking", "fold"]
@@ -83,7 +83,7 @@ def test_asymmetric_branch_leads_to_the_reference_state():
     rates = []
     for offset in (-1e-3, 1e-3):
         beside = model.replace(ageing_rate=point.value + offset)
-        result = femage.stability(femage.steady_state(beside, point.state, **options), count=1)
+        result = femage.stability(femage.steady_state(beside, point.state), count=1)
         critical = min(result.modes, key=lambda mode: abs(mode.eigenvalue))
         assert critical.parity == "odd"
         rates.append(measured_eigenvalue(result, critical, 10).real)
