@@ -41,10 +41,10 @@ def main(argv: Sequence[str] | None = None) -> None:
             ),
         )
         print_table(
-            ("c", "Distance between the two states at τ = 0.15", "τ at the fold"),
+            ("c", "L1 distance of the two λ at τ = 0.15", "τ at the fold"),
             (
                 (c, paper_claims.two_states("quintic", c), paper_claims.fold("quintic", c))
-                for c in POSITIONS[: 0 if chosen.quick else None]
+                for c in POSITIONS[-1 if chosen.quick else 0 :]
             ),
         )
 

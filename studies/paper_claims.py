@@ -79,11 +79,17 @@ def two_cluster_newborns(ramp: str, c: float) -> tuple[femage.Model, femage.Clas
 
 
 def two_states(ramp: str, c: float = POSITION) -> Measured:
-    """How far apart the steady states from the two guesses are; 0 would make them one."""
+    """The L1 distance between the λ that the two guesses lead to; 0 would make them one."""
     model, merged = two_cluster_newborns(ramp, c)
     pair = [femage.steady_state(model, guess) for guess in (model.newborn, merged)]
     fine = [femage.steady_state(model, steady, **finer(steady)) for steady in pair]
-    rough, value = (femage.distance(one.state, other.state) for one, other in (pair, fine))
+    x = np.linspace(-1, 1, 4001)
+    rough, value = (
+        float(
+            np.trapezoid(np.abs(one.state.opinion_density(x) - other.state.opinion_density(x)), x)
+        )
+        for one, other in (pair, fine)
+    )
     return Measured(value, abs(value - rough))
 
 
@@ -137,7 +143,7 @@ CLAIMS = (
     Claim("2d: the central cluster is gone by t = 400", "2d: time of its end", vanishing_time),
     Claim("2e: periodic merging", "2e: period", partial(period, "periodic", 300)),
     Claim("2f: periodic, on alternate sides", "2f: period", partial(period, "alternating", 1000)),
-    Claim("3: two steady states at τ = 0.15", "3: L1 distance between them", two_states, True),
+    Claim("3: two steady states at τ = 0.15", "3: L1 distance of their λ", two_states, True),
     Claim("4: the merging state is lost near τ = 0.323", "4: τ at the fold", fold),
     Claim("5: the variance law", "5: largest gap to it", variance_gap, True, has_ramp=False),
 )

@@ -6,7 +6,18 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "femage"
-LAYERS = ["model", "opinion", "age", "linalg", "solution", "solvers", "analysis", "io", "plots", "cli"]
+LAYERS = [
+    "model",
+    "opinion",
+    "age",
+    "linalg",
+    "solution",
+    "solvers",
+    "analysis",
+    "io",
+    "plots",
+    "cli",
+]
 
 
 def rank(name):
