@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import keyword
 import os
 import sys
@@ -38,6 +39,8 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit code."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy code page has no Greek letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             _execute(list(sys.argv[1:] if argv is None else argv))
@@ -57,6 +60,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         import particles
 
+        if isinstance(error.__cause__, KeyboardInterrupt):  # compiled code wraps it
+            return _fail("interrupted", error, INTERRUPTED)
         if not isinstance(error, FemageError | particles.InputError):
             raise
         bad_input = isinstance(error, InputError | particles.InputError)

@@ -77,7 +77,9 @@ def _name(code: Any) -> str:
     return str(getattr(code, "__name__", type(code).__name__))
 
 
-def _samples(function: UserFunction, spans: dict[str, Any]) -> Curve | BandTable | None:
+def _samples(
+    function: UserFunction, spans: dict[str, tuple[float, float]]
+) -> Curve | BandTable | None:
     if "t" in function.variables:
         return None
     count = _POINTS if len(function.variables) == 1 else _BANDS

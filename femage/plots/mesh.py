@@ -21,8 +21,11 @@ def draw_mesh(result: Any, figure: Figure) -> None:
     figure.set_size_inches(8, 6)
     axes = figure.subplots()
     panels.joint_density(axes, state)
-    axes.vlines(a.edges, *x.span, colors="white", linewidths=0.4, alpha=0.6)
-    axes.hlines(x.edges, *a.span, colors="white", linewidths=0.4, alpha=0.6)
+    for lines, edges, (low, high) in (
+        (axes.vlines, a.edges, x.span),
+        (axes.hlines, x.edges, a.span),
+    ):
+        lines(edges, low, high, colors="white", linewidths=0.4, alpha=0.6)
     axes.set(xlim=a.span, ylim=x.span)
     axes.set_title(
         f"{a.cells} age cells of degree {a.degree}, {x.cells} opinion cells of degree {x.degree}"

@@ -29,8 +29,8 @@ def band_axes(figure: FigureBase, count: int, columns: int, label: str) -> list[
 
 
 def heat_map(axes: Axes, across: Array, x: Array, density: Array, label: str) -> None:
-    """A ``density`` with axes (across, opinion), on a square-root scale that shows thin parts."""
-    norm = PowerNorm(0.5, vmin=0, vmax=density.max(), clip=True)
+    """A ``density`` with axes (across, opinion), on a power scale that shows thin parts."""
+    norm = PowerNorm(0.4, vmin=0, vmax=density.max())
     edges = [np.concatenate([p[:1], (p[1:] + p[:-1]) / 2, p[-1:]]) for p in (across, x)]
     image = axes.pcolorfast(*edges, density.T, norm=norm, cmap="magma")
     axes.figure.colorbar(image, ax=axes, label=label)

@@ -97,7 +97,9 @@ def test_formulas_take_their_variables_in_the_order_of_the_model():
 
 
 def test_numerics():
-    case = changed("opinion=12", "opinion.degree=3", "age=upwind", "stepper.order=4", "times=[1]")
+    case = changed(
+        "opinion=12", "opinion.degree=3", "age=upwind", "stepper.order=4", "times=['2/2']"
+    )
     assert case.evolve_options() == {
         "t_end": 20,
         "times": [1],
@@ -178,7 +180,7 @@ def test_bad_files(here, text, message):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
 def test_encodings(here, encoding):
-    text = "# σ\r\n" + Path("case.toml").read_text().replace("\n", "\r\n")
+    text = "# σ\r\n" + Path("case.toml").read_text().replace("\n", "\r\n").replace(" =", "\xa0=")
     Path("other.toml").write_bytes(text.encode(encoding))
     assert femage.read_case("other.toml").model == femage.read_case("case.toml").model
 

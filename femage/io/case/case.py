@@ -14,7 +14,7 @@ import femage
 from femage.errors import InputError
 from femage.io.case.building import without
 from femage.io.case.data_files import DataFiles
-from femage.io.case.model import read_function, read_model
+from femage.io.case.model import read_function, read_model, read_numbers
 from femage.io.case.numerics import TIME_OPTIONS, read_numerics
 from femage.io.case.sections import check_keys, check_sections
 from femage.model.model import Model
@@ -73,6 +73,8 @@ class Case:
         options = without(self.section("run"), "classical")
         if "t_end" not in options:
             raise InputError("[run] lacks t_end; add t_end = ... under [run], or --set t_end=...")
+        for name in {"t_end", "times"} & set(options):
+            options[name] = read_numbers(name, options[name])
         if isinstance(start := options.get("start"), dict):
             check_keys("start", start, ["result"], ["result"])
             options["start"] = self._files.result("start", start["result"])

@@ -38,7 +38,7 @@ def read_model(section: Mapping[str, Any], files: DataFiles) -> Model:
     fields = without(section, *_FORMS)
     for name in ("ageing_rate", "noise", "ages", "opinions"):
         if name in fields:
-            fields[name] = _numbers(name, fields[name])
+            fields[name] = read_numbers(name, fields[name])
     fields["interaction"] = _interaction(section["interaction"])
     model = Model(**fields)
     for name in _FORMS:
@@ -74,10 +74,10 @@ def _kinds(field: str) -> tuple[str, ...]:
     return ("same-age",) if field == "age_kernel" else ()
 
 
-def _numbers(field: str, given: Any) -> Any:
+def read_numbers(field: str, given: Any) -> Any:
     """``given``, with formulas such as ``"2*pi"`` worked out."""
     if isinstance(given, list):
-        return [_numbers(field, item) for item in given]
+        return [read_numbers(field, item) for item in given]
     return read_formula(field, given) if isinstance(given, str) else given
 
 
@@ -101,7 +101,7 @@ def _interaction(given: Any) -> Any:
         return _table("interaction", given)
     kind = checks.one_of("interaction.kind", given.get("kind", "bounded-confidence"), INTERACTIONS)
     options = {
-        key: _numbers(key, value) if key in ("r1", "r2", "value") else value
+        key: read_numbers(key, value) if key in ("r1", "r2", "value") else value
         for key, value in without(given, "kind").items()
     }
     return build("interaction", INTERACTIONS[kind], options)

@@ -67,7 +67,10 @@ def _is_netcdf(path: Path) -> bool:
 def _parse(path: Path) -> dict[str, Any]:
     text = read_text(path)
     try:
-        settings = tomllib.loads(text)
+        try:
+            settings = tomllib.loads(text)
+        except tomllib.TOMLDecodeError:  # text that is pasted from a page has no-break spaces
+            settings = tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))
     except (ValueError, RecursionError) as error:
         raise InputError(
             f'{path} is not valid TOML: {error}; write key = value, with text in "plain quotes", '
