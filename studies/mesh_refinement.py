@@ -41,14 +41,14 @@ class Comparison:
 
 def compare(model: femage.Model, degree: int, tol: float, stride: int = 1) -> Comparison:
     """Uniform errors do not fall steadily, so every ``stride``-th number of cells is tried,
-    from twice the adaptive number upwards.
+    from 1.5 times the adaptive number upwards.
     """
     guess = femage.steady_state(model.replace(noise=0.015))
     adaptive = femage.adaptive_steady_state(model, guess, tol=tol, opinion=femage.Galerkin(degree))
     age, cells = adaptive.numerics.age, adaptive.numerics.cells[0]
     truth = femage.steady_state(model, adaptive, opinion=320, age=femage.UpwindDG(5, age.cells))
     error, uniform = femage.distance(adaptive.state, truth.state), dict[int, float]()
-    cells = 2 * cells
+    cells = int(1.5 * cells)
     while min(uniform.values(), default=np.inf) > min(error, TARGET):
         with warnings.catch_warnings(action="ignore", category=femage.ResolutionWarning):
             scheme = femage.Galerkin(degree, cells)
@@ -67,7 +67,7 @@ def draw(comparison: Comparison, path: Path) -> None:
     widths.stairs(space.widths, space.edges, baseline=None, label="adaptive")
     width = space.length / comparison.fewest_cells(comparison.error)
     widths.axhline(width, color="C1", label="uniform, same error")
-    widths.set(yscale="log", xlabel="opinion x", ylabel="cell width")
+    widths.set(yscale="log", xlabel="opinion x", ylabel="cell width", xticks=[-1, -0.5, 0, 0.5, 1])
     widths.legend(loc="upper center", ncols=2, bbox_to_anchor=(0.5, 1.15))
     errors.semilogy(space.cells, comparison.error, "o", label="adaptive")
     errors.semilogy(*zip(*comparison.uniform.items(), strict=True), ".", label="uniform")

@@ -14,9 +14,10 @@ from femage.arrays import Array
 from femage.errors import ResolutionWarning
 from femage.meshes import Cells, equidistribute, subdivided
 from femage.model.model import Model
+from femage.opinion.drift import Drift
 from femage.opinion.scheme import OpinionScheme
+from femage.quadrature import gauss
 from femage.solution.indicators import opinion_errors
-from femage.solution.state import State
 from femage.solvers.error_control import DEFAULT_BUDGET, Tolerance
 from femage.solvers.numerics import Numerics, left_open
 from femage.solvers.steady import SteadyState, steady_state
@@ -74,21 +75,22 @@ def adaptive_steady_state(
 
 def _adapted(
     solve: Callable[..., SteadyState], guess: Any, numerics: Numerics, aim: float, budget: int
-) -> tuple[State, Numerics]:
+) -> tuple[SteadyState, Numerics]:
     """Solve and move the opinion cells, until they stay where they are."""
     most_cells = max(1, budget // (numerics.shape[1] * numerics.opinion.degree))
     for _ in range(_MOST_ROUNDS):
         with warnings.catch_warnings(action="ignore", category=ResolutionWarning):
-            guess = solve(guess, opinion=numerics.opinion, age=numerics.age).state
-        edges = _better_edges(guess, numerics.opinion.order, aim, most_cells)
-        if _alike(guess.opinion_space.edges, edges):
+            guess = solve(guess, opinion=numerics.opinion, age=numerics.age)
+        edges = _better_edges(guess, aim, most_cells)
+        if _alike(guess.state.opinion_space.edges, edges):
             break
         numerics = numerics.remeshed(opinion=edges)
     return guess, numerics
 
 
-def _better_edges(state: State, order: float, aim: float, most_cells: int) -> Array:
+def _better_edges(steady: SteadyState, aim: float, most_cells: int) -> Array:
     """The fewest cells on which the indicators should add up to ``aim`` at every age."""
+    state, order = steady.state, steady.numerics.opinion.order
     # The youngest count too: what goes wrong in their thin layers stays with them for life.
     space, errors = state.opinion_space, opinion_errors(state, youngest=0)
     # A cell's L1 error goes as its width to the power order + 1.
@@ -99,8 +101,21 @@ def _better_edges(state: State, order: float, aim: float, most_cells: int) -> Ar
     pieces = subdivided(space.edges, _PIECES)
     widths = _smoothed(np.repeat(wanted, _PIECES), (pieces[1:] + pieces[:-1]) / 2)
     widths *= max(1, (np.diff(pieces) / widths).sum() / most_cells)
-    # A symmetric state parts in the middle, and a cell across that watershed misplaces mass.
-    return equidistribute(pieces, widths, fixed=[np.mean(space.span)])
+    return equidistribute(pieces, widths, fixed=_watersheds(steady))
+
+
+def _watersheds(steady: SteadyState) -> Array:
+    """Where the drift of P parts people between two clusters.
+
+    A wide cell across such a point sends mass the wrong way, which no local indicator shows.
+    """
+    density, points = steady.state.opinion_density, gauss(_PIECES)[0]
+    space = density.space
+    drift = Drift(steady.model, space, points)(density.coefficients[:, None]).ravel()
+    felt = np.abs(drift) > steady.model.diffusion / space.length  # weaker signs may be rounding
+    x, drift = space.points(points).ravel()[felt], drift[felt]
+    before = np.flatnonzero((drift[:-1] < 0) & (drift[1:] > 0))
+    return x[before] - drift[before] * np.diff(x)[before] / np.diff(drift)[before]
 
 
 def _smoothed(widths: Array, x: Array) -> Array:
