@@ -68,7 +68,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         "μ from those under 30, φ = 1": base.replace(interaction=1),
         "μ from those under 30, φ = 1, M = 1": base.replace(interaction=1, age_kernel=None),
     }
-    rows = []
+    rows: list[list[object]] = []
     for name, model in list(variants.items())[-1 if options.quick else 0 :]:
         fit = femage.fit(model, survey, RATES)
         print(name, fit, sep="\n", end="\n\n", flush=True)

@@ -16,9 +16,9 @@ LONG_STEPS = (1.0, 0.5, 0.25)
 
 def main(argv: Sequence[str] | None = None) -> None:
     options = common.options(__doc__, argv)
-    sizes, members, dt = (100, 1000, 10_000, 100_000), 32, 0.02
+    sizes, members, dt = [100, 1000, 10_000, 100_000], 32, 0.02
     if options.quick:
-        sizes, members, dt = sizes[:-1], 16, 0.1
+        sizes, members, dt = sizes[:-1], 12, 0.1
     workers = 1 if options.quick else None
     validate = partial(femage.validate, TWO_CLUSTERS, T_END, members=members, workers=workers)
 
@@ -29,12 +29,12 @@ def main(argv: Sequence[str] | None = None) -> None:
     # An offset is the bias plus what is left of the noise, so this line errs on the high side.
     offsets = [validate(n=(100, sizes[-1]), dt=step, seed=2).offsets[0] for step in LONG_STEPS]
     slope = np.dot(offsets, LONG_STEPS) / np.dot(LONG_STEPS, LONG_STEPS)
+    noise = result.sampling_errors[0]
     common.print_table(
         ["dt", f"Offset at N = {sizes[-1]:,}", f"Bias {slope:.3f} dt", "Bias / sampling error"],
         (
             [step, f"{offset:.1e}", f"{slope * step:.1e}", f"{slope * step / noise:.2f}"]
             for step, offset in zip((*LONG_STEPS, dt), (*offsets, result.offsets[0]), strict=True)
-            for noise in result.sampling_errors[:1]
         ),
     )
 

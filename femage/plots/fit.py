@@ -16,7 +16,8 @@ def draw_fit(fit: Fit, figure: Figure) -> None:
     """Model against survey in each age band, and below that each parameter's profile."""
     rows = math.ceil(len(fit.comparison.observed) / 3)
     figure.set_size_inches(11, 2.3 * rows + 3)
-    above, below = figure.subfigures(2, height_ratios=(2.3 * rows + 0.6, 2.4))
+    heights = 2.3 * rows + 0.6, 2.4
+    above, below = figure.subfigures(2, squeeze=False, height_ratios=heights).flat
     _draw_bands(above, fit.comparison)
     above.suptitle(
         f"Fitted steady state: AIC {fit.score.aic:.1f}; no age dependence: AIC "

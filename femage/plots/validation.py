@@ -19,7 +19,7 @@ def draw_validation(result: Validation, figure: Figure) -> None:
     """The distance against N, and the largest ensemble's histograms under the PDE's densities."""
     bands = len(result.histograms)
     figure.set_size_inches(12, max(4.8, 1.9 * math.ceil((bands + 1) / 3)))
-    left, right = figure.subfigures(1, 2, width_ratios=(1, 1.8))
+    left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=(1, 1.8)).flat
     _draw_distances(left.subplots(), result)
     figure.suptitle(f"Particles against the PDE at t = {result.state.time:g}: {result.verdict}")
 

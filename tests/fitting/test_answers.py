@@ -24,7 +24,8 @@ STATE = state_of(lambda a, x: 1 + a * x)
 
 def score(ages, opinions, weights=None, edges=None, state=STATE):
     weights = np.ones(len(ages)) if weights is None else weights
-    return Answers(Survey(ages, opinions, weights, *RANGES, edges)).score(state)
+    answers = Answers(Survey(ages, opinions, weights, *RANGES, edges))
+    return answers.weights @ answers.log_probabilities(state)
 
 
 def test_a_continuous_answer_counts_by_its_density_given_age():

@@ -58,6 +58,7 @@ def test_known_parameters_are_recovered_from_particles(survey, count):
     assert fit.notes == ()
 
 
+@pytest.mark.slow
 def test_estimates_and_profile_intervals_equal_those_of_the_closed_form():
     survey = normal_survey(500, seed=1)
 

@@ -99,6 +99,7 @@ def test_other_models_agree_and_their_controls_do_not(fields, control):
     assert validate(model, particle_model=model.replace(**control)).verdict == "disagree"
 
 
+@pytest.mark.slow
 def test_wrong_ages_are_found_even_where_opinions_agree():
     model = Model(0, 0.4, 0.25)
     result = validate(model, t_end=0.2, particle_model=model.replace(death_rate=0.5))
@@ -163,7 +164,11 @@ def test_bad_input_is_refused(changes, message):
 
 
 @pytest.mark.parametrize(
-    ("more", "code", "verdict"), [([], 0, "agree"), (["particle_model.noise=0.3"], 1, "disagree")]
+    ("more", "code", "verdict"),
+    [
+        pytest.param([], 0, "agree", marks=pytest.mark.slow),
+        (["particle_model.noise=0.3"], 1, "disagree"),
+    ],
 )
 def test_the_command_saves_its_verdict_and_exits_by_it(tmp_path, capsys, more, code, verdict):
     settings = ["t_end=1", "dt=0.1", "noise=0.1", "n=[50, 5000]", "seed=1", *more]

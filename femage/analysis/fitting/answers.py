@@ -6,6 +6,7 @@ from scipy import sparse
 from femage.analysis.histograms import bin_integrals, bin_of
 from femage.arrays import Array
 from femage.model.survey import Survey
+from femage.piecewise import Piecewise
 from femage.quadrature import merged
 from femage.solution.state import State
 
@@ -30,14 +31,9 @@ class Answers:
 
     def __init__(self, survey: Survey) -> None:
         self.survey = survey
-        ages, opinions, edges = survey.ages, survey.opinions, survey.category_edges
-        self._years = _year_edges(survey)
-        self._ages, age = np.unique(
-            ages if self._years is None else bin_of(self._years, ages), return_inverse=True
-        )
-        self._opinions, opinion = np.unique(
-            opinions if edges is None else bin_of(edges, opinions), return_inverse=True
-        )
+        self._years, edges = _year_edges(survey), survey.category_edges
+        self._ages, age = np.unique(survey.ages, return_inverse=True)
+        self._opinions, opinion = np.unique(survey.opinions, return_inverse=True)
         pairs, pair, self.respondents = np.unique(
             [age, opinion], axis=1, return_inverse=True, return_counts=True
         )
@@ -47,16 +43,14 @@ class Answers:
         self.effective_size = float(1 / (shares @ shares))
         self.weights = self.effective_size * np.bincount(pair.ravel(), shares)
         self._scaled = self.effective_size * shares
-        width = np.ones(self._opinions.size) if edges is None else np.diff(edges)[self._opinions]
-        self.blind = width[self._opinion] / np.ptp(survey.opinion_range)
+        given = self._opinions[self._opinion]
+        width = np.ones(given.size) if edges is None else np.diff(edges)[bin_of(edges, given)]
+        self.blind = width / np.ptp(survey.opinion_range)
 
     def log_probabilities(self, state: State, pooled: bool = False) -> Array:
         """Of each pair's answer, given its age or, if ``pooled``, at the age of any respondent."""
-        at_ages, space = self._given_age(state), state.opinion_space
-        if self.survey.category_edges is None:
-            at_opinions = space.sampling(self._opinions)
-        else:
-            at_opinions = bin_integrals(space, self.survey.category_edges)[self._opinions]
+        at_ages = self._given_age(state)
+        at_opinions = _reading(state.opinion_space, self._opinions, self.survey.category_edges)
         by_age_node = at_opinions @ state.coefficients
         if pooled:
             found = (by_age_node @ (self.weights @ at_ages) / self.effective_size)[self._opinion]
@@ -66,10 +60,6 @@ class Answers:
             found = np.bincount(rows.row, terms, self.weights.size)
         return np.log(np.maximum(found, 0) + LEAST_ODDS * self.blind)
 
-    def score(self, state: State) -> float:
-        """The weighted log-likelihood."""
-        return float(self.weights @ self.log_probabilities(state))
-
     def observed(self, age_edges: Array, opinion_edges: Array) -> Array:
         """The weight of the respondents in each bin, with axes (age, opinion)."""
         people = self.survey.ages, self.survey.opinions
@@ -77,22 +67,25 @@ class Answers:
 
     def expected(self, state: State, age_edges: Array, opinion_edges: Array) -> Array:
         """What ``state`` expects in those bins, of respondents with the survey's own ages."""
-        ages = self._ages if self._years is None else self._years[self._ages]
-        where = (bin_of(age_edges, ages)[self._age], np.arange(self.weights.size))
+        where = (bin_of(age_edges, self._ages)[self._age], np.arange(self.weights.size))
         bands = sparse.csr_array((self.weights, where), (age_edges.size - 1, self.weights.size))
         by_age_node = bin_integrals(state.opinion_space, opinion_edges) @ state.coefficients
         return bands @ self._given_age(state) @ by_age_node.T
 
     def _given_age(self, state: State) -> sparse.csr_array:
         """The matrix from age nodes to each pair's age, divided by π there."""
-        if self._years is None:
-            rows = state.age_space.sampling(self._ages)
-        else:
-            rows = bin_integrals(state.age_space, self._years)[self._ages]
+        rows = _reading(state.age_space, self._ages, self._years)
         alive = rows @ (state.opinion_space.weights @ state.coefficients)
         # Where the model has no one left, no answer is possible.
         scale = 1 / np.where(alive > 0, alive, np.inf)
         return sparse.csr_array(sparse.diags_array(scale) @ rows)[self._age]
+
+
+def _reading(space: Piecewise, points: Array, edges: Array | None) -> sparse.csr_array:
+    """The matrix from coefficients to values at ``points``, or to integrals over their bins."""
+    if edges is None:
+        return space.sampling(points)
+    return bin_integrals(space, edges)[bin_of(edges, points)]
 
 
 def _year_edges(survey: Survey) -> Array | None:

@@ -80,7 +80,7 @@ class Likelihood:
         slopes = self.slopes(start, axes)
         gradient = slopes @ self.answers.weights
         # In these coordinates the first step is one of Fisher scoring, and at most a factor e.
-        damping = max(np.linalg.norm(gradient), 0.1) * np.eye(len(axes))
+        damping = max(float(np.linalg.norm(gradient)), 0.1) * np.eye(len(axes))
         scaling = np.linalg.inv(np.linalg.cholesky(self.information(slopes) + damping))
         directions = scaling @ axes
         best = last = start

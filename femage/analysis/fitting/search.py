@@ -158,7 +158,7 @@ def _rivals(likelihood: Likelihood, best: Candidate, guess: Any) -> list[Candida
     low, high = survey.opinion_range
 
     def clusters(*centres: float) -> Callable[[Array], Array]:
-        return lambda x: sum(np.exp(-200 * ((x - low) / (high - low) - c) ** 2) for c in centres)
+        return lambda x: np.exp(-200 * ((x[:, None] - low) / (high - low) - centres) ** 2).sum(1)
 
     found = [best]
     for start in (guess, survey.newborn(survey.ages.max()), clusters(0.5), clusters(0.25, 0.75)):

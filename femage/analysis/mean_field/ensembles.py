@@ -1,5 +1,6 @@
 """Particle runs, each reduced to a histogram where it ran."""
 
+import math
 import warnings
 from contextlib import closing
 from dataclasses import dataclass
@@ -64,7 +65,7 @@ class Ensembles:
         """The particles at ``t_end``, with axes (n, member, age, opinion); and any warnings."""
         shape = (self.n.size, self.members, age_edges.size - 1, opinion_edges.size - 1)
         remedy = "give fewer members, sizes or bands"
-        limits.require_within("bins", np.prod(shape), limits.MAX_VALUES_IN_MEMORY // 10, remedy)
+        limits.require_within("bins", math.prod(shape), limits.MAX_VALUES_IN_MEMORY // 10, remedy)
         counts, complaints = np.empty(shape, dtype=np.int32), set()
         # The largest first, so that no worker is left alone with one at the end.
         tasks = list(np.ndindex(shape[:2]))[::-1]

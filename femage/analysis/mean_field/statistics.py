@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import stdtrit
 
-from femage.arrays import Array
+from femage.arrays import Array, Indices
 
 #: The chance that an ensemble which follows the PDE is found to be off it.
 _FALSE_ALARMS = 0.002
@@ -15,7 +15,7 @@ def cumulative(masses: Array) -> Array:
     return below / np.where(below[..., -1:] > 0, below[..., -1:], np.nan)
 
 
-def by_group(masses: Array) -> Array:
+def by_group(masses: Array | Indices) -> Array:
     """The distribution function of everyone, then of each age band (the last axis but one)."""
     return cumulative(np.concatenate([masses.sum(axis=-2, keepdims=True), masses], axis=-2))
 
@@ -45,7 +45,7 @@ def margin(members: int, chance: float = 0.05) -> float:
     return float(stdtrit(members - 1, 1 - chance / 2))
 
 
-def fitted_rate(sizes: Array, means: Array, errors: Array) -> tuple[Array, Array]:
+def fitted_rate(sizes: Indices, means: Array, errors: Array) -> tuple[Array, Array]:
     """The least-squares slope of log ``means`` against log ``sizes``, and its standard error."""
     centred = np.log(sizes) - np.log(sizes).mean()
     slope = centred / (centred @ centred)

@@ -24,7 +24,7 @@ def seeded(case: Case, section: str) -> Case:
 
 def simulate_options(case: Case) -> dict[str, Any]:
     """The keyword arguments for ``particles.simulate``."""
-    options = {"n": _PARTICLES, "dt": _DT} | _options(case, "particles")
+    options: dict[str, Any] = {"n": _PARTICLES, "dt": _DT} | _options(case, "particles")
     if not {"frames", "times"} & set(options):
         plan = Schedule(options["n"], options["t_end"], options["dt"], None, None)
         wanted = min(_FRAMES_A_LIFE * plan.t_end / case.model._lifetime, _MOST_FRAMES, plan.steps)
