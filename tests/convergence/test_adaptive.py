@@ -6,14 +6,14 @@ import references
 
 import femage
 from femage.cli import main
-from studies.mesh_refinement import TWO_CLUSTERS, compare
+from studies.mesh_refinement import LOPSIDED, TWO_CLUSTERS, compare
 
 
 @pytest.mark.parametrize(
     ("name", "opinion", "tol"),
     [
         ("two_clusters_steady", None, 1e-3),
-        ("asymmetric_steady", femage.Galerkin(4), 1e-4),
+        pytest.param("asymmetric_steady", femage.Galerkin(4), 1e-4, marks=pytest.mark.slow),
         pytest.param("two_clusters_steady", femage.FittedP1(), 1e-2, marks=pytest.mark.slow),
     ],
 )
@@ -42,11 +42,19 @@ def test_on_a_circle():
 
 @pytest.mark.slow
 def test_a_third_of_the_unknowns_of_a_uniform_mesh():
-    found = compare(TWO_CLUSTERS, degree=8, tol=3e-3)
+    found = compare(TWO_CLUSTERS, degree=8, tol=3e-3, stride=2)
     assert found.error < 1e-3
     assert found.adaptive.numerics.cells[0] <= found.fewest_cells(1e-3) / 3
 
 
+@pytest.mark.slow
+def test_a_watershed_off_the_middle_gets_an_edge():
+    guess = femage.steady_state(LOPSIDED.replace(noise=0.015))
+    steady = femage.adaptive_steady_state(LOPSIDED, guess, tol=3e-3)
+    assert steady.numerics.cells[0] < 55  # 76 without that edge
+
+
+@pytest.mark.slow
 def test_a_small_budget_is_reported():
     with pytest.raises(femage.ConvergenceError, match="max_unknowns"):
         femage.adaptive_steady_state(

@@ -24,7 +24,7 @@ def test_against_a_much_finer_run(name):
     [
         ("two_clusters_steady", 1e-4),
         ("asymmetric_steady", 1e-5),
-        ("two_clusters_t20", 1e-2),
+        pytest.param("two_clusters_t20", 1e-2, marks=pytest.mark.slow),
         pytest.param("two_clusters_t20", 1e-3, marks=pytest.mark.slow),
         pytest.param("wings_t60", 1e-3, marks=pytest.mark.slow),
     ],

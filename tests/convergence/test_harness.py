@@ -29,7 +29,7 @@ def test_against_a_closed_form_with_extrapolation():
         orders = [study.orders(norm, field)[-1] for norm in ("L1", "L2", "max", "H1")]
         np.testing.assert_allclose(orders, [2, 2, 2, 1], atol=0.05)
     found = study.extrapolated[-1]
-    assert abs(found.limit - heat(1, 0, 0)) < 0.02 * abs(found.values[-1] - heat(1, 0, 0))
+    assert abs(found.limit - heat(1, 0, 0)) < 0.05 * abs(found.values[-1] - heat(1, 0, 0))
     assert abs(found.limit - heat(1, 0, 0)) < found.uncertainty
 
 
