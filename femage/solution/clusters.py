@@ -1,6 +1,7 @@
 """The clusters of an opinion density."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -54,12 +55,21 @@ def find_clusters(
         sides = [side for side in (lowest, lowest + 1) if 0 < side < heights.size]
         bounds = np.delete(bounds, max(sides, key=lambda side: floors[side]))
 
+    tops = [start + int(density[start : stop + 1].argmax()) for start, stop in pairwise(bounds)]
+    parts = [x[0], *(_lowest(x[i : j + 1], level[i : j + 1]) for i, j in pairwise(tops)), x[-1]]
+    masses = np.diff(np.interp(parts, x, cumulative)) / cumulative[-1]
     clusters = []
-    for start, stop, mass in zip(bounds[:-1], bounds[1:], masses, strict=True):
-        position, height = _summit(x, density, start + int(density[start : stop + 1].argmax()))
+    for top, mass in zip(tops, masses, strict=True):
+        position, height = _summit(x, density, top)
         position = first + (position - first) % length if periodic else position
         clusters.append(Cluster(float(position), float(mass), height))
     return sorted(clusters, key=lambda cluster: cluster.position)
+
+
+def _lowest(x: Array, level: Array) -> float:
+    """Where ``level`` is lowest; halfway between equal troughs, so that mirror images agree."""
+    ties = x[level <= level.min() * (1 + 1e-6)]
+    return float(ties[0] + ties[-1]) / 2
 
 
 def _summit(x: Array, density: Array, top: int) -> tuple[float, float]:

@@ -25,7 +25,8 @@ Result = TypeVar("Result")
 
 _MOST_RESTARTS = 3
 _MOST_UNKNOWNS = 600_000
-_MOST_WORK = 4e8  # unknowns times steps: about half a minute
+_MOST_WORK = 2.5e8  # unknowns times steps: about ten seconds
+_COST_OF_LISTENERS = 3  # each age then has its own matrices
 _STEPS_PER_CELL_CROSSED = 4
 _MOST_AGE_CELLS_PER_LIFE = 400
 
@@ -138,6 +139,8 @@ class Refiner:
         steps = crossed * _STEPS_PER_CELL_CROSSED * (numerics.age.degree + 1) / 4
         if not math.isfinite(numerics.stepper.stability_limit):
             steps = 2000 * bool(self.duration)  # coupled solves: fewer steps, each far dearer
+        if getattr(self.model._kernel, "variables", None) != ("b",):
+            steps *= _COST_OF_LISTENERS
         return unknowns <= _MOST_UNKNOWNS and unknowns * steps <= _MOST_WORK
 
 

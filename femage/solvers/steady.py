@@ -4,7 +4,7 @@ import dataclasses
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
 
@@ -47,6 +47,7 @@ class SteadyState:
         seconds: The time that the solve took.
         warnings: What looked under-resolved.
         error_estimate: With ``tol``, the estimated L1 error; else None.
+        source: The source term, if there was one.
     """
 
     model: Model
@@ -57,6 +58,7 @@ class SteadyState:
     seconds: float = 0.0
     warnings: tuple[str, ...] = ()
     error_estimate: float | None = None
+    source: Callable[..., Any] | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
         return (
@@ -170,4 +172,5 @@ class Search:
             self.residuals,
             self.method,
             warnings=complaints(seen, numerics),
+            source=self.source,
         )

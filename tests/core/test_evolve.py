@@ -72,6 +72,11 @@ def test_a_state_broadcasts_and_integrates_exactly():
         (lambda x: 1 + 0.01 * np.cos(9 * x), [], []),
         (lambda x: gaussian(-0.5, 0.07)(x) + 3 * gaussian(0.3, 0.07)(x), [-0.5, 0.3], [0.25, 0.75]),
         (lambda x: gaussian(0, 0.1)(x) + 1e-3 * gaussian(0.8, 0.05)(x), [0], [1]),
+        (
+            lambda x: gaussian(0.6, 0.1)(np.abs(x)) + 0.1 + 0.005 * gaussian(0, 0.05)(x),
+            [-0.6, 0.6],
+            [0.5, 0.5],
+        ),
         (gaussian(1, 0.2), [1], [1]),
     ],
 )
