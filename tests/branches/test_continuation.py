@@ -51,6 +51,7 @@ def test_hopf_point_parts_decay_from_growth():
     assert np.mean(measured) == pytest.approx(1j * hopf.frequency, abs=2e-5)
 
 
+@pytest.mark.slow
 def test_pattern_leaves_the_flat_circle_where_the_closed_form_says():
     branch = femage.continuation(circle(0.1), "ageing_rate", 0.085, switch=True, **COARSE)
     exact = brentq(lambda tau: flat_feedback(circle(tau), 2, 0) - 1, 0.05, 0.2)
@@ -93,7 +94,7 @@ def test_asymmetric_branch_leads_to_the_reference_state():
 @pytest.mark.parametrize(
     ("parameter", "to", "changes"),
     [
-        ("noise", 0.12, {"noise": 0.12}),
+        pytest.param("noise", 0.12, {"noise": 0.12}, marks=pytest.mark.slow),
         ("r1", 0.6, {"r1": 0.6}),  # the last valid model
         (("r2", "r1"), 0.63, {"r1": 0.53, "r2": 0.63}),
     ],
