@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 import cloudpickle
 import scipy.linalg  # noqa: F401  (threads can only be limited in a BLAS that is loaded)
 from threadpoolctl import threadpool_limits
+from tqdm import tqdm
 
 from femage import checks, limits
 from femage.errors import FemageError, InputError
@@ -154,6 +155,7 @@ def _follow(parent: int) -> None:
             time.sleep(0.2)
         os._exit(1)
 
+    tqdm.set_lock(threading.RLock())  # its own is a semaphore, which a stopped worker would leak
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 

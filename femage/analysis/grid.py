@@ -5,6 +5,7 @@ import math
 import reprlib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -13,7 +14,7 @@ from femage.arrays import finite_array
 from femage.errors import InputError
 from femage.model.model import Model
 
-Grid = Mapping[str | tuple[str, ...], ArrayLike]
+Grid = Mapping[Any, ArrayLike]  # a key is a name, or a tuple of names
 Values = tuple[float, ...]
 
 # Fields for which a number stands for a constant function and changes the outcome.

@@ -108,7 +108,7 @@ def behaviour(
             seen.record(frame)
         options = {"start": run.frames[0], "source": run.source}
     elif isinstance(subject, Model):
-        run, seen = _observe(subject, checks.finite("t_end", t_end), stop_early, options)
+        run, seen = _observe(subject, checks.positive("t_end", t_end), stop_early, options)
     else:
         raise InputError(f"subject = {reprlib.repr(subject)} will not do; give a Model or a run")
 

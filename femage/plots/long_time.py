@@ -17,8 +17,8 @@ def draw_behaviour(found: "Behaviour", figure: Figure) -> None:
     heat_map(above, found.picture_times, found.picture_opinions, found.picture, "P(t, x)")
     apart = found.distances > 0
     below.semilogy(found.times[apart], found.distances[apart], linewidth=1)
-    below.set(xlabel="time t", ylabel="distance from\nthe final state")
     title, (start, end) = found.kind, found.times[[0, -1]]
+    below.set(xlabel="time t", ylabel="distance from\nthe final state", xlim=(start, end))
     if found.period:
         title += f": period {found.period:.5g} ± {found.period_uncertainty:.1g}"
         title += ", mirrored each half" * found.mirrored
