@@ -69,9 +69,9 @@ class Ladder:
 
 
 def _raised(name: str, scheme: Any, degrees: int) -> Any:
-    if not dataclasses.is_dataclass(scheme) or "degree" not in vars(scheme):
+    if "degree" not in getattr(scheme, "__dataclass_fields__", {}) or "degree" not in vars(scheme):
         raise InputError(
             f"refine = '{name}-degree' cannot change the degree of {type(scheme).__name__}; "
             "give a scheme that is a dataclass with a field degree, or refine its cells"
         )
-    return dataclasses.replace(scheme, degree=scheme.degree + degrees)  # type: ignore[type-var]
+    return dataclasses.replace(scheme, degree=scheme.degree + degrees)

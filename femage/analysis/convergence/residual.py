@@ -84,8 +84,7 @@ class Residual:
         if isinstance(kernel, SameAge):
             return own, own
         panels = np.linspace(*self._model.ages, max(33, own.shape[1]))
-        panels = merged(panels, self._model._age_jumps, a)  # M may have a kink along b = a
-        b, weights = composite(panels)
+        b, weights = composite(merged(panels, self._model._age_jumps, a))  # M may kink at b = a
         basis = weights[:, None] * self._series.basis(_AGE, b)
         if kernel.variables == ("b",):
             return own, np.broadcast_to(kernel(b) @ basis, own.shape)
