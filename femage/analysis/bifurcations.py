@@ -20,6 +20,7 @@ FOLD, HOPF, SYMMETRY_BREAKING, BRANCH_POINT = "fold", "hopf", "symmetry-breaking
 
 _SHARE_TOL = 1e-4  # of one step
 _NEARLY_SYMMETRIC = 2e-4
+_BLUR = 1e-5  # of the parameter, which the nearly singular equations there fix only loosely
 
 
 @dataclass(frozen=True)
@@ -154,9 +155,20 @@ class Segment:
         final: bool = False,
     ) -> Event:
         point = self._at(share)
-        error = self._error(share, growth)
+        error = self._meeting_error(share) if final else self._error(share, growth)
         found = Bifurcation(kind, point.value, error, frequency, point.mapping.model, point.state)
         return Event(found, point, share, mode, final)
+
+    def _meeting_error(self, share: float) -> float:
+        """The mesh's error, taken where the equations are regular, and that of stopping short."""
+        end = float(share < 0.5)
+        near, far = self._at(share), self._at(end)
+        short = (_asymmetry(near, near.heard) / _asymmetry(far, far.heard)) ** 2
+        return (
+            self._error(end, None)
+            + 2 * short * abs(far.value - near.value)
+            + _BLUR * abs(near.value)
+        )
 
     def _error(self, share: float, growth: Callable[[Point], float] | None) -> float:
         """Twice the move of the point on finer meshes; ``growth`` vanishes there, if given."""

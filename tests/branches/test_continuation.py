@@ -81,6 +81,11 @@ def test_asymmetric_branch_leads_to_the_reference_state():
     mirrored = femage.State(last.opinion_space, last.age_space, last.coefficients[::-1])
     assert min(references.error(state, "asymmetric_steady") for state in (last, mirrored)) < 1e-3
 
+    near = model.replace(ageing_rate=offshoot.values[3])
+    back = femage.continuation(near, "ageing_rate", 0.12, guess=offshoot.states[3], stability=False)
+    (meeting,) = back.bifurcations
+    assert abs(meeting.value - point.value) < meeting.error_estimate < 1e-5
+
     rates = []
     for offset in (-1e-3, 1e-3):
         beside = model.replace(ageing_rate=point.value + offset)
