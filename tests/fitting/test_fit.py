@@ -38,9 +38,14 @@ def normal_survey(size, seed, ageing_rate=0.5, noise=0.7):
 
 @pytest.fixture(scope="module")
 def survey():
-    """A small share of a large swarm, so that respondents are nearly independent."""
-    last = particles.simulate(TRUTH, 20_000, t_end=25, dt=0.04, seed=1, frames=2).final
-    ages, opinions = np.floor(last.ages[:2000]), np.round(last.opinions[:2000])
+    """Other people at each of 20 times: at any one time all share the swarm's own fluctuation.
+
+    By t = 60 the density is steady to 4e-4.
+    """
+    times = np.linspace(60, 155, 20)
+    swarm = particles.simulate(TRUTH, 10_000, times[-1], dt=0.04, seed=1, times=times)
+    asked = np.arange(2000) // 100, np.arange(2000)
+    ages, opinions = np.floor(swarm.ages[asked]), np.round(swarm.opinions[asked])
     return Survey(ages, opinions, np.ones(2000), *RANGES.values(), np.arange(0.5, 8))
 
 
@@ -101,20 +106,24 @@ def test_only_the_ratios_of_the_rates_are_determined(strength):
 
 
 @pytest.mark.slow
-def test_a_flat_likelihood_gives_open_intervals(survey):
-    deaf = TRUTH.replace(age_kernel=1e-6, noise=1, ageing_rate=50)
-    fit = femage.fit(deaf, survey, ["ageing_rate", "noise"], **COARSE)
+def test_a_flat_likelihood_gives_open_intervals():
+    rng = np.random.default_rng(1)
+    ages = rng.random(500)
+    opinions = rng.normal(0, np.sqrt(1 + ages))  # diffusion alone, with σ²/τ = 1
+    survey = Survey(ages, opinions, np.ones(500), NORMAL.ages, NORMAL.opinions)
+    fit = femage.fit(NORMAL.replace(value=1e-6), survey, ["ageing_rate", "noise"], **COARSE)
+    assert fit.model.noise**2 / fit.model.ageing_rate == pytest.approx(1, abs=0.4)
     assert "ageing_rate and noise cannot be told apart well" in fit.notes[0]
     assert fit.estimates["noise"].low is fit.estimates["noise"].high is None
-    assert any("reject the model" in note for note in fit.notes)
 
 
 def test_an_optimum_on_a_bound_is_called_a_limit(survey):
-    fit = femage.fit(TRUTH, survey, {"noise": (0.7, 2)}, **COARSE)
+    fit = femage.fit(TRUTH, survey, {"noise": (0.8, 2)}, **COARSE)
     noise = fit.estimates["noise"]
-    assert (noise.value, noise.low) == (pytest.approx(0.7), None)
-    assert 0.7 < noise.high < 0.72
+    assert (noise.value, noise.low) == (pytest.approx(0.8), None)
+    assert 0.8 < noise.high < 0.82
     assert "noise lies on an end" in fit.notes[0]
+    assert "reject the model" in fit.notes[-1]
 
 
 @pytest.mark.slow
