@@ -19,7 +19,7 @@ from femage.solution.state import State
 FOLD, HOPF, SYMMETRY_BREAKING, BRANCH_POINT = "fold", "hopf", "symmetry-breaking", "branch point"
 
 _SHARE_TOL = 1e-4  # of one step
-_NEARLY_SYMMETRIC = 2e-4
+_NEARLY_SYMMETRIC = 5e-3
 _BLUR = 1e-5  # of the parameter, which the nearly singular equations there fix only loosely
 
 
@@ -141,7 +141,7 @@ class Segment:
         # parameter is then off by the square of that hair.
         hair = min(_NEARLY_SYMMETRIC / size, 0.5)
         share = self._root(lambda point: float(broken(point) @ before / (before @ before)) - hair)
-        if _asymmetry(self._at(share), self._at(share).heard) > 0.01:
+        if _asymmetry(self._at(share), self._at(share).heard) > 4 * _NEARLY_SYMMETRIC:
             return None
         return self._event(SYMMETRY_BREAKING, share, final=True)
 

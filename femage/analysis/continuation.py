@@ -144,4 +144,4 @@ def _leaving(event: Event) -> Point | None:
 
 def _joins(offshoot: Branch, event: Event) -> bool:
     """Whether ``offshoot`` ends at ``event``, so that leaving from there would retrace it."""
-    return distance(offshoot.states[-1], event.point.state) < 0.01
+    return distance(offshoot.states[-1], event.point.state) < 0.05
