@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from femage.arrays import Array
+from femage.model.scales import Scales
 from femage.solvers.stationary_map import StationaryMap
 
 Iterates = Iterator[tuple[Array, Array]]
@@ -16,6 +17,7 @@ _MEMORY = 12
 _PLAIN_STEPS, _CLOSE = 12, 0.05
 _PATIENCE = 20
 _LONGEST_STEP = 0.5
+_THIN, _MOST_WITH_MORE_NOISE = 1 / 150, 150
 
 
 def plain(mapping: StationaryMap, heard: Array) -> Iterates:
@@ -69,9 +71,8 @@ def _solve_shifted(
         (size, size), lambda v: shift * v - derivative(v.reshape(shape)).ravel(), dtype=float
     )
     accuracy = float(np.clip(distance, 1e-6, 1e-2))
-    return gmres(jacobian, residual.ravel(), rtol=accuracy, restart=150, maxiter=1)[0].reshape(
-        shape
-    )
+    step = gmres(jacobian, residual.ravel(), rtol=accuracy, restart=150, maxiter=1)[0]
+    return step.reshape(shape)
 
 
 def automatic(mapping: StationaryMap, heard: Array) -> Iterates:
@@ -82,7 +83,19 @@ def automatic(mapping: StationaryMap, heard: Array) -> Iterates:
         if mapping.distance(before, settled) < _CLOSE:
             break
     yield from _until_stalled(mapping, anderson(mapping, settled), _PATIENCE)
+    if Scales.of(mapping.model).cluster_width < _THIN * mapping.opinion_space.length:
+        heard = _from_more_noise(mapping, heard)
     yield from newton(mapping, heard)
+
+
+def _from_more_noise(mapping: StationaryMap, heard: Array) -> Array:
+    """A better guess for thin clusters, which give no hint of where to go until they overlap."""
+    noisier = StationaryMap(mapping.model.replace(noise=2 * mapping.model.noise))
+    iterates = automatic(noisier, noisier.heard(mapping.state(heard)))
+    for best, image in islice(iterates, _MOST_WITH_MORE_NOISE):
+        if noisier.distance(best, image) < _CLOSE**2:
+            return mapping.heard(noisier.state(best))
+    return heard
 
 
 def _until_stalled(mapping: StationaryMap, iterates: Iterates, patience: float) -> Iterates:

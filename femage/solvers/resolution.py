@@ -28,7 +28,8 @@ _MOST_UNKNOWNS = 600_000
 _MOST_WORK = 2.5e8  # unknowns times steps: about ten seconds
 _COST_OF_LISTENERS = 3  # each age then has its own matrices
 _STEPS_PER_CELL_CROSSED = 4
-_MOST_AGE_CELLS_PER_LIFE = 400
+# For cubics, over the ages that cohorts have travelled through.
+_MOST_AGE_CELLS, _MOST_STEADY_AGE_CELLS = 60, 1600
 
 
 def warn(complaints: Iterable[str]) -> None:
@@ -120,7 +121,7 @@ class Refiner:
         )
         # A jump never meets the target, so widths have a floor, set by how far cohorts travel.
         travelled = min(self.model.ageing_rate * self.duration or span, span)
-        floor = travelled / _MOST_AGE_CELLS_PER_LIFE * (4 if self.duration else 1 / 4)
+        floor = travelled / (_MOST_AGE_CELLS if self.duration else _MOST_STEADY_AGE_CELLS)
         floor *= (numerics.age.degree + 1) / 4
         wanted = np.where(growth > 1, np.maximum(widths / growth, floor), np.inf)
         if self.model.ageing_rate:

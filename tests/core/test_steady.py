@@ -74,3 +74,9 @@ def test_a_state_or_a_joint_density_serves_as_a_guess():
 def test_what_has_no_meaning_is_refused(changes, options, message):
     with pytest.raises(femage.InputError, match=message):
         femage.steady_state(MODEL.replace(**changes), **options)
+
+
+def test_thin_clusters_are_found_from_a_uniform_guess():
+    model = references.model("two_clusters_steady").replace(noise=0.007)
+    clusters = femage.steady_state(model).state.clusters()
+    assert [cluster.mass for cluster in clusters] == pytest.approx([0.5, 0.5], abs=1e-6)
