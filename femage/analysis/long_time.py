@@ -179,7 +179,7 @@ def _misses_motion(run: Trajectory, history: History, verdict: Verdict) -> bool:
     t = run.times[-2] + _GOLDEN * (run.times[-1] - run.times[-2])
     missed = np.abs(moments(run.at(t)) - history.at(t)).max()
     swing = np.ptp(history.window(history.duration / 4, 0), axis=0).max()
-    if missed > max(0.05 * swing, STEADY / 3):
+    if missed > max(0.15 * swing, STEADY / 3):
         return True
     if verdict.kind != "undecided":
         return False

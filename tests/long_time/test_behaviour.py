@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-import references
 
 import femage
+from studies import references
 
 FIGURE_2E = references.model("periodic_t60")
 FIGURE_2F = FIGURE_2E.replace(
@@ -47,6 +47,7 @@ def test_the_uncertainty_covers_the_error_of_coarse_meshes():
 
 
 @coarse
+@pytest.mark.slow
 def test_two_clusters_end_in_their_steady_state_and_stop_early():
     found = femage.behaviour(references.model("two_clusters_steady"), 1000, opinion=32, age=7)
     assert (found.kind, found.period, len(found.clusters)) == ("steady", None, 2)
@@ -100,6 +101,7 @@ def test_deaths_do_even_out_the_ages():
 
 
 @coarse
+@pytest.mark.slow
 def test_a_run_is_not_stopped_before_its_newborns_change():
     model = CONSENSUS.replace(newborn=lambda t, x: 1 + x * np.clip(t - 9, 0, 1) ** 2 / 2)
     assert femage.behaviour(CONSENSUS, 10, frames=100, opinion=3, age=3).final.time < 9
