@@ -16,7 +16,10 @@ MODEL = references.model("two_clusters_t20")
 
 def cost(budget: float, t_end: float, **settings: Any) -> tuple[float, float, float]:
     """Seconds a step (without set-up), seconds in all, and peak megabytes."""
-    run = partial(femage.evolve, MODEL, **settings)
+
+    def run(until: float) -> femage.Trajectory:
+        return femage.evolve(MODEL, until, **settings)
+
     run(t_end)
     tracemalloc.start()
     steps = run(t_end).steps

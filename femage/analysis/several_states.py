@@ -85,7 +85,7 @@ class SteadyStates:
         return f"SteadyStates({len(self.found)} found from {self.starts} starts; there may be more)"
 
 
-def steady_states(
+def find_steady_states(
     model: Model,
     *,
     starts: int = 60,

@@ -17,7 +17,7 @@ def execute(arguments: argparse.Namespace) -> None:
     given = options.get("guesses", [])
     options["guesses"] = [case.density(g) for g in (given if isinstance(given, list) else [given])]
     with Output(arguments, case) as output:
-        result = femage.steady_states(case.model, progress=on_terminal(), **options)
+        result = femage.find_steady_states(case.model, progress=on_terminal(), **options)
         facts = {
             "states": [_facts(number, found) for number, found in enumerate(result.found, 1)],
             "starts": result.starts,

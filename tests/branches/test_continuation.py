@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-import references
 from branch_models import (
     COARSE,
     circle,
@@ -13,6 +12,7 @@ from branch_models import (
 from scipy.optimize import brentq
 
 import femage
+from studies import references
 
 
 @pytest.mark.parametrize(("c", "expected"), [(0.45, 0.3267), (0.5, 0.2593)])

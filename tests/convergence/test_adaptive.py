@@ -2,10 +2,10 @@ import json
 
 import numpy as np
 import pytest
-import references
 
 import femage
 from femage.cli import main
+from studies import references
 from studies.mesh_refinement import LOPSIDED, TWO_CLUSTERS, compare
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-import references
 
 import femage
+from studies import references
 from studies.error_control import BASE, CASES, LOW_ORDER, QUICK, SMOOTH, measure
 
 

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 import pytest
-import references
 import skfem
 from closed_forms import gaussian
 
 import femage
+from studies import references
 
 MODEL = femage.Model(femage.BoundedConfidence(0.4, 0.5), 0.2, 0.12)
 

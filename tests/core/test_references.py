@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-import references
 
 import femage
+from studies import references
 
 
 @pytest.mark.parametrize(

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-import references
 from closed_forms import gaussian, l1, relaxed_variance
 from scipy.integrate import quad_vec
 from scipy.stats import norm
 
 import femage
+from studies import references
 
 X = np.linspace(-1, 1, 801)
 MODEL = femage.Model(femage.BoundedConfidence(0.5, 0.6), 0.1, 0.1, newborn=lambda x: 1.2 + x)

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import references
 
 import femage
 from femage import InputError
 from femage.io.case import builtin
 from femage.io.case.overrides import parse_assignment
 from femage.io.case.sections import SECTIONS
+from studies import references
 
 EXAMPLE = Path(__file__).parents[2] / "docs" / "examples" / "population"
 AGES = (18, 90)

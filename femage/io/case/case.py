@@ -11,6 +11,7 @@ import numpy as np
 import tomli_w
 
 import femage
+from femage import checks
 from femage.errors import InputError
 from femage.io.case.building import without
 from femage.io.case.data_files import DataFiles
@@ -98,11 +99,7 @@ class Case:
 
     def evolve(self, **options: Any) -> "Trajectory":
         """Run the case. ``options`` for :func:`evolve` take the place of its own."""
-        classical = self.section("run").get("classical", False)
-        if not isinstance(classical, bool):
-            raise InputError(
-                f"classical = {reprlib.repr(classical)} is unclear; give true or false"
-            )
+        classical = checks.flag("classical", self.section("run").get("classical", False))
         own = self.evolve_options()
         if {"frames", "times"} & set(options):
             own = without(own, "frames", "times")
