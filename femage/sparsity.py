@@ -1,13 +1,26 @@
 """Sparse matrices in the layouts that the compiled loops take."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
+from types import ModuleType
 
 import numpy as np
 from scipy import sparse
 
-from femage import compiled
 from femage.arrays import Array, Indices
+
+
+@cache
+def _loops() -> ModuleType:
+    # Imported at the first solve, so that bad input is refused without waiting for Numba.
+    from femage import compiled
+
+    return compiled
+
+
+def scatter_add(target: Array, positions: Indices, rows: Array) -> None:
+    """``target[positions] += rows``, where positions may repeat."""
+    _loops().scatter_add(target, positions, rows)
 
 
 def _shared_or_each(values: Array) -> Array:
@@ -34,7 +47,7 @@ class SparseRows:
         self._arrays = (rows.indptr.astype(np.int64), rows.indices.astype(np.uint32), rows.data)
 
     def __matmul__(self, columns: Array) -> Array:
-        return compiled.multiply(*self._arrays, np.ascontiguousarray(columns))
+        return _loops().multiply(*self._arrays, np.ascontiguousarray(columns))
 
 
 class Banded:
@@ -52,7 +65,7 @@ class Banded:
         """The matrix applied to each of ``rows``, ``plus`` the outer product of two vectors."""
         left, right = plus or map(np.zeros, rows.shape)
         rows = np.ascontiguousarray(rows)
-        return compiled.multiply_across(self._diagonals, self._below, rows, left, right)
+        return _loops().multiply_across(self._diagonals, self._below, rows, left, right)
 
 
 class Pattern:
@@ -113,11 +126,11 @@ class Pattern:
         """Each member times its own columns."""
         matrix = (self._starts, self.columns, _shared_or_each(values))
         stack = _dealt(columns, values.shape[1])
-        return _gathered([compiled.multiply(*matrix, part) for part in stack])
+        return _gathered([_loops().multiply(*matrix, part) for part in stack])
 
     def factorise(self, values: Array) -> Array:
         """Overwrite ``values`` with their LU factors, found without pivoting."""
-        compiled.factorise(self._starts, self.columns, self._diagonal, values)
+        _loops().factorise(self._starts, self.columns, self._diagonal, values)
         return values
 
     def solve(self, factors: Array, columns: Array) -> Array:
@@ -125,5 +138,5 @@ class Pattern:
         matrix = (self._starts, self.columns, self._diagonal, _shared_or_each(factors))
         stack = _dealt(columns, factors.shape[1])
         for part in stack:
-            compiled.substitute(*matrix, part)
+            _loops().substitute(*matrix, part)
         return _gathered(stack)

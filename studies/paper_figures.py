@@ -2,7 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import PowerNorm
+from matplotlib.colors import LogNorm, PowerNorm
 from matplotlib.figure import Figure
 
 import femage
@@ -20,8 +20,7 @@ def panels(rows: int, columns: int) -> tuple[Figure, list[Axes]]:
 
 
 def heat_map(axes: Axes, across: np.ndarray, density: np.ndarray, label: str) -> None:
-    norm = PowerNorm(0.5, vmin=0, clip=True)
-    image = axes.pcolormesh(across, X, density.T, norm=norm, cmap="magma", rasterized=True)
+    image = axes.pcolormesh(across, X, density.T, norm=PowerNorm(0.5, vmin=0), cmap="magma")
     axes.figure.colorbar(image, label=label)
     axes.set_ylabel("opinion x")
 
@@ -96,11 +95,10 @@ def variance_by_age(quick: bool) -> Figure:
         model, 10, frames=3 if quick else 101, age=np.linspace(0, 1, 11 if quick else 101)
     )
     variance = np.array([state.variance_by_age(A) for state in run.frames])
-    gap = np.abs(variance - variance_formula(run.times[:, None], A, model))
-    for axes, values, label in zip(
-        all_axes, (variance, gap), ("variance", "gap to the formula"), strict=True
-    ):
-        figure.colorbar(axes.pcolormesh(run.times, A, values.T, rasterized=True), label=label)
+    gap = np.abs(variance - variance_formula(run.times[:, None], A, model)) + 1e-16
+    shown = {"variance": (variance, PowerNorm(0.5)), "gap to the formula": (gap, LogNorm(1e-7))}
+    for axes, (label, (values, norm)) in zip(all_axes, shown.items(), strict=True):
+        figure.colorbar(axes.pcolormesh(run.times, A, values.T, norm=norm), label=label)
         axes.plot(run.times, model.ageing_rate * run.times, "w--", label="a = τt")
         axes.set(xlabel="time t", ylabel="age a", xlim=(0, 10), ylim=(0, 1))
     all_axes[0].legend(facecolor="grey", labelcolor="white", loc="upper left")

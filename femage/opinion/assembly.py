@@ -7,11 +7,10 @@ import numpy as np
 from skfem import BilinearForm
 from skfem.assembly.form.form import FormExtraParams
 
-from femage import compiled
 from femage.arrays import Array
 from femage.opinion.scheme import Flow, OpinionScheme, Term
 from femage.opinion.space import OpinionSpace
-from femage.sparsity import Pattern
+from femage.sparsity import Pattern, scatter_add
 
 
 @BilinearForm
@@ -40,7 +39,7 @@ class Assembler:
             integrands = self._integrands(term.form)
             if term.weight is None:
                 local = integrands.sum(axis=2).reshape(-1, 1)
-                compiled.scatter_add(self._fixed[term.mass], self._positions, local)
+                scatter_add(self._fixed[term.mass], self._positions, local)
             else:
                 self._weighted.append((term.mass, term.weight, integrands))
         self.mass: Array = self._fixed[True]
@@ -64,7 +63,7 @@ class Assembler:
             if entries[side] is self._fixed[side]:
                 entries[side] = entries[side].repeat(ages, axis=1)
             local = (integrands @ values).reshape(-1, ages)
-            compiled.scatter_add(entries[side], self._positions, local)
+            scatter_add(entries[side], self._positions, local)
         return entries[True], entries[False]
 
     def project(self, loads: Array) -> Array:
