@@ -105,28 +105,6 @@ def substitute(
 
 
 @_compiled
-def multiply_across(diagonals: Array, below: int, rows: Array, left: Array, right: Array) -> Array:
-    """The product of a banded matrix with each of ``rows``, plus outer(``left``, ``right``).
-
-    ``diagonals[d, j]`` is the matrix's entry in row j and column j + d - ``below``. They are
-    taken four at a time, so their number must be a multiple of four.
-    """
-    count, size = diagonals.shape
-    product = np.empty(rows.shape)
-    padded = np.zeros(size + count)
-    for i in range(len(rows)):
-        target, row, middle, scale = product[i], rows[i], padded[below:], left[i]
-        for j in range(size):
-            middle[j], target[j] = row[j], scale * right[j]
-        for k in range(0, count, 4):
-            a, b, c, d = diagonals[k], diagonals[k + 1], diagonals[k + 2], diagonals[k + 3]
-            x = padded[k:]
-            for j in range(size):
-                target[j] += a[j] * x[j] + b[j] * x[j + 1] + c[j] * x[j + 2] + d[j] * x[j + 3]
-    return product
-
-
-@_compiled
 def scatter_add(target: Array, positions: Indices, rows: Array) -> None:
     """target[positions[k]] += rows[k], where positions may repeat."""
     for k in range(positions.size):

@@ -53,19 +53,23 @@ class SparseRows:
 class Banded:
     """One fixed banded matrix in age, to be applied to every row of a solution."""
 
-    def __init__(self, matrix: sparse.sparray) -> None:
-        entries = sparse.coo_array(sparse.csr_array(matrix))
-        offsets = entries.col.astype(int) - entries.row
-        self._below = -int(offsets.min(initial=0))
-        count = 4 * ((offsets.max(initial=0) + self._below) // 4 + 1)
-        self._diagonals = np.zeros((count, entries.shape[0]))
-        self._diagonals[offsets + self._below, entries.row] = entries.data
+    _RUN = 16  # BLAS on dense blocks of this many ages is twice as fast as a loop over diagonals
 
-    def __call__(self, rows: Array, plus: tuple[Array, Array] | None = None) -> Array:
-        """The matrix applied to each of ``rows``, ``plus`` the outer product of two vectors."""
-        left, right = plus or map(np.zeros, rows.shape)
-        rows = np.ascontiguousarray(rows)
-        return _loops().multiply_across(self._diagonals, self._below, rows, left, right)
+    def __init__(self, matrix: sparse.sparray) -> None:
+        rows = sparse.csr_array(matrix)
+        self._blocks = []
+        for start in range(0, rows.shape[0], self._RUN):
+            run = rows[start : start + self._RUN]
+            reach = slice(run.indices.min(initial=start), run.indices.max(initial=start) + 1)
+            self._blocks.append(
+                (reach, slice(start, start + self._RUN), run[:, reach].T.toarray("C"))
+            )
+
+    def __call__(self, rows: Array) -> Array:
+        product = np.empty(rows.shape, rows.dtype)
+        for reach, run, block in self._blocks:
+            np.matmul(rows[:, reach], block, out=product[:, run])
+        return product
 
 
 class Pattern:

@@ -10,7 +10,7 @@ from femage.arrays import Array
 from femage.model.model import Model
 
 _NO_SURVIVORS = 1e-10
-_HARMLESS_GROWTH = 5.0
+_HARMLESS_GROWTH = 7.0
 
 
 class Transport:

@@ -23,6 +23,7 @@ class Dynamics:
         self._source = source
         self._transport = discretisation.transport
         self._ageing = Banded(-self._transport.loss)
+        self._youngest = np.flatnonzero(self._transport.inflow).tolist()
 
     @property
     def ageing_rate_bound(self) -> float:
@@ -36,7 +37,8 @@ class Dynamics:
     def imex_rate(self, t: float, explicit: Array, implicit: Array, dt: float) -> Array:
         """The rate k with ageing taken at ``explicit`` and the opinion flux at implicit + dt k."""
         births = self._on.opinion_space.weights @ (explicit @ self._transport.outflow)
-        rate = self._ageing(explicit, plus=(self._on.newborn(t), births * self._transport.inflow))
+        rate = self._ageing(explicit)
+        self._add_newborns(rate, t, births)
         if self._source is not None:
             rate += self._on.project_source(partial(self._source, t))
         system = self._system(explicit, dt, coupled=False)
@@ -52,13 +54,18 @@ class Dynamics:
             known += dt * self._on.project_source(partial(self._source, t))
         # Births depend on the age profile alone, which opinions do not change.
         births = self._transport.implicit_births(self._on.opinion_space.weights @ known, dt)
-        known += np.outer(self._on.newborn(t), dt * births * self._transport.inflow)
+        self._add_newborns(known, t, dt * births)
         system = self._system(explicit, dt, coupled=True)
         return self._on.prepare(system)(system.pattern.multiply(system.mass, known))
 
     def size(self, u: Array) -> float:
         """The largest L1 norm over opinions at any age, where a typical age has norm 1."""
         return float((self._on.opinion_space.weights @ np.abs(u)).max() * self._on.age_space.length)
+
+    def _add_newborns(self, u: Array, t: float, births: float) -> None:
+        newborns = births * self._on.newborn(t)
+        for node in self._youngest:
+            u[:, node] += self._transport.inflow[node] * newborns
 
     def _system(self, u: Array, dt: float, coupled: bool) -> System:
         return self._on.system(self._on.drift(u @ self._on.kernel.speakers), 1.0, dt, coupled)

@@ -29,7 +29,8 @@ _MOST_WORK = 2.5e8  # unknowns times steps: about ten seconds
 _COST_OF_LISTENERS = 3  # each age then has its own matrices
 _STEPS_PER_CELL_CROSSED = 4
 # For cubics, over the ages that cohorts have travelled through.
-_MOST_AGE_CELLS, _MOST_STEADY_AGE_CELLS = 60, 1600
+_MOST_AGE_CELLS, _MOST_AGE_CELLS_IF_ROUGH = 1600, 60
+_LIKE_A_JUMP = 1e-2
 
 
 def warn(complaints: Iterable[str]) -> None:
@@ -119,9 +120,10 @@ class Refiner:
         growth = np.clip(
             (2.5 * np.asarray(seen.ages) / TARGET) ** (boldness / numerics.age.order), 1, 6
         )
-        # A jump never meets the target, so widths have a floor, set by how far cohorts travel.
+        # A kink or jump between cohorts never meets the target, so widths have a floor.
         travelled = min(self.model.ageing_rate * self.duration or span, span)
-        floor = travelled / (_MOST_AGE_CELLS if self.duration else _MOST_STEADY_AGE_CELLS)
+        rough = self.duration and (travelled < span or seen.age > _LIKE_A_JUMP)
+        floor = travelled / (_MOST_AGE_CELLS_IF_ROUGH if rough else _MOST_AGE_CELLS)
         floor *= (numerics.age.degree + 1) / 4
         wanted = np.where(growth > 1, np.maximum(widths / growth, floor), np.inf)
         if self.model.ageing_rate:

@@ -48,12 +48,10 @@ def test_factorise_and_substitute(members, count, dtype):
 
 
 @pytest.mark.parametrize(("below", "above"), [(0, 0), (1, 0), (7, 3), (2, 6)])
-def test_multiply_across(below, above):
+def test_banded_product_along_age(below, above):
     rng = np.random.default_rng(2)
     matrix = np.triu(np.tril(rng.normal(size=(37, 37)), above), -below)
-    left, right = rng.normal(size=SIZE), rng.normal(size=37)
-    expected = columns(37) @ matrix.T + np.outer(left, right)
-    assert Banded(matrix)(columns(37), plus=(left, right)) == pytest.approx(expected)
+    assert Banded(matrix)(columns(37)) == pytest.approx(columns(37) @ matrix.T)
 
 
 def test_scatter_add():
