@@ -28,9 +28,8 @@ _MOST_UNKNOWNS = 600_000
 _MOST_WORK = 2.5e8  # unknowns times steps: about ten seconds
 _COST_OF_LISTENERS = 3  # each age then has its own matrices
 _STEPS_PER_CELL_CROSSED = 4
-# For cubics, over the ages that cohorts have travelled through.
-_MOST_AGE_CELLS, _MOST_AGE_CELLS_IF_ROUGH = 1600, 60
-_LIKE_A_JUMP = 1e-2
+# Age cells for cubics: in all; over the ages that a run travels through; and up to any age.
+_MOST_AGE_CELLS, _MOST_IN_A_RUN, _MOST_IN_YOUTH = 1600, 60, 16
 
 
 def warn(complaints: Iterable[str]) -> None:
@@ -120,10 +119,12 @@ class Refiner:
         growth = np.clip(
             (2.5 * np.asarray(seen.ages) / TARGET) ** (boldness / numerics.age.order), 1, 6
         )
-        # A kink or jump between cohorts never meets the target, so widths have a floor.
-        travelled = min(self.model.ageing_rate * self.duration or span, span)
-        rough = self.duration and (travelled < span or seen.age > _LIKE_A_JUMP)
-        floor = travelled / (_MOST_AGE_CELLS_IF_ROUGH if rough else _MOST_AGE_CELLS)
+        floor = np.full(widths.size, span / _MOST_AGE_CELLS)
+        if self.duration:
+            # A jump between cohorts never meets the target, so a run's widths have a higher floor.
+            # The young, whose fronts are the sharpest, are let off it.
+            travelled = min(self.model.ageing_rate * self.duration or span, span)
+            floor = np.minimum(travelled / _MOST_IN_A_RUN, (edges[1:] - edges[0]) / _MOST_IN_YOUTH)
         floor *= (numerics.age.degree + 1) / 4
         wanted = np.where(growth > 1, np.maximum(widths / growth, floor), np.inf)
         if self.model.ageing_rate:

@@ -172,10 +172,9 @@ class _Watch:
         march = self._march
         judged = (last or march.t >= since for since in (self._opinions_from, self._ages_from))
         now = Indicators.of(march.state(), *judged)
-        now = Indicators(now.opinion, now.ages * self._smooth_edges)
+        weights = self._smooth_edges * (self._kink_weights if last else 1)
+        now = Indicators(now.opinion, now.ages * weights)
         self.worst = self.worst.worse(now)
-        if last:
-            now = Indicators(now.opinion, now.ages * self._kink_weights)
         self._weighted = self._weighted.worse(now, 1 if last else _PASSING_WEIGHT)
         if self._refiner is None or not (last or march.steps >= (self._restart_at or 0)):
             return None
