@@ -20,7 +20,8 @@ from femage.model.model import Model
 from femage.solution.distance import distance
 from femage.solvers.error_control import DEFAULT_BUDGET, Tolerance
 from femage.solvers.numerics import left_open
-from femage.solvers.resolution import Refiner, warn
+from femage.solvers.refiner import Refiner
+from femage.solvers.resolution import warn
 from femage.solvers.steady import SteadyOptions, steady_state
 
 MOST_POINTS = 2000

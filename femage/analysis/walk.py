@@ -13,7 +13,8 @@ from femage.model.model import Model
 from femage.solution.indicators import Indicators
 from femage.solvers.error_control import Tolerance, Trial
 from femage.solvers.numerics import Numerics
-from femage.solvers.resolution import Refiner, complaints
+from femage.solvers.refiner import Refiner
+from femage.solvers.resolution import complaints
 from femage.solvers.steady import SteadyState
 
 _FIRST_STEP, _SHORTEST_STEP = 0.04, 1e-5

@@ -21,7 +21,8 @@ from femage.opinion.scheme import OpinionScheme
 from femage.solution.state import State
 from femage.solvers.error_control import DEFAULT_BUDGET, Tolerance
 from femage.solvers.numerics import DEFAULT_STEP_TOL, Numerics, left_open
-from femage.solvers.resolution import Refiner, warn
+from femage.solvers.refiner import Refiner
+from femage.solvers.resolution import warn
 from femage.solvers.run import Run
 from femage.solvers.steppers.runge_kutta import ImexRK
 from femage.solvers.steppers.stepper import Stepper
@@ -63,7 +64,8 @@ def evolve(
         max_unknowns: The most unknowns that ``tol`` may take.
         opinion: An opinion scheme, or the cells for the default one, :class:`Galerkin`.
         age: An age scheme, or the cells for the default one, :class:`UpwindDG`. Cells that are
-            left open, here or in opinion, are chosen for an L1 error of about 1e-3 or less.
+            left open, here or in opinion, are chosen for an L1 error of about 1e-3, or 3e-3
+            in a run that takes many seconds.
         stepper: The time stepper. Default: :class:`ImexRK`.
         step_tol: The largest estimated L1 error of one time step. Default: 1e-4.
         dt: A fixed time step, in place of adaptive ones.
@@ -108,7 +110,7 @@ def evolve(
     if tol is None:
         # Finer age cells could make a fixed step unstable.
         refiner = Refiner(model, left_open(opinion), left_open(age) and dt is None, run.duration)
-        result = run.solve(numerics, refiner)
+        result = run.solve(*refiner.first(numerics))
     else:
         # A quarter of the default's work: often enough, and otherwise a cheap guide to what is.
         first = numerics.scaled(

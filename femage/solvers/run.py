@@ -17,7 +17,8 @@ from femage.solution.state import State
 from femage.solvers.error_control import Trial
 from femage.solvers.march import March
 from femage.solvers.numerics import Numerics
-from femage.solvers.resolution import Refiner, complaints, until_resolved
+from femage.solvers.refiner import Refiner, until_resolved
+from femage.solvers.resolution import complaints
 from femage.solvers.resumable import Checkpoint, Resumable
 from femage.solvers.trajectory import Recorder, StopRun, Trajectory
 

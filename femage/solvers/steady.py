@@ -22,7 +22,8 @@ from femage.solution.state import State
 from femage.solvers.error_control import DEFAULT_BUDGET, Tolerance, Trial
 from femage.solvers.fixed_point import METHODS
 from femage.solvers.numerics import Numerics, SpaceOptions, left_open
-from femage.solvers.resolution import Refiner, complaints, until_resolved, warn
+from femage.solvers.refiner import Refiner, until_resolved
+from femage.solvers.resolution import complaints, warn
 from femage.solvers.stationary_map import StationaryMap
 
 
