@@ -54,6 +54,7 @@ class Banded:
     """One fixed banded matrix in age, to be applied to every row of a solution."""
 
     _RUN = 16  # BLAS on dense blocks of this many ages is twice as fast as a loop over diagonals
+    _ROWS = 512  # so many stay in the cache from one block to the next
 
     def __init__(self, matrix: sparse.sparray) -> None:
         rows = sparse.csr_array(matrix)
@@ -67,8 +68,10 @@ class Banded:
 
     def __call__(self, rows: Array) -> Array:
         product = np.empty(rows.shape, rows.dtype)
-        for reach, run, block in self._blocks:
-            np.matmul(rows[:, reach], block, out=product[:, run])
+        for start in range(0, len(rows), self._ROWS):
+            some = slice(start, start + self._ROWS)
+            for reach, run, block in self._blocks:
+                np.matmul(rows[some, reach], block, out=product[some, run])
         return product
 
 

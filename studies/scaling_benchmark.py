@@ -31,7 +31,7 @@ def cost(budget: float, t_end: float, **settings: Any) -> tuple[float, float, fl
 
 def growth(quick: bool) -> Iterator[tuple[str, ...]]:
     """Ten times the opinion unknowns, the age unknowns and the run's length, twice over."""
-    measure = partial(cost, 0 if quick else 2)
+    measure = partial(cost, 0 if quick else 4)
     base: dict[str, Any] = {"opinion": 8, "age": 4} if quick else {"opinion": 37, "age": 19}
     for name in ("opinion", "age", "t_end"):
         # A fixed step that the finest age mesh allows, so that each run takes the same steps.

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 
 
-def best_seconds(work: Callable[[], object], budget: float = 2.0, most: int = 7) -> float:
+def best_seconds(work: Callable[[], object], budget: float = 2.0, most: int = 15) -> float:
     """The least wall time of ``work``, repeated until ``budget`` seconds are spent."""
     spent: list[float] = []
     while sum(spent) <= budget and len(spent) < most:
