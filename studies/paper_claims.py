@@ -56,7 +56,7 @@ def vanishing_time(ramp: str) -> Measured:
     def read(run: femage.Trajectory) -> float:
         centre = run.opinion_density(0.0)
         last = np.flatnonzero(centre > 0.5)[-1]
-        if centre.max() < 1 or last == centre.size - 1:
+        if centre.max() < 0.6 or last == centre.size - 1:
             return math.nan
         return float(np.interp(0.5, centre[[last + 1, last]], run.times[[last + 1, last]]))
 

@@ -20,9 +20,11 @@ def main(argv: Sequence[str] | None = None) -> None:
     quick = options(__doc__, argv).quick
     rates, t_end = np.linspace(0.07, 0.04, 2 if quick else 48), 20 if quick else 200
     timed(rates[:1], 1, workers=1)  # compiles the kernels, which is paid once for an install
-    (alone, first), (together, second) = (timed(rates, t_end, workers) for workers in (1, 2))
-    if first.points != second.points:
+    # Rounds alternate and the best counts, since a shared machine's speed drifts.
+    rounds = [[timed(rates, t_end, n) for n in (1, 2)] for _ in range(1 if quick else 3)]
+    if any(first.points != second.points for (_, first), (_, second) in rounds):
         raise SystemExit("the two engines gave different results")
+    alone, together = np.min([[seconds for seconds, _ in pair] for pair in rounds], axis=0)
     print_table(
         ["points", "one worker (s)", "two workers (s)", "speed-up"],
         [(rates.size, f"{alone:.1f}", f"{together:.1f}", f"{alone / together:.2f}")],
