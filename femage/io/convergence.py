@@ -25,7 +25,7 @@ def write_table(result: Convergence, path: FilePath, *, force: bool = False) -> 
 
     Args:
         result: What :func:`converge` returned.
-        path: A ``.csv`` file, for every digit, or a ``.tex`` file, for two plain ``tabular``s.
+        path: A ``.csv`` file, for every digit, or a ``.tex`` file, for two plain tables.
         force: Whether to replace an existing file.
     """
     if not isinstance(result, Convergence):
