@@ -10,7 +10,7 @@ from femage.cli.output import Output
 from femage.errors import InputError
 
 if TYPE_CHECKING:
-    from femage.analysis.long_time import Behaviour
+    from femage.analysis.long_time.behaviour import Behaviour
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

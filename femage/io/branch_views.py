@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from femage.analysis.branch import Branch
-from femage.analysis.several_states import SteadyStates
-from femage.analysis.stability import Stability
+from femage.analysis.branches.branch import Branch
+from femage.analysis.branches.several_states import SteadyStates
+from femage.analysis.branches.stability import Stability
 from femage.io import vtk
 from femage.io.views import View, grid, of_state
 from femage.solution.state import State

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from femage.analysis.sweep_result import Point
+from femage.analysis.long_time.sweep_result import Point
 from femage.errors import FemageError, InputError
 from femage.io.fingerprint import fingerprint
 from femage.model.model import Model

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 from femage.io.views import View
 
 if TYPE_CHECKING:
-    from femage.analysis.long_time import Behaviour
-    from femage.analysis.sweep_result import Sweep
+    from femage.analysis.long_time.behaviour import Behaviour
+    from femage.analysis.long_time.sweep_result import Sweep
 
 
 def of_behaviour(found: "Behaviour") -> View:

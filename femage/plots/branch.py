@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from femage.analysis.branch import Branch
+from femage.analysis.branches.branch import Branch
 from femage.arrays import Array
 from femage.io.views import grid
 from femage.plots import panels

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from femage.plots.panels import heat_map, literal
 
 if TYPE_CHECKING:
-    from femage.analysis.long_time import Behaviour
+    from femage.analysis.long_time.behaviour import Behaviour
 
 
 def draw_behaviour(found: "Behaviour", figure: Figure) -> None:

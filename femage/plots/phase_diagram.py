@@ -17,8 +17,8 @@ from femage.arrays import Array
 from femage.plots.panels import literal
 
 if TYPE_CHECKING:
-    from femage.analysis.grid import Axis
-    from femage.analysis.sweep_result import Sweep
+    from femage.analysis.long_time.grid import Axis
+    from femage.analysis.long_time.sweep_result import Sweep
 
 _SYMBOLS = {"ageing_rate": "ageing rate τ", "noise": "noise σ"}
 _PLAIN = {"undecided": "0.88", "failed": "0.15"}

@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from femage.analysis.several_states import SteadyStates
+from femage.analysis.branches.several_states import SteadyStates
 from femage.plots import panels
 
 _COLUMNS, _MOST_SHOWN = 3, 18

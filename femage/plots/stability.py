@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
-from femage.analysis.stability import Stability
+from femage.analysis.branches.stability import Stability
 from femage.io.views import grid
 from femage.plots import panels
 

@@ -7,7 +7,7 @@ from scipy.linalg import null_space
 from scipy.optimize import newton
 
 import femage
-from femage.analysis.spectrum import FLOOR, rightmost, turnover
+from femage.analysis.branches.spectrum import FLOOR, rightmost, turnover
 from femage.solvers.discretisation import Discretisation
 
 

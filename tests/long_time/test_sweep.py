@@ -23,7 +23,7 @@ def solved(monkeypatch):
         return femage.behaviour(model, *arguments, **options)
 
     counting.__signature__ = inspect.signature(femage.behaviour)
-    monkeypatch.setattr("femage.analysis.sweeps.behaviour", counting)
+    monkeypatch.setattr("femage.analysis.long_time.sweeps.behaviour", counting)
     return noises
 
 

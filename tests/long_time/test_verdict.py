@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from femage.analysis.history import MIRROR, History
-from femage.analysis.verdict import judge
+from femage.analysis.long_time.history import MIRROR, History
+from femage.analysis.long_time.verdict import judge
 
 T = np.linspace(0, 400, 2001)
 EVEN, OTHER_EVEN, ODD = 2, 4, 1

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from femage import checks
-from femage.analysis import family
+from femage.analysis.branches import family
 from femage.arrays import Array
 from femage.errors import InputError
 from femage.model.interactions import Constant

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from femage.analysis.history import MIRROR, History
+from femage.analysis.long_time.history import MIRROR, History
 
 #: A steady run would change by less than this, at its last speed, over the whole horizon.
 STEADY = 1e-3

@@ -10,11 +10,11 @@ import numpy as np
 from tqdm import tqdm
 
 from femage import checks
-from femage.analysis.arclength import Corrector, Point
-from femage.analysis.bifurcations import FOLD, SYMMETRY_BREAKING, Bifurcation, Event
-from femage.analysis.branch import Branch, doubts, trace
-from femage.analysis.family import Family
-from femage.analysis.walk import Step, Walk
+from femage.analysis.branches.arclength import Corrector, Point
+from femage.analysis.branches.bifurcations import FOLD, SYMMETRY_BREAKING, Bifurcation, Event
+from femage.analysis.branches.branch import Branch, doubts, trace
+from femage.analysis.branches.family import Family
+from femage.analysis.branches.walk import Step, Walk
 from femage.errors import ConvergenceError, ResolutionWarning
 from femage.model.model import Model
 from femage.solution.distance import distance

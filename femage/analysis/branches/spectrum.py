@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from femage.analysis import symmetry
-from femage.analysis.krylov import Arnoldi, Recycler
+from femage.analysis.branches.krylov import Arnoldi, Recycler
 from femage.arrays import Array, ComplexArray
 from femage.errors import ConvergenceError
 from femage.meshes import equidistribute

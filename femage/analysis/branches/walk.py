@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from femage.analysis.arclength import Point
-from femage.analysis.bifurcations import Event, Segment
+from femage.analysis.branches.arclength import Point
+from femage.analysis.branches.bifurcations import Event, Segment
 from femage.errors import ConvergenceError
 from femage.model.model import Model
 from femage.solution.indicators import Indicators

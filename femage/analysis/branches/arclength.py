@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from femage.analysis import symmetry
-from femage.analysis.family import Family
-from femage.analysis.krylov import Recycler
-from femage.analysis.metric import DriftMetric
-from femage.analysis.spectrum import Eigenpair, rightmost
+from femage.analysis.branches.family import Family
+from femage.analysis.branches.krylov import Recycler
+from femage.analysis.branches.metric import DriftMetric
+from femage.analysis.branches.spectrum import Eigenpair, rightmost
 from femage.arrays import Array
 from femage.errors import ConvergenceError, InputError
 from femage.model.model import Model

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from femage.analysis.history import MIRROR, OF_AGES, History
+from femage.analysis.long_time.history import MIRROR, OF_AGES, History
 from femage.arrays import Array
 
 #: The number of repeats that are compared.

@@ -6,8 +6,8 @@ from itertools import count
 import numpy as np
 
 from femage.analysis import symmetry
-from femage.analysis.krylov import Recycler
-from femage.analysis.metric import DriftMetric
+from femage.analysis.branches.krylov import Recycler
+from femage.analysis.branches.metric import DriftMetric
 from femage.arrays import Array, Function
 from femage.model.model import Model
 from femage.model.scales import Scales

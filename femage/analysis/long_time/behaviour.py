@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from femage import checks, limits
-from femage.analysis.history import History, moments
-from femage.analysis.observer import Observer
-from femage.analysis.settling import STEADY
-from femage.analysis.verdict import FEWEST_FRAMES, Verdict, too_sparse
+from femage.analysis.long_time.history import History, moments
+from femage.analysis.long_time.observer import Observer
+from femage.analysis.long_time.settling import STEADY
+from femage.analysis.long_time.verdict import FEWEST_FRAMES, Verdict, too_sparse
 from femage.arrays import Array
 from femage.errors import FemageError, InputError, ResolutionWarning
 from femage.model.model import Model
@@ -151,8 +151,7 @@ def behaviour(
 def check_switches(options: dict[str, Any]) -> None:
     """Refuse a switch that is not a boolean, since the text "no" would count as true."""
     for name in ("stop_early", "cross_check"):
-        if not isinstance(value := options.get(name, True), bool | np.bool_):
-            raise InputError(f"{name} = {reprlib.repr(value)} is unclear; give true or false")
+        checks.flag(name, options.get(name, True))
 
 
 def _observe(
@@ -195,7 +194,7 @@ def _mesh_error(run: Trajectory, history: History, period: float, options: dict[
     """The period's error from the meshes and steps, by a coarser run; infinite if that has none."""
     numerics = run.numerics
     coarser = dataclasses.replace(
-        numerics.remeshed(_thinned(numerics.opinion.cells), _thinned(numerics.age.cells)),
+        numerics.scaled(run.model, 1 / _COARSENING, 1 / _COARSENING),
         step_tol=numerics.step_tol * _COARSENING**numerics.stepper.order,
         dt=numerics.dt and numerics.dt * 1.2,  # less than the cells grow, so that it stays stable
     )
@@ -209,10 +208,3 @@ def _mesh_error(run: Trajectory, history: History, period: float, options: dict[
     # Were the order as low as 2, the error would be 1.3 times the change; were it 1, 3 times.
     order = min(numerics.opinion.order, numerics.age.order, numerics.stepper.order, 2)
     return 2 * abs(cycle.period - period) / (_COARSENING**order - 1) if cycle else math.inf
-
-
-def _thinned(edges: Any) -> Array:
-    """Fewer edges, graded as these are."""
-    cells = len(edges) - 1
-    places = np.linspace(0, cells, max(int(cells / _COARSENING), 1) + 1)
-    return np.interp(places, np.arange(cells + 1), edges)

@@ -14,9 +14,9 @@ from tqdm import tqdm
 
 from femage import checks
 from femage.analysis import symmetry
-from femage.analysis.stability import Stability
-from femage.analysis.stability import stability as stability_of
-from femage.analysis.starts import bare_newton, beside, spread_guesses, watershed
+from femage.analysis.branches.stability import Stability
+from femage.analysis.branches.stability import stability as stability_of
+from femage.analysis.branches.starts import bare_newton, beside, spread_guesses, watershed
 from femage.arrays import Array
 from femage.errors import ConvergenceError, InputError, ResolutionWarning
 from femage.model.model import Model

@@ -6,10 +6,10 @@ from itertools import chain
 
 import numpy as np
 
-from femage.analysis.arclength import Point
-from femage.analysis.bifurcations import Bifurcation, Event
-from femage.analysis.family import Family
-from femage.analysis.walk import Step, Walk, growing_modes
+from femage.analysis.branches.arclength import Point
+from femage.analysis.branches.bifurcations import Bifurcation, Event
+from femage.analysis.branches.family import Family
+from femage.analysis.branches.walk import Step, Walk, growing_modes
 from femage.arrays import Array, Indices
 from femage.errors import ConvergenceError
 from femage.model.model import Model

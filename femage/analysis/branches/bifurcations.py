@@ -9,8 +9,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from femage.analysis import symmetry
-from femage.analysis.arclength import Point
-from femage.analysis.spectrum import FLOOR, Eigenpair, finer, turnover
+from femage.analysis.branches.arclength import Point
+from femage.analysis.branches.spectrum import FLOOR, Eigenpair, finer, turnover
 from femage.arrays import Array
 from femage.errors import ConvergenceError
 from femage.model.model import Model

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from femage.analysis.cycles import REPEATS, Cycle, find_cycle
-from femage.analysis.history import History
-from femage.analysis.settling import STEADY, WINDOWS, Motion, asymmetry_growth
+from femage.analysis.long_time.cycles import REPEATS, Cycle, find_cycle
+from femage.analysis.long_time.history import History
+from femage.analysis.long_time.settling import STEADY, WINDOWS, Motion, asymmetry_growth
 
 FEWEST_FRAMES = 3 * WINDOWS
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from femage import checks
-from femage.analysis.arclength import settled
-from femage.analysis.spectrum import FLOOR, Eigenpair, finer, rightmost, turnover
+from femage.analysis.branches.arclength import settled
+from femage.analysis.branches.spectrum import FLOOR, Eigenpair, finer, rightmost, turnover
 from femage.errors import ConvergenceError, InputError
 from femage.solution.state import State
 from femage.solvers.resolution import warn

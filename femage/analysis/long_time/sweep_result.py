@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from femage.analysis.grid import Axis, Values
-from femage.analysis.long_time import Behaviour
+from femage.analysis.long_time.behaviour import Behaviour
+from femage.analysis.long_time.grid import Axis, Values
 from femage.model.model import Model
 
 if TYPE_CHECKING:

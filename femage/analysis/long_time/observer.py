@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from femage.analysis.history import OF_AGES, History, moments
-from femage.analysis.settling import STEADY
-from femage.analysis.verdict import FEWEST_FRAMES, Verdict, judge
+from femage.analysis.long_time.history import OF_AGES, History, moments
+from femage.analysis.long_time.settling import STEADY
+from femage.analysis.long_time.verdict import FEWEST_FRAMES, Verdict, judge
 from femage.arrays import Array
 from femage.model.model import Model
 from femage.solution.state import State

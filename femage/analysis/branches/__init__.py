@@ -1,0 +1,1 @@
+"""Steady states beyond the first: continuation, stability, and searches from many starts."""
