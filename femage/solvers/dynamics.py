@@ -36,7 +36,7 @@ class Dynamics:
 
     def imex_rate(self, t: float, explicit: Array, implicit: Array, dt: float) -> Array:
         """The rate k with ageing taken at ``explicit`` and the opinion flux at implicit + dt k."""
-        births = self._on.opinion_space.weights @ (explicit @ self._transport.outflow)
+        births = float(self._on.opinion_space.weights @ (explicit @ self._transport.outflow))
         rate = self._ageing(explicit)
         self._add_newborns(rate, t, births)
         if self._source is not None:

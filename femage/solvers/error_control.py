@@ -9,9 +9,9 @@ import numpy as np
 
 from femage import checks, limits
 from femage.errors import ConvergenceError, InputError
-from femage.meshes import subdivided
+from femage.meshes import equidistribute, subdivided
 from femage.model.model import Model
-from femage.solution.distance import common_rule, profiles
+from femage.solution.distance import SLICES, common_rule, profiles
 from femage.solution.state import State
 from femage.solvers.numerics import Numerics
 
@@ -33,10 +33,27 @@ Result = TypeVar("Result", bound="DataclassInstance", covariant=True)
 
 @dataclass(frozen=True)
 class Trial:
-    """What error control needs to know of one solution. ``mean_dt`` is 0 for a steady state."""
+    """What error control needs to know of one solution. The last two are 0 for a steady state.
+
+    Attributes:
+        state: The solution.
+        mean_dt: The mean time step.
+        travelled: How much older everyone has grown, which is where ρ has its kink.
+    """
 
     state: State
     mean_dt: float = 0.0
+    travelled: float = 0.0
+
+    @property
+    def kink_width(self) -> float:
+        """The width of the age cell with the kink, if a measured age is beside it; else 0."""
+        ages = self.state.age_space
+        if not 0 < self.travelled < ages.length:
+            return 0.0
+        width = ages.widths[np.searchsorted(ages.edges[1:-1], ages.span[0] + self.travelled)]
+        gap = np.abs(ages.length * np.array(SLICES) - self.travelled).min()
+        return float(width) if gap < width / 2 else 0.0
 
 
 class Problem(Protocol[Result]):
@@ -89,7 +106,13 @@ class Tolerance:
                 for name, size in sizes.items()
                 if size > 2 * _AIM * self.tol or size == max(sizes.values())
             }
-            refined = self._within_budget(problem.model, numerics, growth)
+            refined = numerics
+            if "age" in growth and trial.kink_width:
+                # At first order every halving is dear, so aim only just under the mark.
+                factor = float(np.clip(sizes["age"] / (0.7 * _ACCEPTED * self.tol), 1.3, 4))
+                refined = _up_to_the_kink(problem.model, numerics, trial, factor)
+                growth["age"] = 1.0
+            refined = self._within_budget(problem.model, refined, growth)
             if "time" in growth:
                 refined = _shorter_steps(refined, trial, growth["time"])
             elif refined.unknowns < 1.05 * numerics.unknowns:
@@ -188,6 +211,8 @@ class _Share:
 
     @property
     def order(self) -> float:
+        if self.direction == "age" and self.coarse.kink_width:
+            return 1.0
         # Higher orders seldom show in full.
         return float(min(self.numerics.scheme(self.direction).order, 6))
 
@@ -214,6 +239,14 @@ def _halved(numerics: Numerics, direction: str, trial: Trial) -> Numerics:
     if direction == "time":
         return _shorter_steps(numerics, trial, 2)
     return numerics.remeshed(**{direction: subdivided(getattr(numerics, direction).cells, 2)})
+
+
+def _up_to_the_kink(model: Model, numerics: Numerics, trial: Trial, factor: float) -> Numerics:
+    """Narrower cells where the kink has passed. Those that are narrow already would cost steps."""
+    edges, width = np.array(numerics.age.cells), trial.kink_width
+    passed = edges[:-1] < edges[0] + trial.travelled + width / 2
+    widths = np.minimum(np.diff(edges), np.where(passed, width / factor, np.inf))
+    return numerics.remeshed(age=equidistribute(edges, widths, model._age_jumps))
 
 
 def _shorter_steps(numerics: Numerics, trial: Trial, factor: float) -> Numerics:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from femage.arrays import Array
 from femage.meshes import equidistribute, subdivided
@@ -26,7 +27,7 @@ _THRIFT = (0.85, 0.7)  # the shares of the opinion and age cells that cost about
 _COST_OF_LISTENERS = 3  # each age then has its own matrices
 _STEPS_PER_CELL_CROSSED = 4
 # Age cells for cubics: in all; over the ages that a run travels through; and up to any age.
-_MOST_AGE_CELLS, _MOST_IN_A_RUN, _MOST_IN_YOUTH = 1600, 60, 16
+_MOST_AGE_CELLS, _MOST_IN_A_RUN, _MOST_IN_YOUTH = 1600, 48, 16
 
 Result = TypeVar("Result")
 
@@ -86,7 +87,8 @@ class Refiner:
             return None
         edges = np.array(numerics.age.cells)
         widths = np.diff(edges)
-        growth = np.clip((2.5 * excess) ** (boldness / numerics.age.order), 1, 6)
+        kink = beside_kink(edges, self.model.ageing_rate * self.duration)
+        growth = np.clip((2.5 * excess) ** (boldness / np.where(kink, 1, numerics.age.order)), 1, 6)
         floor = self._narrowest(edges) * (numerics.age.degree + 1) / 4
         wanted = np.where(growth > 1, np.maximum(widths / growth, floor), np.inf)
         if self.model.ageing_rate:  # a front must be resolved at every age that it has passed
@@ -138,6 +140,12 @@ def until_resolved(
         # If one refinement is not enough, the error falls more slowly than the order promises.
         refiner = refiner and dataclasses.replace(refiner, boldness=1.0 + restarts)
     return outcome
+
+
+def beside_kink(edges: Array, travelled: float) -> NDArray[np.bool_]:
+    """Which age cells feel the kink between the first population and those born since."""
+    gaps = np.abs(edges[0] + travelled - (edges[1:] + edges[:-1]) / 2)
+    return (gaps < 1.5 * np.diff(edges)) & (travelled > 0)
 
 
 def _tapered(edges: Array, widths: Array) -> tuple[Array, Array]:

@@ -17,7 +17,7 @@ from femage.solution.state import State
 from femage.solvers.error_control import Trial
 from femage.solvers.march import March
 from femage.solvers.numerics import Numerics
-from femage.solvers.refiner import Refiner, until_resolved
+from femage.solvers.refiner import Refiner, beside_kink, until_resolved
 from femage.solvers.resolution import complaints
 from femage.solvers.resumable import Checkpoint, Resumable
 from femage.solvers.trajectory import Recorder, StopRun, Trajectory
@@ -77,7 +77,9 @@ class Run:
     def candidate(self, numerics: Numerics) -> tuple[Trajectory, Trial]:
         """The run, and what error control needs of it."""
         run = self.solve(numerics)
-        return run, Trial(run.final, self.duration / max(run.steps, 1))
+        return run, Trial(
+            run.final, self.duration / max(run.steps, 1), self.model.ageing_rate * self.duration
+        )
 
     def check(self, numerics: Numerics) -> Trial:
         """The run's end alone."""
@@ -136,8 +138,9 @@ class _Watch:
         self._march, self._refiner = march, refiner
         self._restart_at: int | None = None
         model, edges = march.model, np.array(march.numerics.age.cells)
-        from_kink = edges[0] + model.ageing_rate * duration - (edges[1:] + edges[:-1]) / 2
-        self._kink_weights = np.where(np.abs(from_kink) < 1.5 * np.diff(edges), _KINK_WEIGHT, 1)
+        travelled = model.ageing_rate * duration
+        inside = travelled < (1 - 1e-9) * np.ptp(edges)
+        self._kink_weights = np.where(beside_kink(edges, travelled) & inside, _KINK_WEIGHT, 1)
         # Without ageing, a jump in the data stays on its mesh edge, and is no error.
         still = np.empty(0) if model.ageing_rate else model._age_jumps
         to_jump = np.abs(edges[:-1, None] - still).min(axis=1, initial=np.inf)

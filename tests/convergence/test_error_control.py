@@ -75,3 +75,12 @@ def test_too_many_time_steps_are_reported():
         femage.evolve_classical(
             SMOOTH, 1, frames=2, tol=1e-7, step_tol=1e-3, stepper=femage.BackwardEuler()
         )
+
+
+def test_a_kink_on_a_measured_age():
+    """With φ = 1 each cohort is a known Gaussian, and the first newborns are now aged 0.2."""
+    model = femage.Model(1, 0.25, 0.1, newborn=gaussian(0, 0.18), initial=gaussian(0, 0.18))
+    run = femage.evolve(model, 0.8, tol=3e-3)
+    x = np.linspace(-1, 1, 801)
+    error = l1(run.final.density(0.2, x), ornstein_uhlenbeck(x, 0.8, 0.18, 0.1), x)
+    assert run.error_estimate / 5 < error < 3e-3
