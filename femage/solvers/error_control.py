@@ -138,7 +138,7 @@ class Tolerance:
             shares[direction] = _Share(direction, numerics, trial, finer)
 
         for direction in ("opinion", "age", "time")[: 2 + bool(trial.mean_dt)]:
-            if direction not in shares or shares[direction].outdated(numerics):
+            if direction not in shares or shares[direction].outdated(numerics, trial):
                 renew(direction)
         sizes, estimate = _measure(shares)
         # The shares are not quite independent: coarse age cells smooth the fronts that opinion
@@ -216,9 +216,10 @@ class _Share:
         # Higher orders seldom show in full.
         return float(min(self.numerics.scheme(self.direction).order, 6))
 
-    def outdated(self, numerics: Numerics) -> bool:
+    def outdated(self, numerics: Numerics, trial: Trial) -> bool:
         if self.direction == "time":
-            return numerics.step_tol != self.numerics.step_tol
+            shorter = trial.mean_dt < self.coarse.mean_dt / 2  # as finer age cells make them
+            return shorter or numerics.step_tol != self.numerics.step_tol
         return numerics.scheme(self.direction) is not self.numerics.scheme(self.direction)
 
 

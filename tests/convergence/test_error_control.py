@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from closed_forms import gaussian, l1, ornstein_uhlenbeck
 
 import femage
 from studies import references
