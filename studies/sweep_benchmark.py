@@ -21,7 +21,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     rates, t_end = np.linspace(0.07, 0.04, 2 if quick else 48), 20 if quick else 200
     timed(rates[:1], 1, workers=1)  # compiles the kernels, which is paid once for an install
     # Rounds alternate and the best counts, since a shared machine's speed drifts.
-    rounds = [[timed(rates, t_end, n) for n in (1, 2)] for _ in range(1 if quick else 3)]
+    rounds = [[timed(rates, t_end, n) for n in (1, 2)] for _ in range(1 if quick else 2)]
     if any(first.points != second.points for (_, first), (_, second) in rounds):
         raise SystemExit("the two engines gave different results")
     alone, together = np.min([[seconds for seconds, _ in pair] for pair in rounds], axis=0)
