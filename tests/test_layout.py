@@ -7,14 +7,19 @@ import pytest
 
 PACKAGE = Path(__file__).parents[1] / "femage"
 LAYERS = [
+    "polynomials",
     "model",
+    "linalg",
     "opinion",
     "age",
-    "linalg",
+    "equation",
     "solution",
     "solvers",
+    "accuracy",
     "analysis",
-    "io",
+    "data",
+    "results",
+    "cases",
     "plots",
     "cli",
 ]

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from femage.arrays import Array
-from femage.meshes import equidistribute
 from femage.model.model import Model
 from femage.model.scales import Scales
+from femage.polynomials.arrays import Array
+from femage.polynomials.meshes import equidistribute
 
 # Widths for cubics, as shares of the age range; found by trial against much finer meshes.
 _FIRST_WIDTH = (1 / 300, 1 / 48)

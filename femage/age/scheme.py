@@ -5,8 +5,8 @@ from typing import Protocol, runtime_checkable
 from scipy import sparse
 
 from femage.age.space import AgeSpace
-from femage.arrays import Array
-from femage.meshes import Cells
+from femage.polynomials.arrays import Array
+from femage.polynomials.meshes import Cells
 
 
 @runtime_checkable

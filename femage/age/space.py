@@ -1,6 +1,6 @@
 """The space of functions of age."""
 
-from femage.piecewise import Piecewise
+from femage.polynomials.piecewise import Piecewise
 
 
 class AgeSpace(Piecewise):

@@ -6,8 +6,8 @@ from scipy.sparse.linalg import splu
 
 from femage.age.scheme import AgeScheme
 from femage.age.space import AgeSpace
-from femage.arrays import Array
 from femage.model.model import Model
+from femage.polynomials.arrays import Array
 
 _NO_SURVIVORS = 1e-10
 _HARMLESS_GROWTH = 7.0

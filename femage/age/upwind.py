@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from femage.age.space import AgeSpace
-from femage.arrays import Array
-from femage.meshes import Cells, checked_cells
+from femage.polynomials.arrays import Array
+from femage.polynomials.meshes import Cells, checked_cells
 
 
 @dataclass(frozen=True)

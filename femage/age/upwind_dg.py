@@ -7,10 +7,10 @@ from scipy import sparse
 
 from femage import checks, limits
 from femage.age.space import AgeSpace
-from femage.arrays import Array
-from femage.meshes import Cells, checked_cells
-from femage.piecewise import lagrange
-from femage.quadrature import gauss
+from femage.polynomials.arrays import Array
+from femage.polynomials.meshes import Cells, checked_cells
+from femage.polynomials.piecewise import lagrange
+from femage.polynomials.quadrature import gauss
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from femage import checks, limits
-from femage.arrays import Array, Indices, increasing
-from femage.meshes import spanning
-from femage.piecewise import Piecewise
+from femage.polynomials.arrays import Array, Indices, increasing
+from femage.polynomials.meshes import spanning
+from femage.polynomials.piecewise import Piecewise
 from femage.solution.state import State
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from femage.arrays import Array
 from femage.model.model import Model
 from femage.opinion.space import OpinionSpace
-from femage.quadrature import composite
+from femage.polynomials.arrays import Array
+from femage.polynomials.quadrature import composite
 from femage.solution.distance import profiles
 from femage.solution.state import State
 

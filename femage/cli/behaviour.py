@@ -23,7 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from femage.io.case.long_time import behaviour_options
+    from femage.cases.long_time import behaviour_options
 
     case = case_from(arguments, "behaviour", "run")
     with Output(arguments, case) as output:

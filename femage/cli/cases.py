@@ -3,7 +3,7 @@
 import argparse
 import tomllib
 
-from femage.io.case import builtin
+from femage.cases import builtin
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

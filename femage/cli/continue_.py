@@ -50,7 +50,7 @@ def execute(arguments: argparse.Namespace) -> None:
 
 
 def _write_table(branch: "femage.Branch", path: Path) -> None:
-    from femage.io.branch_views import branch_columns
+    from femage.results.branch_views import branch_columns
 
     columns = branch_columns(branch)
     with path.open("w", newline="", encoding="utf-8") as file:

@@ -9,7 +9,7 @@ from femage.cli.output import Output
 from femage.errors import InputError
 
 if TYPE_CHECKING:
-    from femage.io.case.case import Case
+    from femage.cases.case import Case
 
 _FORMULAS = ("exact", "manufactured", "source")
 _SHORTCUTS = ("refine", "levels", "ratio")
@@ -44,8 +44,8 @@ def execute(arguments: argparse.Namespace) -> None:
 
 
 def _options(case: "Case", steady: bool) -> dict[str, Any]:
-    from femage.io.case.numerics import TIME_OPTIONS
-    from femage.io.formula import Formula, read_formula
+    from femage.cases.formula import Formula, read_formula
+    from femage.cases.numerics import TIME_OPTIONS
 
     run, options = case.section("run"), case.section("converge")
     if run.get("classical") or ("start" in run and not steady):

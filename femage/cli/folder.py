@@ -47,8 +47,8 @@ def read_summary(folder: Path) -> dict[str, Any]:
 
 def own_files(folder: Path) -> list[str]:
     """The names in ``folder`` that are femage's: those of its summary and its usual files."""
-    from femage.io.results import load_part
-    from femage.io.vtk import series_files
+    from femage.results.results import load_part
+    from femage.results.vtk import series_files
 
     usual = [RESULT, PICTURE, INDEX, *series_files(folder / INDEX)]
     if summary := read_summary(folder):

@@ -5,7 +5,7 @@ import sys
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from femage.io.case.case import Case
+    from femage.cases.case import Case
 
 
 def add_case_options(
@@ -41,8 +41,8 @@ def add_engine_options(parser: argparse.ArgumentParser) -> None:
 
 def case_from(arguments: argparse.Namespace, *sections: str) -> "Case":
     """The case that the options give. ``sections`` are those that the command reads."""
-    from femage.io.case.overrides import parse_assignment
-    from femage.io.case.reading import read_case
+    from femage.cases.overrides import parse_assignment
+    from femage.cases.reading import read_case
 
     changes: dict[str, object] = {}
     for key, value in map(parse_assignment, arguments.set):

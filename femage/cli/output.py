@@ -29,11 +29,11 @@ from femage.cli.folder import (
 )
 from femage.cli.summary import as_json, as_lines
 from femage.errors import InputError
-from femage.io import files
-from femage.io.kinds import hook
+from femage.results import files
+from femage.results.kinds import hook
 
 if TYPE_CHECKING:
-    from femage.io.case.case import Case
+    from femage.cases.case import Case
 
 
 class Output:
@@ -49,7 +49,7 @@ class Output:
     """
 
     def __init__(self, arguments: argparse.Namespace, case: "Case", request: Any = None) -> None:
-        from femage.io.codec import fingerprint
+        from femage.results.codec import fingerprint
 
         self._arguments, self._case = arguments, case
         self._resume, command = getattr(arguments, "resume", False), arguments.command
@@ -91,7 +91,7 @@ class Output:
 
     def finish(self, result: Any, summary: Mapping[str, Any]) -> None:
         """Save, draw and export ``result``, write ``summary.json``, and print ``summary``."""
-        from femage.io.results import provenance
+        from femage.results.results import provenance
 
         femage.save(result, self.path(RESULT), case=self._case)
         if hook(result, "plot"):

@@ -13,7 +13,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     import particles
-    from femage.io.case.particles import seeded, simulate_options
+    from femage.cases.particles import seeded, simulate_options
 
     case = seeded(case_from(arguments, "particles", "run"), "particles")
     options = simulate_options(case)

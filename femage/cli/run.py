@@ -18,7 +18,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     case = case_from(arguments, "run")
-    from femage.io.checkpoints import DiskRecorder
+    from femage.results.checkpoints import DiskRecorder
 
     with Output(arguments, case, case.evolve_options().get("start")) as output:
         recorder = DiskRecorder(lambda: output.work)

@@ -25,7 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     from femage.analysis.engines import check_engine
     from femage.analysis.long_time.sweeps import checked_request
-    from femage.io.case.long_time import behaviour_options, read_grid
+    from femage.cases.long_time import behaviour_options, read_grid
 
     if arguments.vary:  # into the case, so that the result can be run again from its file
         arguments.set = [*arguments.set, f"sweep.vary={json.dumps(arguments.vary)}"]

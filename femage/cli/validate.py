@@ -14,7 +14,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from femage.io.case.particles import seeded, validate_options
+    from femage.cases.particles import seeded, validate_options
 
     case = seeded(case_from(arguments, "validate", "particles", "run"), "validate")
     options = validate_options(case)

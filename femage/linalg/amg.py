@@ -6,9 +6,9 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from femage import checks
-from femage.arrays import Array
 from femage.errors import ConvergenceError
 from femage.linalg.system import Solve, System
+from femage.polynomials.arrays import Array
 
 _RESIDUAL = 1e-11
 _ROUNDING = 20 * np.finfo(float).eps

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from femage.arrays import Array
-from femage.sparsity import Banded
+from femage.linalg.sparsity import Banded
+from femage.polynomials.arrays import Array
 
 
 class Coupling:

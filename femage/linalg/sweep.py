@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from femage.arrays import Array
 from femage.linalg.coupling import Coupling
 from femage.linalg.superlu import superlu
 from femage.linalg.system import Solve, System
+from femage.polynomials.arrays import Array
 
 CellSolve = Callable[[int, Array], Array]
 

@@ -8,9 +8,9 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 from scipy import sparse
 
-from femage.arrays import Array
 from femage.linalg.coupling import Coupling
-from femage.sparsity import Pattern
+from femage.linalg.sparsity import Pattern
+from femage.polynomials.arrays import Array
 
 #: Maps a right-hand side, which it may overwrite, to the solution. Both have axes (opinion, age).
 Solve = Callable[[Array], Array]

@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from femage.arrays import Array
 from femage.model.functions import UserFunction
-from femage.quadrature import adapted_panels, composite, gauss
+from femage.polynomials.arrays import Array
+from femage.polynomials.quadrature import adapted_panels, composite, gauss
 
 
 class Survival:

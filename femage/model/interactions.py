@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from femage import checks
-from femage.arrays import Array
 from femage.errors import InputError
+from femage.polynomials.arrays import Array
 
 # φ on the ramp, in terms of the distance u from r2, as a share of the ramp's width.
 RAMPS: dict[str, Callable[[Array], Array]] = {

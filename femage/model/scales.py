@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from femage.arrays import Array, Function
 from femage.model.kernels import SameAge
 from femage.model.model import Model
-from femage.quadrature import composite
+from femage.polynomials.arrays import Array, Function
+from femage.polynomials.quadrature import composite
 
 
 @dataclass(frozen=True)

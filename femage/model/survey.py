@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from femage import checks
-from femage.arrays import Array, finite_array, increasing
 from femage.errors import InputError
 from femage.model.tables import Bands, BandTable
+from femage.polynomials.arrays import Array, finite_array, increasing
 
 _MOST_BINS = 1000
 

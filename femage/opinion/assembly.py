@@ -7,10 +7,10 @@ import numpy as np
 from skfem import BilinearForm
 from skfem.assembly.form.form import FormExtraParams
 
-from femage.arrays import Array
+from femage.linalg.sparsity import Pattern, scatter_add
 from femage.opinion.scheme import Flow, OpinionScheme, Term
 from femage.opinion.space import OpinionSpace
-from femage.sparsity import Pattern, scatter_add
+from femage.polynomials.arrays import Array
 
 
 @BilinearForm

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import fft, sparse
 
-from femage.arrays import Array
+from femage.linalg.sparsity import SparseRows
 from femage.model.model import Model
 from femage.opinion.space import OpinionSpace
-from femage.piecewise import Piecewise
-from femage.quadrature import lobatto
-from femage.sparsity import SparseRows
+from femage.polynomials.arrays import Array
+from femage.polynomials.piecewise import Piecewise
+from femage.polynomials.quadrature import lobatto
 
 _MOST_GRID_CELLS_PER_CELL = 64
 

@@ -4,9 +4,9 @@ import numpy as np
 from skfem import ElementH1
 from skfem.refdom import RefLine
 
-from femage.arrays import Array
-from femage.piecewise import lagrange
-from femage.quadrature import lobatto
+from femage.polynomials.arrays import Array
+from femage.polynomials.piecewise import lagrange
+from femage.polynomials.quadrature import lobatto
 
 
 class ElementLineLobatto(ElementH1):

@@ -6,11 +6,11 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import exprel
 
-from femage.arrays import Array
-from femage.meshes import Cells, checked_cells
 from femage.opinion.galerkin import advection
 from femage.opinion.scheme import Flow, Term
-from femage.quadrature import lobatto
+from femage.polynomials.arrays import Array
+from femage.polynomials.meshes import Cells, checked_cells
+from femage.polynomials.quadrature import lobatto
 
 
 def _fitted_velocity(flow: Flow) -> Array:

@@ -6,10 +6,10 @@ from typing import Any
 from skfem import BilinearForm
 
 from femage import checks, limits
-from femage.arrays import Array
-from femage.meshes import Cells, checked_cells
 from femage.opinion.scheme import Term
-from femage.quadrature import gauss
+from femage.polynomials.arrays import Array
+from femage.polynomials.meshes import Cells, checked_cells
+from femage.polynomials.quadrature import gauss
 
 
 @BilinearForm

@@ -6,9 +6,9 @@ from typing import Protocol, runtime_checkable
 
 from skfem import BilinearForm
 
-from femage.arrays import Array
-from femage.meshes import Cells
-from femage.piecewise import lagrange
+from femage.polynomials.arrays import Array
+from femage.polynomials.meshes import Cells
+from femage.polynomials.piecewise import lagrange
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from skfem import Basis, MeshLine
 
-from femage.arrays import Array, Indices
 from femage.opinion.element import ElementLineLobatto
-from femage.piecewise import Piecewise
-from femage.quadrature import lobatto
+from femage.polynomials.arrays import Array, Indices
+from femage.polynomials.piecewise import Piecewise
+from femage.polynomials.quadrature import lobatto
 
 
 class OpinionSpace(Piecewise):

@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from femage.analysis.branches.branch import Branch
-from femage.arrays import Array
-from femage.io.views import grid
 from femage.plots import panels
+from femage.polynomials.arrays import Array
+from femage.results.views import grid
 from femage.solution.state import State
 
 _MARKERS = {"fold": "o", "hopf": "s", "symmetry-breaking": "^", "branch point": "D"}

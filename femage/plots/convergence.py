@@ -7,7 +7,7 @@ from matplotlib.ticker import LogLocator
 
 from femage.analysis.convergence.norms import NORMS
 from femage.analysis.convergence.result import SYMBOLS, Convergence
-from femage.arrays import Array
+from femage.polynomials.arrays import Array
 
 _SIZE_OF = {"opinion": "opinion cells", "age": "age cells", "time": "steps"}
 

@@ -5,8 +5,8 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from femage.errors import InputError
-from femage.io.kinds import parts
 from femage.plots import panels
+from femage.results.kinds import parts
 from femage.solution.state import State
 from femage.solvers.trajectory import Trajectory
 

@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from femage.io.views import grid
 from femage.plots import panels
+from femage.results.views import grid
 from femage.solution.density import OpinionDensity
 from femage.solution.state import State
 from femage.solvers.steady import SteadyState

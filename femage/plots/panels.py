@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import FigureBase
 
-from femage.arrays import Array
-from femage.io.views import grid
+from femage.polynomials.arrays import Array
+from femage.results.views import grid
 from femage.solution.density import OpinionDensity
 from femage.solution.state import State
 

@@ -13,8 +13,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FormatStrFormatter, MaxNLocator, NullLocator
 
-from femage.arrays import Array
 from femage.plots.panels import literal
+from femage.polynomials.arrays import Array
 
 if TYPE_CHECKING:
     from femage.analysis.long_time.grid import Axis

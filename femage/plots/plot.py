@@ -8,11 +8,11 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from femage import checks
+from femage.data.text import FilePath
 from femage.errors import InputError
-from femage.io.files import replacing, require_absent
-from femage.io.kinds import hook
-from femage.io.text import FilePath
 from femage.plots.mesh import draw_mesh
+from femage.results.files import replacing, require_absent
+from femage.results.kinds import hook
 
 
 def plot(

@@ -6,8 +6,8 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
 from femage.analysis.branches.stability import Stability
-from femage.io.views import grid
 from femage.plots import panels
+from femage.results.views import grid
 
 _STYLES = {
     "none": ("o", "eigenvalue"),

@@ -6,7 +6,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from femage.arrays import Array
+from femage.polynomials.arrays import Array
 from particles import Swarm
 
 _MOST_PARTICLES = 500

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from femage.analysis.histograms import bin_integrals
 from femage.analysis.mean_field.result import Validation
-from femage.io.views import grid
 from femage.plots.panels import band_axes
+from femage.results.views import grid
 
 _BINS = 128
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from femage.arrays import Array
+from femage.polynomials.arrays import Array
 
 
 @dataclass(frozen=True)

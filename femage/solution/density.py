@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from femage import checks
-from femage.arrays import Array
 from femage.opinion.space import OpinionSpace
+from femage.polynomials.arrays import Array
 from femage.solution.clusters import Cluster, find_clusters
 
 

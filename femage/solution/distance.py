@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from femage.arrays import Array
-from femage.quadrature import composite, merged
+from femage.polynomials.arrays import Array
+from femage.polynomials.quadrature import composite, merged
 from femage.solution.state import State
 
 #: The ages of the slices, as shares of the age range.

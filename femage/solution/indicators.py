@@ -9,9 +9,9 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import legendre
 
-from femage.arrays import Array
-from femage.piecewise import lagrange
-from femage.quadrature import lobatto
+from femage.polynomials.arrays import Array
+from femage.polynomials.piecewise import lagrange
+from femage.polynomials.quadrature import lobatto
 from femage.solution.state import State
 
 #: Ages below this share of the range are not judged: ρ is singular at a = 0, where μ meets the

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from femage.age.space import AgeSpace
-from femage.arrays import Array
 from femage.errors import InputError
 from femage.opinion.space import OpinionSpace
+from femage.polynomials.arrays import Array
 from femage.solution.clusters import Cluster
 from femage.solution.density import OpinionDensity, mean_and_variance
 

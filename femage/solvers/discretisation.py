@@ -7,7 +7,6 @@ import numpy as np
 
 from femage.age.space import AgeSpace
 from femage.age.transport import Transport
-from femage.arrays import Array, Function
 from femage.errors import InputError
 from femage.linalg.choice import linear_solver_for
 from femage.linalg.coupling import Coupling
@@ -18,6 +17,7 @@ from femage.model.model import Model
 from femage.opinion.assembly import Assembler
 from femage.opinion.drift import Drift
 from femage.opinion.space import OpinionSpace
+from femage.polynomials.arrays import Array, Function
 from femage.solution.state import State
 from femage.solvers.monotone import Companion
 from femage.solvers.numerics import Numerics

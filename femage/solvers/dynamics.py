@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from femage.arrays import Array
+from femage.linalg.sparsity import Banded
 from femage.linalg.system import System
 from femage.model.functions import UserFunction
+from femage.polynomials.arrays import Array
 from femage.solvers.discretisation import Discretisation
-from femage.sparsity import Banded
 
 
 class Dynamics:

@@ -7,8 +7,8 @@ from itertools import count, islice
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from femage.arrays import Array
 from femage.model.scales import Scales
+from femage.polynomials.arrays import Array
 from femage.solvers.stationary_map import StationaryMap
 
 Iterates = Iterator[tuple[Array, Array]]

@@ -7,14 +7,14 @@ import numpy as np
 from femage.age.space import AgeSpace
 from femage.age.transport import Transport
 from femage.age.upwind import Upwind
-from femage.arrays import Array
 from femage.linalg.coupling import Coupling
 from femage.linalg.system import System
 from femage.model.model import Model
 from femage.opinion.assembly import Assembler
 from femage.opinion.fitted import FittedP1
 from femage.opinion.space import OpinionSpace
-from femage.piecewise import lagrange
+from femage.polynomials.arrays import Array
+from femage.polynomials.piecewise import lagrange
 
 
 class Companion:

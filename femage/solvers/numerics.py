@@ -14,13 +14,13 @@ from femage.age.upwind_dg import UpwindDG
 from femage.errors import InputError
 from femage.linalg.choice import LINEAR_SOLVERS
 from femage.linalg.system import LinearSolver
-from femage.meshes import Cells, checked_cells, equidistribute, spanning, with_cells
 from femage.model.model import Model
 from femage.model.scales import Scales
 from femage.opinion.galerkin import Galerkin
 from femage.opinion.mesh import default_cells
 from femage.opinion.scheme import OpinionScheme
-from femage.quadrature import merged
+from femage.polynomials.meshes import Cells, checked_cells, equidistribute, spanning, with_cells
+from femage.polynomials.quadrature import merged
 from femage.solvers.steppers.runge_kutta import ImexRK
 from femage.solvers.steppers.stepper import Stepper
 

@@ -5,12 +5,12 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from femage.arrays import Array
 from femage.errors import InputError
 from femage.linalg.system import Solve
 from femage.model.functions import UserFunction
 from femage.model.model import Model
-from femage.quadrature import adapted_panels
+from femage.polynomials.arrays import Array
+from femage.polynomials.quadrature import adapted_panels
 from femage.solution.density import OpinionDensity
 from femage.solution.state import State
 from femage.solvers.discretisation import Discretisation

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from femage import checks
-from femage.arrays import Array
 from femage.errors import InputError
 from femage.model.functions import UserFunction
 from femage.model.model import Model
+from femage.polynomials.arrays import Array
 from femage.solution.state import State
 from femage.solvers.march import March
 from femage.solvers.numerics import Numerics

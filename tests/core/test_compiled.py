@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from femage import compiled
-from femage.sparsity import Banded, Pattern, SparseRows
+from femage.linalg import compiled
+from femage.linalg.sparsity import Banded, Pattern, SparseRows
 
 SIZE = 13
 

@@ -1,6 +1,6 @@
 import numpy as np
 
-from femage.quadrature import adapted_panels, composite
+from femage.polynomials.quadrature import adapted_panels, composite
 
 
 def test_a_jump_is_integrated_accurately_wherever_it_lies():

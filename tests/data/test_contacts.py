@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from femage import Bands, InputError
-from femage.io.data.contacts import read_contacts
+from femage.data.contacts import read_contacts
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 from femage import InputError, Model
-from femage.io.data.contacts import read_contacts
-from femage.io.data.life import read_life_table
-from femage.io.data.pyramid import read_pyramid
-from femage.io.data.survey import read_survey
+from femage.data.contacts import read_contacts
+from femage.data.life import read_life_table
+from femage.data.pyramid import read_pyramid
+from femage.data.survey import read_survey
 
 EXAMPLE = Path(__file__).parents[2] / "docs" / "examples" / "population"
 RANGES = {"ages": (18, 90), "opinions": (0.5, 7.5)}

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from femage import InputError, Model
-from femage.io.data.life import read_life_table
+from femage.data.life import read_life_table
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from femage import Model
-from femage.io.data.contacts import read_contacts
-from femage.io.data.life import read_life_table
-from femage.io.data.survey import read_survey
+from femage.data.contacts import read_contacts
+from femage.data.life import read_life_table
+from femage.data.survey import read_survey
 
 DATA = Path(os.environ.get("FEMAGE_DATA", ""))
 pytestmark = [

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from femage import InputError, Model
-from femage.io.data.survey import read_survey
+from femage.data.survey import read_survey
 from femage.model.survey import Survey
 
 pytestmark = pytest.mark.filterwarnings("error")

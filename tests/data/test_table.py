@@ -5,8 +5,8 @@ import openpyxl
 import pytest
 
 from femage import InputError
-from femage.io.data.pyramid import read_pyramid
-from femage.io.text import read_text
+from femage.data.pyramid import read_pyramid
+from femage.data.text import read_text
 
 pytestmark = pytest.mark.filterwarnings("error")
 

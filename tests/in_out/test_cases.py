@@ -10,9 +10,9 @@ import pytest
 
 import femage
 from femage import InputError
-from femage.io.case import builtin
-from femage.io.case.overrides import parse_assignment
-from femage.io.case.sections import SECTIONS
+from femage.cases import builtin
+from femage.cases.overrides import parse_assignment
+from femage.cases.sections import SECTIONS
 from studies import references
 
 EXAMPLE = Path(__file__).parents[2] / "docs" / "examples" / "population"

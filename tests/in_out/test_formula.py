@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from femage import InputError
-from femage.io.formula import Formula, read_formula
+from femage.cases.formula import Formula, read_formula
 
 X = np.linspace(-1, 1, 9)
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import femage
-from femage.io import checkpoints
+from femage.results import checkpoints
 from femage.solvers.march import March
 
 resource = pytest.importorskip("resource", reason="these tests use POSIX signals and limits")
@@ -20,7 +20,8 @@ resource = pytest.importorskip("resource", reason="these tests use POSIX signals
 LONG = "run case.toml -o out --set t_end=3 --set dt=0.002 --set frames=31"
 # The program as it is, but for checkpoints that come sooner than a quick test would end.
 PROGRAM = (
-    "import runpy; from femage.io import checkpoints; checkpoints._LEAST_SECONDS_BETWEEN = 0.05;"
+    "import runpy; from femage.results import checkpoints;"
+    "checkpoints._LEAST_SECONDS_BETWEEN = 0.05;"
     "runpy.run_module('femage', run_name='__main__')"
 )
 

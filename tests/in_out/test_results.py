@@ -13,8 +13,8 @@ import xarray
 import femage
 import particles
 from femage import InputError
-from femage.io import frames, kinds
-from femage.io.formula import Formula
+from femage.cases.formula import Formula
+from femage.results import frames, kinds
 
 KEPT = Path(__file__).parent / "version-1"
 

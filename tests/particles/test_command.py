@@ -7,8 +7,8 @@ import pytest
 
 import femage
 import particles
+from femage.cases.particles import simulate_options
 from femage.cli import main
-from femage.io.case.particles import simulate_options
 from femage.plots.swarm import lives
 
 MODEL = femage.Model(femage.BoundedConfidence(0.4, 0.5), 0.5, 0.05)

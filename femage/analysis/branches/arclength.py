@@ -11,9 +11,9 @@ from femage.analysis.branches.family import Family
 from femage.analysis.branches.krylov import Recycler
 from femage.analysis.branches.metric import DriftMetric
 from femage.analysis.branches.spectrum import Eigenpair, rightmost
-from femage.arrays import Array
 from femage.errors import ConvergenceError, InputError
 from femage.model.model import Model
+from femage.polynomials.arrays import Array
 from femage.solution.state import State
 from femage.solvers.numerics import Numerics
 from femage.solvers.stationary_map import StationaryMap

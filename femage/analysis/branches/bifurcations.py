@@ -11,9 +11,9 @@ from scipy.optimize import brentq
 from femage.analysis import symmetry
 from femage.analysis.branches.arclength import Point
 from femage.analysis.branches.spectrum import FLOOR, Eigenpair, finer, turnover
-from femage.arrays import Array
 from femage.errors import ConvergenceError
 from femage.model.model import Model
+from femage.polynomials.arrays import Array
 from femage.solution.state import State
 
 FOLD, HOPF, SYMMETRY_BREAKING, BRANCH_POINT = "fold", "hopf", "symmetry-breaking", "branch point"

@@ -10,9 +10,9 @@ from femage.analysis.branches.arclength import Point
 from femage.analysis.branches.bifurcations import Bifurcation, Event
 from femage.analysis.branches.family import Family
 from femage.analysis.branches.walk import Step, Walk, growing_modes
-from femage.arrays import Array, Indices
 from femage.errors import ConvergenceError
 from femage.model.model import Model
+from femage.polynomials.arrays import Array, Indices
 from femage.solution.state import State
 from femage.solvers.numerics import Numerics
 

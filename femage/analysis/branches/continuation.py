@@ -10,6 +10,10 @@ import numpy as np
 from tqdm import tqdm
 
 from femage import checks
+from femage.accuracy.error_control import DEFAULT_BUDGET, Tolerance
+from femage.accuracy.refiner import Refiner
+from femage.accuracy.resolution import warn
+from femage.accuracy.steady import SteadyOptions, steady_state
 from femage.analysis.branches.arclength import Corrector, Point
 from femage.analysis.branches.bifurcations import FOLD, SYMMETRY_BREAKING, Bifurcation, Event
 from femage.analysis.branches.branch import Branch, doubts, trace
@@ -18,11 +22,7 @@ from femage.analysis.branches.walk import Step, Walk
 from femage.errors import ConvergenceError, ResolutionWarning
 from femage.model.model import Model
 from femage.solution.distance import distance
-from femage.solvers.error_control import DEFAULT_BUDGET, Tolerance
 from femage.solvers.numerics import left_open
-from femage.solvers.refiner import Refiner
-from femage.solvers.resolution import warn
-from femage.solvers.steady import SteadyOptions, steady_state
 
 MOST_POINTS = 2000
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from femage.arrays import Array, ComplexArray
 from femage.errors import ConvergenceError
+from femage.polynomials.arrays import Array, ComplexArray
 
 _MOST_DIRECTIONS = 1500
 

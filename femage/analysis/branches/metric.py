@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from femage.arrays import Array
-from femage.quadrature import composite
+from femage.polynomials.arrays import Array
+from femage.polynomials.quadrature import composite
 from femage.solvers.stationary_map import StationaryMap
 
 

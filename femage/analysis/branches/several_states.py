@@ -13,20 +13,21 @@ import numpy as np
 from tqdm import tqdm
 
 from femage import checks
+from femage.accuracy.error_control import DEFAULT_BUDGET, Tolerance
+from femage.accuracy.resolution import warn
+from femage.accuracy.steady import SteadyOptions, steady_state
 from femage.analysis import symmetry
 from femage.analysis.branches.stability import Stability
 from femage.analysis.branches.stability import stability as stability_of
 from femage.analysis.branches.starts import bare_newton, beside, spread_guesses, watershed
-from femage.arrays import Array
 from femage.errors import ConvergenceError, InputError, ResolutionWarning
 from femage.model.model import Model
+from femage.polynomials.arrays import Array
 from femage.solution.distance import distance
 from femage.solution.state import State
-from femage.solvers.error_control import DEFAULT_BUDGET, Tolerance
 from femage.solvers.fixed_point import Iterates, automatic
-from femage.solvers.resolution import warn
 from femage.solvers.stationary_map import StationaryMap
-from femage.solvers.steady import SteadyOptions, SteadyState, steady_state
+from femage.solvers.steady import SteadyState
 
 #: States count as one if their :func:`distance` is below this.
 SAME_STATE = 0.01

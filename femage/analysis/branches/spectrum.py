@@ -13,12 +13,12 @@ import numpy as np
 
 from femage.analysis import symmetry
 from femage.analysis.branches.krylov import Arnoldi, Recycler
-from femage.arrays import Array, ComplexArray
 from femage.errors import ConvergenceError
-from femage.meshes import equidistribute
 from femage.model.model import Model
 from femage.model.scales import Scales
-from femage.quadrature import composite
+from femage.polynomials.arrays import Array, ComplexArray
+from femage.polynomials.meshes import equidistribute
+from femage.polynomials.quadrature import composite
 from femage.solvers.numerics import Numerics
 from femage.solvers.stationary_map import StationaryMap
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from femage import checks
+from femage.accuracy.resolution import warn
 from femage.analysis.branches.arclength import settled
 from femage.analysis.branches.spectrum import FLOOR, Eigenpair, finer, rightmost, turnover
 from femage.errors import ConvergenceError, InputError
 from femage.solution.state import State
-from femage.solvers.resolution import warn
 from femage.solvers.stationary_map import StationaryMap
 from femage.solvers.steady import SteadyState
 

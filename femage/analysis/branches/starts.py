@@ -8,10 +8,10 @@ import numpy as np
 from femage.analysis import symmetry
 from femage.analysis.branches.krylov import Recycler
 from femage.analysis.branches.metric import DriftMetric
-from femage.arrays import Array, Function
 from femage.model.model import Model
 from femage.model.scales import Scales
-from femage.quadrature import composite
+from femage.polynomials.arrays import Array, Function
+from femage.polynomials.quadrature import composite
 from femage.solvers.fixed_point import Iterates
 from femage.solvers.stationary_map import StationaryMap
 

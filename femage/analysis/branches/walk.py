@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from femage.accuracy.error_control import Tolerance, Trial
+from femage.accuracy.refiner import Refiner
+from femage.accuracy.resolution import complaints
 from femage.analysis.branches.arclength import Point
 from femage.analysis.branches.bifurcations import Event, Segment
 from femage.errors import ConvergenceError
 from femage.model.model import Model
 from femage.solution.indicators import Indicators
-from femage.solvers.error_control import Tolerance, Trial
 from femage.solvers.numerics import Numerics
-from femage.solvers.refiner import Refiner
-from femage.solvers.resolution import complaints
 from femage.solvers.steady import SteadyState
 
 _FIRST_STEP, _SHORTEST_STEP = 0.04, 1e-5

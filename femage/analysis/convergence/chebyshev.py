@@ -8,9 +8,9 @@ from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 from scipy.fft import dctn
 
-from femage.arrays import Array
 from femage.errors import InputError
 from femage.model.functions import UserFunction
+from femage.polynomials.arrays import Array
 
 _NEGLIGIBLE = 1e-14
 _FEWEST_TERMS, _MOST_TERMS, _MOST_VALUES = 32, 1024, 10_000_000

@@ -13,21 +13,22 @@ import numpy as np
 from tqdm import tqdm
 
 from femage import checks
+from femage.accuracy.steady import Search
 from femage.age.space import AgeSpace
 from femage.analysis.convergence.ladder import Ladder, checked_directions, declared_order
 from femage.analysis.convergence.manufactured import manufacture
 from femage.analysis.convergence.norms import error_norms
 from femage.analysis.convergence.orders import Extrapolation, judge, slopes
 from femage.analysis.convergence.result import Convergence, Level
-from femage.arrays import Array, Function
 from femage.errors import InputError
 from femage.model.functions import UserFunction
 from femage.model.model import Model
 from femage.opinion.space import OpinionSpace
+from femage.polynomials.arrays import Array, Function
 from femage.solution.state import State
 from femage.solvers.march import March
 from femage.solvers.numerics import Numerics, Options, left_open
-from femage.solvers.steady import Search, SteadyState
+from femage.solvers.steady import SteadyState
 
 _MOST_LEVELS = 24
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from femage import checks
 from femage.analysis.convergence.residual import Residual
-from femage.arrays import Array, Function
 from femage.errors import InputError
 from femage.model.functions import UserFunction
 from femage.model.model import Model
-from femage.quadrature import composite
+from femage.polynomials.arrays import Array, Function
+from femage.polynomials.quadrature import composite
 
 _MISMATCH = 1e-8  # relative; differentiating a long series leaves about 1e-11
 _TIMES_CHECKED = 7

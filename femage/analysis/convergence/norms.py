@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from femage.arrays import Array, Function
-from femage.meshes import subdivided
-from femage.piecewise import Piecewise, lagrange
-from femage.quadrature import lobatto, merged
+from femage.polynomials.arrays import Array, Function
+from femage.polynomials.meshes import subdivided
+from femage.polynomials.piecewise import Piecewise, lagrange
+from femage.polynomials.quadrature import lobatto, merged
 from femage.solution.state import State
 
 FIELDS = ("density", "opinion_density")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from femage.arrays import Array
+from femage.polynomials.arrays import Array
 
 _NOISE = 2e-11  # errors below this are those of rounding, or of the steady iteration
 _ORDER_SLACK = 0.25

@@ -5,12 +5,12 @@ from functools import lru_cache
 import numpy as np
 
 from femage.analysis.convergence.chebyshev import Series
-from femage.arrays import Array
 from femage.errors import InputError
 from femage.model.functions import UserFunction
 from femage.model.kernels import SameAge
 from femage.model.model import Model
-from femage.quadrature import composite, gauss, merged
+from femage.polynomials.arrays import Array
+from femage.polynomials.quadrature import composite, gauss, merged
 
 _TIME, _AGE, _OPINION = range(3)
 _NODES, _WEIGHTS = gauss(8)

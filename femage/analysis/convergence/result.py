@@ -8,8 +8,8 @@ from femage import checks
 from femage.analysis.convergence.ladder import declared_order
 from femage.analysis.convergence.norms import FIELDS, NORMS
 from femage.analysis.convergence.orders import Extrapolation
-from femage.arrays import Array
 from femage.model.model import Model
+from femage.polynomials.arrays import Array
 from femage.solution.state import State
 from femage.solvers.numerics import Numerics
 

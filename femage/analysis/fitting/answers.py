@@ -4,10 +4,10 @@ import numpy as np
 from scipy import sparse
 
 from femage.analysis.histograms import bin_integrals, bin_of
-from femage.arrays import Array
 from femage.model.survey import Survey
-from femage.piecewise import Piecewise
-from femage.quadrature import merged
+from femage.polynomials.arrays import Array
+from femage.polynomials.piecewise import Piecewise
+from femage.polynomials.quadrature import merged
 from femage.solution.state import State
 
 #: No answer counts as less likely than this share of a blind guess: the solver's error hides

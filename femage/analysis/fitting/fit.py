@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from tqdm.auto import tqdm
 
 from femage import checks, limits
+from femage.accuracy.resolution import warn
 from femage.analysis.fitting import notes, scores, search
 from femage.analysis.fitting.answers import Answers
 from femage.analysis.fitting.intervals import critical_root
@@ -18,11 +19,10 @@ from femage.analysis.fitting.parameters import Chosen, Parameters
 from femage.analysis.fitting.result import Estimate, Fit, Score
 from femage.analysis.histograms import checked_bands
 from femage.errors import InputError
-from femage.meshes import with_cells
 from femage.model.model import Model
 from femage.model.survey import Survey
+from femage.polynomials.meshes import with_cells
 from femage.solvers.numerics import Numerics, SpaceOptions, left_open
-from femage.solvers.resolution import warn
 from femage.solvers.steady import SteadyState
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from femage.analysis.fitting.likelihood import NEGLIGIBLE, Candidate, Likelihood
-from femage.arrays import Array
 from femage.errors import ConvergenceError
+from femage.polynomials.arrays import Array
 
 _MOST_POINTS = 20
 _LONGEST_STEP = 1.0

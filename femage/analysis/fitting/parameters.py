@@ -8,10 +8,10 @@ import numpy as np
 
 from femage import checks
 from femage.analysis.branches import family
-from femage.arrays import Array
 from femage.errors import InputError
 from femage.model.interactions import Constant
 from femage.model.model import Model
+from femage.polynomials.arrays import Array
 
 #: Names, or names with their (lowest, highest) values. None leaves a range to femage.
 Chosen = str | Iterable[str] | Mapping[str, tuple[float, float] | None]

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from femage.arrays import Array
 from femage.model.model import Model
 from femage.model.survey import Survey
+from femage.polynomials.arrays import Array
 from femage.solution.state import State
 from femage.solvers.numerics import Numerics
 

@@ -6,10 +6,10 @@ from scipy.special import chdtrc, xlogy
 from femage.analysis.fitting.answers import LEAST_ODDS, Answers
 from femage.analysis.fitting.result import Comparison, Score
 from femage.analysis.histograms import bin_of
-from femage.arrays import Array
 from femage.model.model import Model
 from femage.model.survey import Survey
 from femage.model.tables import Bands
+from femage.polynomials.arrays import Array
 from femage.solution.state import State
 
 _MOST_BINS = 50

@@ -12,9 +12,9 @@ from scipy.stats import qmc
 
 from femage.analysis.fitting.intervals import Walk, walk
 from femage.analysis.fitting.likelihood import NEGLIGIBLE, Candidate, Likelihood
-from femage.arrays import Array
 from femage.errors import ConvergenceError
-from femage.meshes import subdivided
+from femage.polynomials.arrays import Array
+from femage.polynomials.meshes import subdivided
 from femage.solution.distance import distance
 
 #: The most that halving the cells may change a log-likelihood by.

@@ -10,19 +10,19 @@ from typing import Any
 import numpy as np
 
 from femage import checks, limits
+from femage.accuracy.evolve import evolve
+from femage.accuracy.resolution import warn
 from femage.analysis.long_time.history import History, moments
 from femage.analysis.long_time.observer import Observer
 from femage.analysis.long_time.settling import STEADY
 from femage.analysis.long_time.verdict import FEWEST_FRAMES, Verdict, too_sparse
-from femage.arrays import Array
 from femage.errors import FemageError, InputError, ResolutionWarning
 from femage.model.model import Model
 from femage.model.scales import Scales
+from femage.polynomials.arrays import Array
 from femage.solution.clusters import Cluster
 from femage.solution.state import State
-from femage.solvers.evolve import evolve
 from femage.solvers.numerics import Numerics
-from femage.solvers.resolution import warn
 from femage.solvers.trajectory import Trajectory
 
 _FRAMES_PER_CONTRACTION, _FRAMES_PER_LIFE, _FEWEST_PLANNED = 2.5, 32, 400

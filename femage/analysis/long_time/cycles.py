@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from femage.analysis.long_time.history import MIRROR, OF_AGES, History
-from femage.arrays import Array
+from femage.polynomials.arrays import Array
 
 #: The number of repeats that are compared.
 REPEATS = 4

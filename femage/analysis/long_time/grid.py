@@ -10,9 +10,9 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from femage import checks, limits
-from femage.arrays import finite_array
 from femage.errors import InputError
 from femage.model.model import Model
+from femage.polynomials.arrays import finite_array
 
 Grid = Mapping[Any, ArrayLike]  # a key is a name, or a tuple of names
 Values = tuple[float, ...]

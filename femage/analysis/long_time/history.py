@@ -6,8 +6,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from femage.arrays import Array
-from femage.piecewise import Piecewise
+from femage.polynomials.arrays import Array
+from femage.polynomials.piecewise import Piecewise
 from femage.solution.state import State
 
 _OPINION_MODES, _AGE_MODES = 24, 6

@@ -8,8 +8,8 @@ import numpy as np
 from femage.analysis.long_time.history import OF_AGES, History, moments
 from femage.analysis.long_time.settling import STEADY
 from femage.analysis.long_time.verdict import FEWEST_FRAMES, Verdict, judge
-from femage.arrays import Array
 from femage.model.model import Model
+from femage.polynomials.arrays import Array
 from femage.solution.state import State
 from femage.solvers.numerics import Numerics
 from femage.solvers.trajectory import StopRun

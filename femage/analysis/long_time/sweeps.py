@@ -11,15 +11,15 @@ from typing import Any, Protocol, runtime_checkable
 from tqdm import tqdm
 
 from femage import checks
+from femage.accuracy.evolve import evolve, output_times
+from femage.accuracy.resolution import warn
 from femage.analysis.engines import Failure, check_engine, run_tasks
 from femage.analysis.long_time.behaviour import behaviour, check_switches
 from femage.analysis.long_time.grid import Axis, Grid, Values, checked_axes, names_of, points_of
 from femage.analysis.long_time.sweep_result import Point, Sweep
 from femage.errors import InputError, ResolutionWarning
 from femage.model.model import Model
-from femage.solvers.evolve import evolve, output_times
 from femage.solvers.numerics import Numerics, Options
-from femage.solvers.resolution import warn
 
 
 @runtime_checkable

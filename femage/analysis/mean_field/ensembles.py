@@ -13,9 +13,9 @@ import particles
 from femage import checks, limits
 from femage.analysis.engines import Failure, check_engine, run_tasks
 from femage.analysis.histograms import bin_of
-from femage.arrays import Array, Indices
 from femage.errors import FemageError, InputError
 from femage.model.model import Model
+from femage.polynomials.arrays import Array, Indices
 from particles.schedule import Schedule
 
 _FEWEST_MEMBERS = 4

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from femage.accuracy.run import Run
 from femage.analysis.histograms import bin_masses
 from femage.analysis.mean_field import statistics
-from femage.arrays import Array
 from femage.errors import ConvergenceError
-from femage.meshes import subdivided
 from femage.model.model import Model
+from femage.polynomials.arrays import Array
+from femage.polynomials.meshes import subdivided
 from femage.solution.state import State
 from femage.solvers.numerics import Numerics, SpaceOptions, left_open
-from femage.solvers.run import Run
 
 #: The PDE's error may be this share of the sampling error of independent opinions.
 ACCURACY = 0.3

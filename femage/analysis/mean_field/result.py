@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from femage.arrays import Array, Indices
 from femage.model.model import Model
+from femage.polynomials.arrays import Array, Indices
 from femage.solution.state import State
 from femage.solvers.numerics import Numerics
 

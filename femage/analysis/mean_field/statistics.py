@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import stdtrit
 
-from femage.arrays import Array, Indices
+from femage.polynomials.arrays import Array, Indices
 
 #: The chance that an ensemble which follows the PDE is found to be off it.
 _FALSE_ALARMS = 0.002

@@ -8,17 +8,17 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
+from femage.accuracy.resolution import warn
 from femage.analysis.histograms import checked_bands
 from femage.analysis.mean_field import statistics
 from femage.analysis.mean_field.ensembles import Ensembles
 from femage.analysis.mean_field.reference import Reference
 from femage.analysis.mean_field.result import Validation, group_names
 from femage.analysis.mean_field.verdict import judge
-from femage.arrays import Array
 from femage.errors import InputError
 from femage.model.model import Model
+from femage.polynomials.arrays import Array
 from femage.solvers.numerics import Numerics, SpaceOptions
-from femage.solvers.resolution import warn
 
 _FEWEST_IN_A_BAND = 8
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from femage.arrays import Array
+from femage.polynomials.arrays import Array
 
 #: The mean-field rate is -1/2. An interval must reach the first of these and exclude the second.
 _SLOWEST_ACCEPTED, _EXCLUDED = -0.4, -0.25

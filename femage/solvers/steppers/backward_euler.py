@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
-from femage.arrays import Array
+from femage.polynomials.arrays import Array
 
 if TYPE_CHECKING:
     from femage.solvers.dynamics import Dynamics

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from femage import checks
-from femage.arrays import Array
+from femage.polynomials.arrays import Array
 from femage.solvers.steppers.tableau import TABLEAUX
 
 if TYPE_CHECKING:

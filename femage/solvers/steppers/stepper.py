@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
-from femage.arrays import Array
+from femage.polynomials.arrays import Array
 
 if TYPE_CHECKING:
     from femage.solvers.dynamics import Dynamics

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from femage.arrays import Array
+from femage.polynomials.arrays import Array
 
 
 @dataclass(frozen=True)

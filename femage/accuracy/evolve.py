@@ -1,0 +1,142 @@
+"""The time-dependent problem."""
+
+import dataclasses
+import reprlib
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from femage import checks, limits
+from femage.accuracy.error_control import DEFAULT_BUDGET, Tolerance
+from femage.accuracy.refiner import Refiner
+from femage.accuracy.resolution import warn
+from femage.accuracy.run import Run
+from femage.age.scheme import AgeScheme
+from femage.errors import InputError
+from femage.linalg.system import LinearSolver
+from femage.model.functions import UserFunction
+from femage.model.model import Model
+from femage.opinion.scheme import OpinionScheme
+from femage.polynomials.arrays import Array, finite_array
+from femage.polynomials.meshes import Cells
+from femage.solution.state import State
+from femage.solvers.numerics import DEFAULT_STEP_TOL, Numerics, left_open
+from femage.solvers.steppers.runge_kutta import ImexRK
+from femage.solvers.steppers.stepper import Stepper
+from femage.solvers.trajectory import Recorder, Trajectory
+
+DEFAULT_FRAMES = 51
+
+
+def evolve(
+    model: Model,
+    t_end: float,
+    *,
+    frames: int | None = None,
+    times: ArrayLike | None = None,
+    start: State | None = None,
+    tol: float | None = None,
+    max_unknowns: int = DEFAULT_BUDGET,
+    opinion: OpinionScheme | Cells = None,
+    age: AgeScheme | Cells = None,
+    stepper: Stepper | None = None,
+    step_tol: float | None = None,
+    dt: float | None = None,
+    max_dt: float | None = None,
+    linear_solver: str | LinearSolver = "auto",
+    source: Callable[..., Any] | None = None,
+    progress: bool = False,
+    recorder: Recorder | None = None,
+) -> Trajectory:
+    """Solve the mean-field PDE up to the time ``t_end``.
+
+    Args:
+        model: What to solve.
+        t_end: The last time.
+        frames: The number of equally spaced output times, both ends included. Default: 51.
+        times: Any output times instead. The start and ``t_end`` are always added.
+        start: A state to go on from, at its own time, on any mesh. Default: ρ0 at t = 0.
+        tol: Refine opinion, age and time until the estimated error of the final state, by
+            :func:`distance`, is under this. Meshes that you give are then the first ones.
+        max_unknowns: The most unknowns that ``tol`` may take.
+        opinion: An opinion scheme, or the cells for the default one, :class:`Galerkin`.
+        age: An age scheme, or the cells for the default one, :class:`UpwindDG`. Cells that are
+            left open, here or in opinion, are chosen for an L1 error of about 1e-3, or 3e-3
+            in a run that takes many seconds.
+        stepper: The time stepper. Default: :class:`ImexRK`.
+        step_tol: The largest estimated L1 error of one time step. Default: 1e-4.
+        dt: A fixed time step, in place of adaptive ones.
+        max_dt: The longest adaptive step. Default: twice the time that a cluster takes to form.
+        linear_solver: ``"auto"``, ``"direct"``, ``"superlu"``, ``"amg"``, or your own.
+        source: A function of (t, a, x) to add to the equation's right-hand side.
+        progress: Whether to show a progress bar.
+        recorder: Where the frames go. Default: memory.
+
+    Raises:
+        InputError: An argument is wrong, or past a limit.
+        ConvergenceError: The solution blew up, or ``tol`` was not reached.
+
+    Warns:
+        ResolutionWarning: The solution looks under-resolved.
+    """
+    began = time.perf_counter()
+    if not (start is None or isinstance(start, State)):
+        raise InputError(
+            f"start = {reprlib.repr(start)} is not a State; give one, such as run.final or "
+            "steady.state, or set the model's initial"
+        )
+    forcing = None if source is None else UserFunction.of("source", source, "t, a, x", signed=True)
+    outputs = output_times(start.time if start else 0.0, t_end, frames, times)
+    if tol is not None:
+        tolerance = Tolerance.checked(tol, max_unknowns)
+        if dt is not None:
+            raise InputError(f"dt = {dt!r} and tol are both given, but tol chooses dt; give one")
+        stepper = stepper or ImexRK(order=4 if tol < DEFAULT_STEP_TOL else 3)
+        step_tol = max(min(tol, DEFAULT_STEP_TOL), tol / 10) if step_tol is None else step_tol
+    numerics = Numerics.choose(
+        model,
+        opinion=opinion,
+        age=age,
+        stepper=stepper,
+        step_tol=step_tol,
+        dt=dt,
+        max_dt=max_dt,
+        linear_solver=linear_solver,
+    )
+    run = Run(model, outputs, start, forcing, progress, recorder)
+    if tol is None:
+        # Finer age cells could make a fixed step unstable.
+        refiner = Refiner(model, left_open(opinion), left_open(age) and dt is None, run.duration)
+        result = run.solve(*refiner.first(numerics))
+    else:
+        # A quarter of the default's work: often enough, and otherwise a cheap guide to what is.
+        first = numerics.scaled(
+            model, 0.7 if left_open(opinion) else 1, 0.6 if left_open(age) else 1
+        )
+        result = tolerance.reach(run, first)
+    warn(result.warnings)
+    return dataclasses.replace(result, seconds=time.perf_counter() - began)
+
+
+def output_times(
+    t_start: float, t_end: float, frames: int | None = None, times: ArrayLike | None = None
+) -> Array:
+    """The checked, sorted output times of a run."""
+    t_end = checks.finite("t_end", t_end)
+    if t_end < t_start:
+        raise InputError(f"t_end = {t_end:g} is before the start at {t_start:g}; give a later time")
+    if times is None:
+        count = DEFAULT_FRAMES if frames is None else checks.whole("frames", frames, least=2)
+        limits.require_within("frames", count, limits.MAX_FRAMES, "ask for fewer")
+        return np.unique(np.linspace(t_start, t_end, count))
+    if frames is not None:
+        raise InputError(f"frames = {frames!r} and times are both given; give one of them")
+    given = finite_array("times", times).ravel()
+    limits.require_within("times", given.size, limits.MAX_FRAMES, "ask for fewer")
+    slack = 1e-12 * max(abs(t_start), abs(t_end))
+    if (outside := given[(given < t_start - slack) | (given > t_end + slack)]).size:
+        raise InputError(f"times holds {outside[0]:g}; give times from {t_start:g} to {t_end:g}")
+    return np.union1d([t_start, t_end], given[(given > t_start + slack) & (given < t_end - slack)])

@@ -1,0 +1,35 @@
+"""The ``[numerics]`` section."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import femage
+from femage import checks
+from femage.cases.building import build, without
+
+#: The public class for each name. The first is the default.
+SCHEMES = {
+    "opinion": {"galerkin": "Galerkin", "fitted-p1": "FittedP1"},
+    "age": {"upwind-dg": "UpwindDG", "upwind": "Upwind"},
+    "stepper": {"imex": "ImexRK", "implicit": "ImplicitRK", "backward-euler": "BackwardEuler"},
+}
+TIME_OPTIONS = ("stepper", "step_tol", "dt", "max_dt")
+
+
+def as_table(given: Any) -> Any:
+    """A scheme's short forms, its name or its cells, written out."""
+    if isinstance(given, str):
+        return {"scheme": given}
+    return {"cells": given} if isinstance(given, int | float | list) else given
+
+
+def read_numerics(section: Mapping[str, Any]) -> dict[str, Any]:
+    """The solver options that a ``[numerics]`` section gives."""
+    options = dict(section)
+    for field, classes in SCHEMES.items():
+        if isinstance(table := as_table(options.get(field)), dict):
+            default = next(iter(classes))
+            name = checks.one_of(f"{field}.scheme", table.get("scheme", default), classes)
+            scheme = getattr(femage, classes[name])
+            options[field] = build(f"{field} ({name})", scheme, without(table, "scheme"))
+    return options

@@ -1,1 +1,0 @@
-"""Case files, data tables, result files and ParaView export."""

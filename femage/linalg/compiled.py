@@ -1,0 +1,112 @@
+"""The compiled loops. Each works on rows that run over ages, which the compiler vectorises.
+
+A matrix entry is a row of ``values``: one number for each age, or, where ``values`` is a vector,
+one number that all ages share. Numba compiles each loop once for each of the two.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numba.extending import overload
+
+from femage.polynomials.arrays import Array, Indices
+
+_OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "forceinline": True}
+
+
+def _compiled(function: Callable[..., Any]) -> Any:
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # no folder can hold the cache, so each process compiles anew
+        return numba.njit(**_OPTIONS)(function)
+
+
+def _at(entry: Any, age: int) -> Any:
+    return entry[age] if np.ndim(entry) else entry
+
+
+@overload(_at, strict=False)
+def _compile_at(entry: Any, age: Any) -> Any:
+    shared = isinstance(entry, numba.types.Number)
+    return (lambda entry, age: entry) if shared else (lambda entry, age: entry[age])
+
+
+@_compiled
+def _add_rows(
+    target: Array, sign: float, values: Array, rows: Array, indices: Indices, k: int, stop: int
+) -> None:
+    """target += sign Σ values[k] rows[indices[k]], three terms a pass to save loads and stores."""
+    if target.size == 1:  # nothing to vectorise, so keep the sum in a register
+        total = 0 * target[0]
+        for m in range(k, stop):
+            total += _at(values[m], 0) * rows[indices[m], 0]
+        target[0] += sign * total
+        return
+    while k + 3 <= stop:
+        a, b, c = values[k], values[k + 1], values[k + 2]
+        x, y, z = rows[indices[k]], rows[indices[k + 1]], rows[indices[k + 2]]
+        for j in range(target.size):
+            target[j] += sign * (_at(a, j) * x[j] + _at(b, j) * y[j] + _at(c, j) * z[j])
+        k += 3
+    while k < stop:
+        a, x = values[k], rows[indices[k]]
+        for j in range(target.size):
+            target[j] += sign * _at(a, j) * x[j]
+        k += 1
+
+
+@_compiled
+def multiply(starts: Indices, indices: Indices, values: Array, columns: Array) -> Array:
+    """The product of a compressed-row matrix with ``columns``."""
+    product = np.zeros((starts.size - 1, columns.shape[1]))
+    for i in range(starts.size - 1):
+        _add_rows(product[i], 1.0, values, columns, indices, starts[i], starts[i + 1])
+    return product
+
+
+@_compiled
+def factorise(starts: Indices, indices: Indices, diagonal: Indices, values: Array) -> None:
+    """LU without pivoting, in place, for each column of ``values``. It stores 1 / U[i, i]."""
+    position = np.empty(diagonal.size, np.uint64)
+    for i in range(diagonal.size):
+        for k in range(starts[i], starts[i + 1]):
+            position[indices[k]] = k
+        for k in range(starts[i], diagonal[i]):
+            pivot = indices[k]
+            factor, inverse = values[k], values[diagonal[pivot]]
+            for j in range(factor.size):
+                factor[j] *= inverse[j]
+            for m in range(diagonal[pivot] + 1, starts[pivot + 1]):
+                target, upper = values[position[indices[m]]], values[m]
+                if factor.size == 1:  # entering the vector loop would cost more than the work
+                    target[0] -= factor[0] * upper[0]
+                    continue
+                for j in range(factor.size):
+                    target[j] -= factor[j] * upper[j]
+        inverse = values[diagonal[i]]
+        for j in range(inverse.size):
+            inverse[j] = 1 / inverse[j]
+
+
+@_compiled
+def substitute(
+    starts: Indices, indices: Indices, diagonal: Indices, factors: Array, columns: Array
+) -> None:
+    """Solve L U x = ``columns`` in place, with the ``factors`` from :func:`factorise`."""
+    for i in range(diagonal.size):
+        _add_rows(columns[i], -1.0, factors, columns, indices, starts[i], diagonal[i])
+    for i in range(diagonal.size - 1, -1, -1):
+        row, inverse = columns[i], factors[diagonal[i]]
+        _add_rows(row, -1.0, factors, columns, indices, diagonal[i] + 1, starts[i + 1])
+        for j in range(row.size):
+            row[j] *= _at(inverse, j)
+
+
+@_compiled
+def scatter_add(target: Array, positions: Indices, rows: Array) -> None:
+    """target[positions[k]] += rows[k], where positions may repeat."""
+    for k in range(positions.size):
+        for j in range(rows.shape[1]):
+            target[positions[k], j] += rows[k, j]

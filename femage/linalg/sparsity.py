@@ -1,0 +1,149 @@
+"""Sparse matrices in the layouts that the compiled loops take."""
+
+from collections.abc import Sequence
+from functools import cache, cached_property
+from types import ModuleType
+
+import numpy as np
+from scipy import sparse
+
+from femage.polynomials.arrays import Array, Indices
+
+
+@cache
+def _loops() -> ModuleType:
+    # Imported at the first solve, so that bad input is refused without waiting for Numba.
+    from femage.linalg import compiled
+
+    return compiled
+
+
+def scatter_add(target: Array, positions: Indices, rows: Array) -> None:
+    """``target[positions] += rows``, where positions may repeat."""
+    _loops().scatter_add(target, positions, rows)
+
+
+def _shared_or_each(values: Array) -> Array:
+    return values[:, 0] if values.shape[1] == 1 else values
+
+
+def _dealt(columns: Array, members: int) -> Array:
+    """``columns`` dealt into a stack of arrays, each with one column for each member."""
+    if members in (1, columns.shape[1]):
+        return np.ascontiguousarray(columns)[None]
+    return columns.reshape(len(columns), members, -1).transpose(2, 0, 1).copy()
+
+
+def _gathered(stack: Sequence[Array] | Array) -> Array:
+    """The inverse of :func:`_dealt`."""
+    return stack[0] if len(stack) == 1 else np.stack(list(stack), axis=2).reshape(len(stack[0]), -1)
+
+
+class SparseRows:
+    """One fixed matrix, to be multiplied with many columns."""
+
+    def __init__(self, matrix: sparse.sparray) -> None:
+        rows = sparse.csr_array(matrix)
+        self._arrays = (rows.indptr.astype(np.int64), rows.indices.astype(np.uint32), rows.data)
+
+    def __matmul__(self, columns: Array) -> Array:
+        return _loops().multiply(*self._arrays, np.ascontiguousarray(columns))
+
+
+class Banded:
+    """One fixed banded matrix in age, to be applied to every row of a solution."""
+
+    _RUN = 16  # BLAS on dense blocks of this many ages is twice as fast as a loop over diagonals
+    _ROWS = 512  # so many stay in the cache from one block to the next
+
+    def __init__(self, matrix: sparse.sparray) -> None:
+        rows = sparse.csr_array(matrix)
+        self._blocks = []
+        for start in range(0, rows.shape[0], self._RUN):
+            run = rows[start : start + self._RUN]
+            reach = slice(run.indices.min(initial=start), run.indices.max(initial=start) + 1)
+            self._blocks.append(
+                (reach, slice(start, start + self._RUN), run[:, reach].T.toarray("C"))
+            )
+
+    def __call__(self, rows: Array) -> Array:
+        product = np.empty(rows.shape, rows.dtype)
+        for start in range(0, len(rows), self._ROWS):
+            some = slice(start, start + self._ROWS)
+            for reach, run, block in self._blocks:
+                np.matmul(rows[some, reach], block, out=product[some, run])
+        return product
+
+
+class Pattern:
+    """Where a family of square matrices has entries, with room for their LU factors.
+
+    A family's ``values`` have shape (entries, members). Each member serves an equal run of columns:
+    all of them, those of one age cell, or one.
+    """
+
+    def __init__(self, matrix: sparse.sparray) -> None:
+        rows = sparse.csr_array(matrix)
+        rows.sum_duplicates()
+        self.size, self.entries = rows.shape[0], rows.nnz
+        self.rows: Indices = np.repeat(np.arange(self.size), np.diff(rows.indptr))
+        self.columns: Indices = rows.indices.astype(np.uint32)
+        self._starts = rows.indptr.astype(np.int64)
+        self._diagonal = np.flatnonzero(self.rows == self.columns)
+        self._blocked: dict[int, tuple[Pattern, Indices]] = {}
+
+    @classmethod
+    def enclosing(cls, rows: Indices, columns: Indices, size: int) -> "Pattern":
+        """The symmetric envelope of the given entries, which elimination does not leave."""
+        first = np.arange(size)
+        np.minimum.at(first, np.maximum(rows, columns), np.minimum(rows, columns))
+        counts = np.arange(size) - first + 1
+        starts = np.concatenate([[0], np.cumsum(counts)])
+        indices = np.arange(starts[-1]) + np.repeat(first - starts[:-1], counts)
+        lower = sparse.csr_array((np.ones(starts[-1]), indices, starts), (size, size))
+        return cls(lower + lower.T)
+
+    @cached_property
+    def _keys(self) -> Indices:
+        return self.rows * self.size + self.columns
+
+    def positions(self, rows: Indices, columns: Indices) -> Indices:
+        """Where the entries at (``rows``, ``columns``) stand in ``values``."""
+        return np.searchsorted(self._keys, rows * self.size + columns)
+
+    def blocked(self, size: int) -> tuple["Pattern", Indices]:
+        """The pattern with a block in place of each entry, and positions (entry, row, column)."""
+        if size not in self._blocked:
+            ones = self.block_diagonal(np.ones((self.entries, 1)), 1)
+            pattern = Pattern(sparse.kron(ones, np.ones((size, size))))
+            inner = np.arange(size)
+            rows, columns = (size * i[:, None, None].astype(int) for i in (self.rows, self.columns))
+            self._blocked[size] = pattern, pattern.positions(rows + inner[:, None], columns + inner)
+        return self._blocked[size]
+
+    def block_diagonal(self, values: Array, count: int) -> sparse.csr_array:
+        """The matrices of ``count`` columns along the diagonal of one SciPy matrix."""
+        member = np.arange(count)[:, None]
+        entries = values.T.repeat(count // values.shape[1], axis=0).ravel()
+        starts = np.append(self._starts[:-1] + self.entries * member, entries.size)
+        columns = (self.columns + self.size * member).ravel()
+        return sparse.csr_array((entries, columns, starts), shape=(self.size * count,) * 2)
+
+    def multiply(self, values: Array, columns: Array) -> Array:
+        """Each member times its own columns."""
+        matrix = (self._starts, self.columns, _shared_or_each(values))
+        stack = _dealt(columns, values.shape[1])
+        return _gathered([_loops().multiply(*matrix, part) for part in stack])
+
+    def factorise(self, values: Array) -> Array:
+        """Overwrite ``values`` with their LU factors, found without pivoting."""
+        _loops().factorise(self._starts, self.columns, self._diagonal, values)
+        return values
+
+    def solve(self, factors: Array, columns: Array) -> Array:
+        """Each member's solution for its own ``columns``, which may be overwritten."""
+        matrix = (self._starts, self.columns, self._diagonal, _shared_or_each(factors))
+        stack = _dealt(columns, factors.shape[1])
+        for part in stack:
+            _loops().substitute(*matrix, part)
+        return _gathered(stack)

@@ -1,0 +1,1 @@
+"""Quadrature, piecewise polynomials and meshes of an interval."""

@@ -1,0 +1,1 @@
+"""Results on disk: NetCDF files, checkpoints, journals and ParaView series."""

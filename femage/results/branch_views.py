@@ -1,0 +1,73 @@
+"""Branches, eigenvalues and lists of steady states, for xarray and ParaView."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from femage.analysis.branches.branch import Branch
+from femage.analysis.branches.several_states import SteadyStates
+from femage.analysis.branches.stability import Stability
+from femage.results import vtk
+from femage.results.views import View, grid, of_state
+from femage.solution.state import State
+from femage.solvers.discretisation import Discretisation
+
+
+def branch_columns(branch: Branch) -> dict[str, np.ndarray]:
+    """A value for each point of ``branch`` (number 0), and then of its offshoots."""
+    parts = (branch, *branch.offshoots)
+    states = [state for part in parts for state in part.states]
+    columns = {
+        "branch": np.repeat(np.arange(len(parts)), [part.values.size for part in parts]),
+        "value": np.concatenate([part.values for part in parts]),
+        "mean": np.array([state.mean() for state in states]),
+        "variance": np.array([state.variance() for state in states]),
+    }
+    for name in ("growth_rates", "growing_modes") if branch.growth_rates is not None else ():
+        columns[name] = np.concatenate([getattr(part, name) for part in parts])
+    return columns
+
+
+def of_branch(branch: Branch) -> View:
+    """The columns of :func:`branch_columns`, and P(x) at each point."""
+    states = [state for part in (branch, *branch.offshoots) for state in part.states]
+    columns: View = {name: (("point",), column) for name, column in branch_columns(branch).items()}
+    return columns | _opinion_densities("point", states)
+
+
+def of_stability(result: Stability) -> View:
+    """The steady state and its eigenvalues."""
+    columns = {
+        "growth_rate": result.eigenvalues.real,
+        "frequency": result.eigenvalues.imag,
+        "error_estimate": np.array([mode.error_estimate for mode in result.modes]),
+    }
+    modes: View = {name: (("mode",), column) for name, column in columns.items() if result.modes}
+    return of_state(result.steady.state) | modes
+
+
+def of_steady_states(result: SteadyStates) -> View:
+    """P(x) of each state."""
+    return _opinion_densities("state", [found.steady.state for found in result.found])
+
+
+def _opinion_densities(dimension: str, states: Sequence[State]) -> View:
+    x = max((grid(state.opinion_space) for state in states), key=len)
+    rows = np.array([state.opinion_density(x) for state in states])
+    return {"opinion": (("opinion",), x), "opinion_density": ((dimension, "opinion"), rows)}
+
+
+def write_branch(branch: Branch, folder: Path) -> None:
+    """A series for each branch. Its time is the point's number, as the parameter may turn back."""
+    for number, part in enumerate((branch, *branch.offshoots)):
+        finest = Discretisation(part.model, part.numerics)
+        states = [finest.state(finest.project(state)) for state in part.states]
+        name = f"offshoot_{number}" if number else "solution"
+        vtk.write_densities(folder / f"{name}.pvd", range(len(states)), states)
+
+
+def write_steady_states(result: SteadyStates, folder: Path) -> None:
+    """One file for each state."""
+    for number, found in enumerate(result.found, 1):
+        vtk.write_densities(folder / f"state_{number}.pvd", [0.0], [found.steady.state])

@@ -1,0 +1,109 @@
+"""A recorder that streams frames to disk and keeps checkpoints.
+
+HDF5 does not survive a kill in mid-write, so this uses plain files. Frames are only ever appended,
+and a checkpoint replaces the one before it whole, after the frames that it counts are on disk.
+"""
+
+import os
+import shutil
+import time
+import warnings
+import zipfile
+import zlib
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from femage.polynomials.arrays import Array
+from femage.results.codec import fingerprint
+from femage.results.files import naming_file, replacing
+from femage.results.frames import LazyFrames
+from femage.solution.state import State
+from femage.solvers.numerics import Numerics
+from femage.solvers.resumable import Checkpoint
+
+_LEAST_SECONDS_BETWEEN = 0.5
+_WORK_PER_WRITING = 30
+
+
+class DiskRecorder:
+    """Keeps each attempt at one problem in a subfolder; see :class:`Resumable`.
+
+    Args:
+        folder: Gives the folder. It is first called when the run has been found valid.
+        last_only: Whether to keep the last frame alone.
+    """
+
+    def __init__(self, folder: Callable[[], Path], last_only: bool = False) -> None:
+        self._folder, self._last_only = folder, last_only
+        self._begun = False
+        self._due = time.monotonic() + _LEAST_SECONDS_BETWEEN
+
+    def begin(self, numerics: Numerics) -> None:
+        attempt = self._folder() / fingerprint([numerics, self._last_only])
+        attempt.mkdir(exist_ok=True)
+        self._frames_file, self._checkpoint_file = attempt / "frames", attempt / "checkpoint.npz"
+        self._frames_file.touch()
+        self._times: list[float] = []
+        self._sums: list[int] = []
+        self._frame_size, self._begun = 0, True
+
+    def record(self, state: State) -> None:
+        self._last, self._frame_size = state, state.coefficients.size
+        if self._last_only:
+            return
+        with naming_file(self._frames_file), self._frames_file.open("rb+") as file:
+            file.seek(len(self._times) * state.coefficients.nbytes)
+            file.write(state.coefficients.data)
+        self._times.append(state.time)
+        self._sums.append(zlib.crc32(state.coefficients.data))
+
+    @property
+    def frames(self) -> Sequence[State]:
+        if self._last_only:
+            return (self._last,)
+        spaces = self._last.opinion_space, self._last.age_space
+        read = partial(_read, self._frames_file, self._frame_size)
+        return LazyFrames(*spaces, np.array(self._times), read)
+
+    def offer(self, checkpoint: Callable[[], Checkpoint]) -> None:
+        if (began := time.monotonic()) < self._due:
+            return
+        with naming_file(self._frames_file), self._frames_file.open("rb+") as file:
+            os.fsync(file.fileno())
+        own = {"frame_times": self._times, "frame_sums": self._sums, "frame_size": self._frame_size}
+        with replacing(self._checkpoint_file) as draft:
+            np.savez(draft, **{**checkpoint(), **own})
+        now = time.monotonic()
+        self._due = now + max(_LEAST_SECONDS_BETWEEN, _WORK_PER_WRITING * (now - began))
+
+    def restore(self) -> Checkpoint | None:
+        if not self._checkpoint_file.exists():
+            return None
+        try:
+            with self._checkpoint_file.open("rb") as file:
+                kept = {name: values[()] for name, values in np.load(file).items()}
+            size, sums = int(kept["frame_size"]), kept["frame_sums"].tolist()
+            for index, crc32 in enumerate(sums):
+                if zlib.crc32(_read(self._frames_file, size, index, index + 1).data) != crc32:
+                    raise ValueError("a frame has changed")
+        except (ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            warnings.warn("a checkpoint is damaged, so its part is computed anew", stacklevel=2)
+            return None
+        self._times, self._sums, self._frame_size = kept["frame_times"].tolist(), sums, size
+        return kept
+
+    def for_comparison(self) -> "DiskRecorder":
+        return DiskRecorder(self._folder, last_only=True)
+
+    def discard(self) -> None:
+        """Remove all attempts, if any was begun."""
+        for attempt in self._folder().iterdir() if self._begun else ():
+            shutil.rmtree(attempt)
+
+
+def _read(path: Path, size: int, start: int, stop: int) -> Array:
+    values = np.fromfile(path, count=(stop - start) * size, offset=8 * start * size)
+    return values.reshape(stop - start, size)

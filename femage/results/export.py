@@ -1,0 +1,67 @@
+"""Exporting results for ParaView."""
+
+import reprlib
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import meshio
+import numpy as np
+
+from femage.data.text import FilePath
+from femage.errors import InputError
+from femage.model.model import Model
+from femage.results import files, vtk
+from femage.results.kinds import hook, kind_of, parts
+from femage.results.views import grid
+from femage.solution.density import OpinionDensity
+from femage.solution.state import State
+from femage.solvers.trajectory import Trajectory
+
+
+def export(result: Any, folder: FilePath, *, force: bool = False) -> list[Path]:
+    """Write the fields and meshes of any result for ParaView. Open the ``.pvd`` files there.
+
+    Args:
+        result: What :func:`save` takes.
+        folder: Where the files go.
+        force: Whether to replace an earlier export.
+
+    Returns:
+        The files written: none for a result that holds no fields.
+    """
+    if kind_of(result) is None:
+        raise InputError(f"{reprlib.repr(result)} cannot be exported; give one of femage's results")
+    folder = Path(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".draft-", dir=folder) as name:
+        draft = Path(name)
+        with files.naming_file(folder):
+            (hook(result, "export") or write_densities)(result, draft)
+        names = files.files_in(draft)
+        if not force:
+            files.require_absent(folder / name for name in names)
+        for index in draft.glob("*.pvd"):
+            files.remove(vtk.series_files(folder / index.name), folder)
+        files.move(names, draft, folder)
+    return [folder / name for name in names]
+
+
+def write_densities(result: Any, folder: Path) -> None:
+    """Every density in ``result``, named after its field; ``solution.pvd`` if there is one only."""
+    everything = parts(result, (Trajectory, State, OpinionDensity, Model))
+    found = [(name, part) for name, part in everything if not isinstance(part, Model)]
+    for name, part in found:
+        index = folder / f"{name if len(found) > 1 else 'solution'}.pvd"
+        if isinstance(part, Trajectory):
+            vtk.write_densities(index, part.times, part.frames)
+        elif isinstance(part, State):
+            vtk.write_densities(index, [part.time], [part])
+        else:
+            vtk.write_series(index, [0.0], [_line(part)])
+
+
+def _line(density: OpinionDensity) -> meshio.Mesh:
+    x = grid(density.space)
+    segments = np.arange(x.size - 1)[:, None] + np.arange(2)
+    return meshio.Mesh(np.outer(x, [0, 1, 0]), [("line", segments)], {"density": density(x)})

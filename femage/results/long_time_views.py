@@ -1,0 +1,28 @@
+"""What xarray shows of long-time behaviour and of sweeps."""
+
+from typing import TYPE_CHECKING
+
+from femage.results.views import View
+
+if TYPE_CHECKING:
+    from femage.analysis.long_time.behaviour import Behaviour
+    from femage.analysis.long_time.sweep_result import Sweep
+
+
+def of_behaviour(found: "Behaviour") -> View:
+    """P(t, x), and the distance of each frame from the last."""
+    return {
+        "time": (("time",), found.picture_times),
+        "opinion": (("opinion",), found.picture_opinions),
+        "opinion_density": (("time", "opinion"), found.picture),
+        "frame_time": (("frame_time",), found.times),
+        "distance": (("frame_time",), found.distances),
+    }
+
+
+def of_sweep(found: "Sweep") -> View:
+    """The variables of :attr:`Sweep.dataset`."""
+    return {
+        str(name): (tuple(map(str, variable.dims)), variable.values)
+        for name, variable in found.dataset.variables.items()
+    }

@@ -1,0 +1,147 @@
+"""Saving and loading results, in one NetCDF format."""
+
+import dataclasses
+import errno
+import json
+import platform
+import reprlib
+import shutil
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+import femage
+from femage.data.text import FilePath
+from femage.errors import InputError
+from femage.model.model import Model
+from femage.results import store
+from femage.results.codec import decode, encode
+from femage.results.files import replacing, require_absent
+from femage.results.kinds import hook, kind_of
+from femage.results.views import View
+
+FORMAT_VERSION = 1
+RESULT_FILE = "solution.nc"
+_LIBRARIES = ("numpy", "scipy", "skfem", "numba", "pyamg", "netCDF4")
+
+
+def save(
+    result: Any,
+    path: FilePath,
+    *,
+    case: "femage.Case | None" = None,
+    model: Model | None = None,
+    force: bool = False,
+) -> None:
+    """Write any result to a NetCDF file. The file appears whole or not at all.
+
+    Args:
+        result: A :class:`Trajectory`, :class:`SteadyState`, :class:`State`, ``particles.Swarm``,
+            or the result of an analysis.
+        path: The file, such as ``"solution.nc"``.
+        case: The case to record, with the data tables that it has read.
+        model: The model to record, for a result that has none, such as a swarm.
+        force: Whether to replace an existing file.
+    """
+    if (kind := kind_of(result)) is None:
+        raise InputError(f"{reprlib.repr(result)} cannot be saved; give one of femage's results")
+    for name, given, cls in (("case", case, "Case"), ("model", model, "Model")):
+        if not (given is None or isinstance(given, getattr(femage, cls))):
+            raise InputError(f"{name} = {reprlib.repr(given)} is no femage.{cls}; give one")
+    path = Path(path)
+    if not force:
+        require_absent([path])
+    # The folder is a fact about this machine, and no longer needed: the case holds its data.
+    content = {"result": result, "case": case and dataclasses.replace(case, folder="")}
+    content["model"] = model
+    with replacing(path) as draft:
+        try:
+            with netCDF4.Dataset(draft.absolute(), "w") as dataset:
+                _write(dataset, kind, content)
+        except RuntimeError as error:
+            if not str(error).startswith("NetCDF"):
+                raise
+            free = shutil.disk_usage(draft.parent).free / 1e6
+            reason = f"{error}; the disk ({free:,.0f} MB free) or a quota may be full"
+            raise OSError(errno.EIO, reason) from None
+
+
+def load(path: FilePath) -> Any:
+    """The result that was saved in a file, or in a command's output folder.
+
+    Frames are read when they are used, so keep the file while you use a long run. Python
+    functions and schemes from outside femage come back as :class:`StandIn`.
+
+    Raises:
+        InputError: The file is missing, damaged, foreign, or of a newer format.
+    """
+    return load_part(path, "result")
+
+
+def load_part(path: FilePath, part: str) -> Any:
+    """The ``"result"``, ``"case"`` or ``"model"`` that :func:`save` was given."""
+    path = Path(path) / RESULT_FILE if Path(path).is_dir() else Path(path)
+    with store.reading(path) as dataset:
+        version = getattr(dataset, "femage_format", None)
+        if version is None:
+            raise InputError("femage did not write it; give a file such as out/solution.nc")
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"its format, version {version}, is newer than this femage reads "
+                f"({FORMAT_VERSION}); upgrade femage"
+            )
+        reader = store.Reader(dataset, path)
+        description = reader.get(json.loads(dataset[store.GROUP].description))
+        return decode(json.loads(description.tobytes())[part], reader)
+
+
+def provenance(result: Any) -> dict[str, Any]:
+    """The versions that are in use, and the resolution and seed of ``result`` if it has them."""
+    loaded = {name: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules}
+    facts: dict[str, Any] = {
+        "versions": {"femage": femage.__version__, "python": platform.python_version(), **loaded}
+    }
+    if (numerics := getattr(result, "numerics", None)) is not None:
+        facts["resolution"] = {
+            "opinion_cells": numerics.cells[0],
+            "opinion_degree": int(numerics.opinion.degree),
+            "age_cells": numerics.cells[1],
+            "age_degree": int(numerics.age.degree),
+            "unknowns": int(numerics.unknowns),
+        }
+    if (seed := getattr(result, "seed", None)) is not None:
+        facts["seed"] = int(seed)
+    return facts
+
+
+def _write(dataset: netCDF4.Dataset, kind: str, content: dict[str, Any]) -> None:
+    result, case = content["result"], content["case"]
+    texts = {name: json.dumps(fact) for name, fact in provenance(result).items()}
+    texts |= {"femage_kind": kind, **({"case": case.text} if case else {})}
+    dataset.setncatts({"femage_format": np.int32(FORMAT_VERSION)})
+    dataset.setncatts({name: text.encode(errors="replace") for name, text in texts.items()})
+    writer = store.Writer(dataset)
+    description = json.dumps({name: encode(part, writer) for name, part in content.items()})
+    place = writer.put(np.frombuffer(description.encode(), np.uint8), "description")
+    dataset[store.GROUP].description = json.dumps(place)
+    if view := hook(result, "view"):
+        _write_view(dataset, view(result))
+
+
+def _write_view(dataset: netCDF4.Dataset, view: View) -> None:
+    for name, (dimensions, values) in view.items():
+        if isinstance(values, Iterator):
+            variable = dataset.createVariable(name, "f8", dimensions, fill_value=False)
+            for index, row in enumerate(values):
+                variable[index] = row
+            continue
+        array = np.asarray(values)
+        for dimension, length in zip(dimensions, array.shape, strict=True):
+            if dimension not in dataset.dimensions:
+                dataset.createDimension(dimension, length)
+        dtype: Any = {"b": "i1", "U": str}.get(array.dtype.kind, array.dtype)
+        dataset.createVariable(name, dtype, dimensions, fill_value=False)[...] = array

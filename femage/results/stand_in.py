@@ -1,0 +1,93 @@
+"""What takes the place of Python code in a result file."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from typing import Any, NoReturn
+
+import numpy as np
+
+from femage.errors import InputError
+from femage.model.functions import UserFunction
+from femage.model.model import Model
+from femage.model.tables import BandTable, Curve
+from femage.results.kinds import kind_of
+
+_POINTS, _BANDS = 513, 64
+
+
+@dataclass(frozen=True)
+class StandIn:
+    """Marks a Python function, scheme, stepper or solver that a loaded result was computed with.
+
+    Files hold no code, so anything that would compute with it raises :class:`InputError`.
+
+    Attributes:
+        name: What the original was called.
+        samples: For a model's function, a table of its values, as a record. Else None.
+        degree: That of a scheme, like ``order`` and ``cells``.
+        stability_limit: That of a stepper.
+    """
+
+    name: str
+    samples: Curve | BandTable | None = field(default=None, repr=False)
+    degree: int | None = field(default=None, repr=False)
+    order: float | None = field(default=None, repr=False)
+    cells: Any = field(default=None, repr=False)
+    stability_limit: float | None = field(default=None, repr=False)
+
+    @classmethod
+    def of(cls, code: Any) -> "StandIn":
+        """The stand-in for a callable, a scheme or a stepper."""
+        facts = ("degree", "order", "cells", "stability_limit") if hasattr(code, "order") else ()
+        return cls(_name(code), **{name: getattr(code, name, None) for name in facts})
+
+    def __call__(self, *arguments: Any) -> NoReturn:
+        raise InputError(
+            f"{self.name} was Python code, which a result file does not hold, so nothing new can "
+            "be computed from the file; the saved frames are exact. To go on, give the original "
+            "again in Python, as in model.replace(newborn=...) or evolve(..., start=run.final)"
+        )
+
+    step = derivative = __call__
+    terms = quadrature = property(__call__)
+
+
+def model_fields(model: Model) -> dict[str, Any]:
+    """The fields of ``model``, with sampled stand-ins for its Python functions."""
+    fields = {field.name: getattr(model, field.name) for field in dataclasses.fields(model)}
+    spans = {**model._spans, "r": (-model._reach, model._reach)}
+    functions = model._phi, model._mu, model._initial, model._kernel, model._deaths, model._ages0
+    for one in functions:
+        if isinstance(one, UserFunction) and not one.is_constant and kind_of(one.given) is None:
+            fields[one.field] = StandIn(f"{one.field} = {_name(one.given)}", _samples(one, spans))
+    return fields
+
+
+def model_from(fields: dict[str, Any]) -> Model:
+    """A model with these fields. One with stand-ins cannot be checked; it was when it was made."""
+    if not any(isinstance(value, StandIn) for value in fields.values()):
+        return Model(**fields)
+    model = object.__new__(Model)
+    for name in Model.__dataclass_fields__:
+        object.__setattr__(model, name, fields[name])
+    return model
+
+
+def _name(code: Any) -> str:
+    return str(getattr(code, "__name__", type(code).__name__))
+
+
+def _samples(
+    function: UserFunction, spans: dict[str, tuple[float, float]]
+) -> Curve | BandTable | None:
+    if "t" in function.variables:
+        return None
+    count = _POINTS if len(function.variables) == 1 else _BANDS
+    edges = [np.linspace(*spans[name], count + 1) for name in function.variables]
+    middles = [(axis[1:] + axis[:-1]) / 2 for axis in edges]
+    try:
+        if len(edges) == 1:
+            return Curve(edges[0], function(edges[0]))
+        return BandTable(edges[0], function(middles[0][:, None], middles[1]), edges[1])
+    except InputError:  # a singular point, which the solvers' quadratures never meet
+        return None

@@ -1,0 +1,130 @@
+"""The arrays of a result, end to end in a few NetCDF variables, each with a checksum."""
+
+import contextlib
+import math
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from femage.age.space import AgeSpace
+from femage.errors import InputError
+from femage.opinion.space import OpinionSpace
+from femage.results.frames import LazyFrames
+from femage.solution.state import State
+
+GROUP = "femage"
+_POOLS = {"coefficients": "<f8", "reals": "<f8", "integers": "<i8", "description": "u1"}
+_CHUNKS = {"coefficients": 4096, "reals": 2048, "integers": 256, "description": 4096}
+_CACHE_BYTES = 1_000_000
+_DAMAGE = OSError, RuntimeError, LookupError, TypeError, ValueError, AttributeError, OverflowError
+
+
+class Writer:
+    """Appends arrays to an open file."""
+
+    def __init__(self, dataset: netCDF4.Dataset) -> None:
+        self._group = dataset.createGroup(GROUP)
+        for name, dtype in _POOLS.items():
+            length = self._group.createDimension(f"{name}_length", None)
+            variable = self._group.createVariable(
+                name, np.dtype(dtype).name, length, chunksizes=[_CHUNKS[name]], fill_value=False
+            )
+            variable.set_var_chunk_cache(_CACHE_BYTES)
+        self._group.set_auto_maskandscale(False)
+
+    def put(self, array: np.ndarray, pool: str | None = None) -> dict[str, Any]:
+        pool = pool or ("reals" if array.dtype.kind in "fc" else "integers")
+        flat = np.ascontiguousarray(array, "<c16" if array.dtype.kind == "c" else _POOLS[pool])
+        flat, variable = flat.ravel().view(_POOLS[pool]), self._group[pool]
+        start = len(variable)
+        if flat.size:
+            variable[start : start + flat.size] = flat
+        return {
+            "pool": pool,
+            "start": start,
+            "shape": array.shape,
+            "dtype": array.dtype.name,
+            "crc32": zlib.crc32(flat.data),
+        }
+
+    def put_frames(self, coefficients: Iterable[np.ndarray]) -> dict[str, Any]:
+        start = len(self._group["coefficients"])
+        sums = [self.put(frame, "coefficients")["crc32"] for frame in coefficients]
+        return {"start": start, "crc32": self.put(np.array(sums))}
+
+
+class Reader:
+    """Reads arrays from an open file. Frames open it again when they are needed."""
+
+    def __init__(self, dataset: netCDF4.Dataset, path: Path) -> None:
+        self._dataset, self._path = dataset, path.absolute()
+
+    def get(self, place: Any) -> np.ndarray:
+        dtype = np.dtype(place["dtype"])
+        size = math.prod(place["shape"]) * (2 if dtype.kind == "c" else 1)
+        flat = _read(self._dataset, place["pool"], place["start"], size)
+        _verify(flat, place["crc32"])
+        values = flat.view("<c16") if dtype.kind == "c" else flat
+        return values.astype(dtype, copy=False).reshape(place["shape"])
+
+    def get_frames(
+        self, place: Any, opinion: OpinionSpace, age: AgeSpace, times: np.ndarray
+    ) -> Sequence[State]:
+        sums, size = self.get(place["crc32"]), opinion.size * age.size
+        read = partial(_read_frames, self._path, place["start"], size, sums)
+        frames = LazyFrames(opinion, age, times, read)
+        _ = frames[-1]  # so that a small result does not need its file again
+        return frames
+
+
+@contextlib.contextmanager
+def reading(path: Path) -> Iterator[netCDF4.Dataset]:
+    """The open file. Whatever goes wrong while it is read becomes an :class:`InputError`."""
+    try:
+        if not path.is_file():
+            raise InputError("there is no such file; check the path")
+        # An absolute path cannot be taken for the address of a server.
+        with netCDF4.Dataset(path.absolute()) as dataset:
+            dataset.set_auto_maskandscale(False)
+            yield dataset
+    except InputError as error:
+        raise InputError(f"{path} cannot be loaded: {error}") from None
+    except PermissionError as error:
+        raise InputError(f"{path} cannot be read ({error.strerror}); check its rights") from None
+    except _DAMAGE as error:
+        raise InputError(
+            f"{path} is cut short, damaged, or no result of femage "
+            f"({getattr(error, 'strerror', None) or error}); copy it anew, or run its case again"
+        ) from None
+
+
+def _read(dataset: netCDF4.Dataset, pool: str, start: int, size: int) -> np.ndarray:
+    variable = dataset[GROUP][pool]
+    if not 0 <= start <= start + size <= len(variable):
+        raise ValueError("an array is missing")
+    variable.set_var_chunk_cache(_CACHE_BYTES)
+    return np.ascontiguousarray(variable[start : start + size] if size else [], _POOLS[pool])
+
+
+def _verify(values: np.ndarray, crc32: int) -> None:
+    if zlib.crc32(values.data) != crc32:
+        raise InputError(
+            "a checksum fails, so it is damaged, or was replaced after it was loaded; load it "
+            "again, copy it anew, or run its case again"
+        )
+
+
+def _read_frames(
+    path: Path, first: int, size: int, sums: np.ndarray, start: int, stop: int
+) -> np.ndarray:
+    with reading(path) as dataset:
+        flat = _read(dataset, "coefficients", first + start * size, (stop - start) * size)
+        frames = flat.reshape(-1, size)
+        for frame, crc32 in zip(frames, sums[start:stop], strict=True):
+            _verify(frame, crc32)
+    return frames
