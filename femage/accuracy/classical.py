@@ -56,8 +56,8 @@ def evolve_classical(model: Model, t_end: float, **options: Any) -> Trajectory:
     those of :func:`evolve`. The density p at a time is ``run.at(t).opinion_density``.
     """
     initial = model.initial
-    if "a" in model._initial.variables:
-        a, weights = composite(model._rho0.panels[0], 3)
+    if "a" in model.parts.initial.variables:
+        a, weights = composite(model.parts.first_population.panels[0], 3)
 
         def initial(x: Array) -> Array:
             parts = np.array_split(x, 1 + x.size * a.size // 1_000_000)
@@ -135,7 +135,7 @@ def _gibbs(model: Model, space: OpinionSpace, centres: Array, shares: Array) -> 
         shapes = side * np.exp(exponent - exponent.max(axis=0))
         return shapes / (space.weights @ shapes)
 
-    pull = np.abs(model._phi(np.zeros(1))[0]) * shares
+    pull = np.abs(model.parts.interaction(np.zeros(1))[0]) * shares
     density = clusters(-pull * offsets**2 / (2 * model.diffusion)) @ shares
     tilts, changes = np.zeros(centres.size), []
     for _ in range(_MOST_ITERATIONS):

@@ -247,7 +247,7 @@ def _up_to_the_kink(model: Model, numerics: Numerics, trial: Trial, factor: floa
     edges, width = np.array(numerics.age.cells), trial.kink_width
     passed = edges[:-1] < edges[0] + trial.travelled + width / 2
     widths = np.minimum(np.diff(edges), np.where(passed, width / factor, np.inf))
-    return numerics.remeshed(age=equidistribute(edges, widths, model._age_jumps))
+    return numerics.remeshed(age=equidistribute(edges, widths, model.parts.age_jumps))
 
 
 def _shorter_steps(numerics: Numerics, trial: Trial, factor: float) -> Numerics:

@@ -96,7 +96,7 @@ class Refiner:
         wanted = np.minimum(wanted, widths)
         if (widths / wanted)[excess > 1].max() < 1.15:
             return None
-        return equidistribute(*_tapered(edges, wanted), self.model._age_jumps)
+        return equidistribute(*_tapered(edges, wanted), self.model.parts.age_jumps)
 
     def _narrowest(self, edges: Array) -> Array | float:
         """The width below which cubic age cells are not refined."""
@@ -121,7 +121,7 @@ class Refiner:
         steps = crossed * _STEPS_PER_CELL_CROSSED * (numerics.age.degree + 1) / 4
         if not math.isfinite(numerics.stepper.stability_limit):
             steps = 2000 * bool(self.duration)  # coupled solves: fewer steps, each far dearer
-        if getattr(self.model._kernel, "variables", None) != ("b",):
+        if getattr(self.model.parts.kernel, "variables", None) != ("b",):
             steps *= _COST_OF_LISTENERS
         return float(numerics.unknowns * steps)
 

@@ -142,10 +142,10 @@ class _Watch:
         inside = travelled < (1 - 1e-9) * np.ptp(edges)
         self._kink_weights = np.where(beside_kink(edges, travelled) & inside, _KINK_WEIGHT, 1)
         # Without ageing, a jump in the data stays on its mesh edge, and is no error.
-        still = np.empty(0) if model.ageing_rate else model._age_jumps
+        still = np.empty(0) if model.ageing_rate else model.parts.age_jumps
         to_jump = np.abs(edges[:-1, None] - still).min(axis=1, initial=np.inf)
         self._smooth_edges = to_jump > 1e-9 * np.ptp(edges)
-        lifetime = model._lifetime
+        lifetime = model.parts.lifetime
         # Rough initial data are not judged until diffusion has smoothed them, and ages not until
         # the kink between the first population and the newborns has left at the oldest age.
         self._opinions_from = march.t + min(YOUNGEST_JUDGED * lifetime, duration / 4)

@@ -21,13 +21,13 @@ def graded_edges(model: Model, scales: Scales, degree: int, cells: int | None = 
     if model.ageing_rate:
         # Newborns settle into clusters, or spread out, at this rate; the old change slowly.
         spreading = 10 * model.diffusion / (model.opinions[1] - model.opinions[0]) ** 2
-        changes_in_a_life = max((scales.contraction + spreading) * model._lifetime, 1)
+        changes_in_a_life = max((scales.contraction + spreading) * model.parts.lifetime, 1)
         first = np.clip(0.3 / changes_in_a_life, *_FIRST_WIDTH)
         widths = np.clip(_GROWTH * (middles - model.ages[0]) / span, first, _WIDEST)
         # Survival falls by a bounded factor in each cell, for as long as many are alive.
-        dying = span * model._deaths(middles) * model.survival(middles) ** 0.2
+        dying = span * model.parts.death_rate(middles) * model.survival(middles) ** 0.2
         widths = np.minimum(widths, np.maximum(0.4 / np.maximum(dying, 1), first))
     scale = {0: 1 / 24, 1: 1 / 5, 2: 1 / 2}.get(degree, (degree + 1) / 4)
-    if model._age_jumps.size:  # each jump sets the opinions moving again
+    if model.parts.age_jumps.size:  # each jump sets the opinions moving again
         scale *= 0.85
-    return equidistribute(samples, widths * span * scale, model._age_jumps, cells)
+    return equidistribute(samples, widths * span * scale, model.parts.age_jumps, cells)

@@ -25,7 +25,7 @@ class Transport:
 
     def __init__(self, model: Model, scheme: AgeScheme, space: AgeSpace) -> None:
         derivative, inflow = scheme.derivative(space)
-        deaths = model._deaths(space.nodes)
+        deaths = model.parts.death_rate(space.nodes)
         # Where no newborn arrives alive, a diverging d would only shorten the time step.
         alive = model.survival(space.nodes) > _NO_SURVIVORS
         crossing = _spectral_radius(scheme) / space.widths

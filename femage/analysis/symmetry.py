@@ -15,14 +15,14 @@ SAME = 1e-6
 
 def is_mirrored(model: Model) -> bool:
     """Whether the mirror image of a steady state is one too, which is when μ is symmetric."""
-    x, weights = composite(model._first_newborn.panels)
+    x, weights = composite(model.parts.first_newborn.panels)
     change = model.newborn_density(x) - model.newborn_density(sum(model.opinions) - x)
     return bool(np.abs(change) @ weights < SAME)
 
 
 def can_turn(model: Model) -> bool:
     """Whether a steady state stays one when it is turned: a circle with uniform μ."""
-    x, weights = composite(model._first_newborn.panels)
+    x, weights = composite(model.parts.first_newborn.panels)
     change = model.newborn_density(x) - 1 / weights.sum()
     return model.periodic and bool(np.abs(change) @ weights < SAME)
 

@@ -108,7 +108,7 @@ def _age_profile(model: Model) -> Any:
     """π0(a), up to a factor."""
     if model.age_profile is not None:
         return model.age_profile
-    if "a" in model._initial.variables:
+    if "a" in model.parts.initial.variables:
         raise InputError(
             "age_kernel lacks population, and the model has no age_profile to take it from; add "
             'population = "FILE", the pyramid of the people who were surveyed'

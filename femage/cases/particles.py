@@ -27,7 +27,9 @@ def simulate_options(case: Case) -> dict[str, Any]:
     options: dict[str, Any] = {"n": _PARTICLES, "dt": _DT} | _options(case, "particles")
     if not {"frames", "times"} & set(options):
         plan = Schedule(options["n"], options["t_end"], options["dt"], None, None)
-        wanted = min(_FRAMES_A_LIFE * plan.t_end / case.model._lifetime, _MOST_FRAMES, plan.steps)
+        wanted = min(
+            _FRAMES_A_LIFE * plan.t_end / case.model.parts.lifetime, _MOST_FRAMES, plan.steps
+        )
         options["frames"] = max(plan.times.size, min(round(wanted) + 1, DEFAULT_ROOM // plan.n), 2)
     return options
 

@@ -26,8 +26,8 @@ class Scales:
     @classmethod
     def of(cls, model: Model) -> "Scales":
         """Estimate the scales of ``model``."""
-        r, weights = composite(model._phi_panels, 2)
-        phi = np.abs(model._phi(r))
+        r, weights = composite(model.parts.interaction_panels, 2)
+        phi = np.abs(model.parts.interaction(r))
         radius = phi @ weights / (2 * phi.max()) if phi.any() else 0.0
         a, age_weights = composite(np.linspace(*model.ages, 17), 2)
         densities = (
@@ -54,7 +54,7 @@ def _loudest(model: Model, a: Array, weights: Array) -> float:
     """The largest ∫ M(a, b) π(b) db, under the stationary age profile."""
     profile = model.survival(a) + 1e-300
     profile /= profile @ weights
-    kernel = model._kernel
+    kernel = model.parts.kernel
     if isinstance(kernel, SameAge):
         return float(profile.max())
     matrix = kernel(a[:, None], a) if "a" in kernel.variables else kernel(a)

@@ -48,11 +48,11 @@ class Drift:
         cells, length = self._grid.cells, self._grid.length
         offsets = np.arange(0 if model.periodic else 1 - cells - (target == 0), cells + 1)
         distances = Piecewise((offsets - target) * length / cells, self._grid.degree)
-        panels = model._phi_panels
+        panels = model.parts.interaction_panels
 
         def pull(r: Array) -> Array:
             nearest = r - length * np.round(r / length) if model.periodic else r
-            return model._phi(nearest) * nearest
+            return model.parts.interaction(nearest) * nearest
 
         integrals = distances.load(pull, [panels, panels + length] if model.periodic else panels)
         blocks = np.zeros((self._period, self._grid.degree + 1))

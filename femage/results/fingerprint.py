@@ -19,18 +19,18 @@ _STRIDES = {"r": 2**0.5, "x": 2**0.5, "a": 3**0.5, "b": 5**0.5, "t": 7**0.5}
 
 def fingerprint(model: Model, settings: Mapping[str, Any]) -> dict[str, str]:
     """A digest for each field of ``model`` and each setting. Functions go by their values."""
-    spans = {**model._spans, "r": (0, model._reach), "t": (0, settings["t_end"])}
+    spans = {**model.parts.spans, "r": (0, model.parts.reach), "t": (0, settings["t_end"])}
     parts = {
         **{name: getattr(model, name) for name in ("ageing_rate", "noise", "boundary")},
         "femage's version": __version__,
         "ages": model.ages,
         "opinions": model.opinions,
-        "interaction": model._phi,
-        "newborn": model._mu,
-        "initial": model._initial,
-        "age_kernel": model._kernel,
-        "death_rate": model._deaths,
-        "age_profile": None if model.age_profile is None else model._ages0,
+        "interaction": model.parts.interaction,
+        "newborn": model.parts.newborn,
+        "initial": model.parts.initial,
+        "age_kernel": model.parts.kernel,
+        "death_rate": model.parts.death_rate,
+        "age_profile": None if model.age_profile is None else model.parts.age_profile,
         **settings,
     }
     if parts.get("source") is not None:

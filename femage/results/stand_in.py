@@ -55,8 +55,15 @@ class StandIn:
 def model_fields(model: Model) -> dict[str, Any]:
     """The fields of ``model``, with sampled stand-ins for its Python functions."""
     fields = {field.name: getattr(model, field.name) for field in dataclasses.fields(model)}
-    spans = {**model._spans, "r": (-model._reach, model._reach)}
-    functions = model._phi, model._mu, model._initial, model._kernel, model._deaths, model._ages0
+    spans = {**model.parts.spans, "r": (-model.parts.reach, model.parts.reach)}
+    functions = (
+        model.parts.interaction,
+        model.parts.newborn,
+        model.parts.initial,
+        model.parts.kernel,
+        model.parts.death_rate,
+        model.parts.age_profile,
+    )
     for one in functions:
         if isinstance(one, UserFunction) and not one.is_constant and kind_of(one.given) is None:
             fields[one.field] = StandIn(f"{one.field} = {_name(one.given)}", _samples(one, spans))

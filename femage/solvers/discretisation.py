@@ -43,7 +43,7 @@ class Discretisation:
         self.age_space = ages = AgeSpace(age.cells, age.degree)
         self.assembler = Assembler(opinion, self.opinion_space, model.diffusion)
         self.transport = Transport(model, age, self.age_space)
-        self.kernel = factorise(model._kernel, ages.nodes, ages.weights, ages.cells)
+        self.kernel = factorise(model.parts.kernel, ages.nodes, ages.weights, ages.cells)
         self.prepare = linear_solver_for(numerics.linear_solver)
         self._coupling = Coupling(self.transport.loss, age.degree + 1)
         self._newborn_panels: Array = np.empty(0)
@@ -74,14 +74,14 @@ class Discretisation:
 
     def newborn(self, t: float = 0.0) -> Array:
         """μ(t, ·) in the opinion space, with mass 1."""
-        return self._project_newborn(t) if self.model._newborn_varies else self._first_newborn
+        return self._project_newborn(t) if self.model.parts.newborn_varies else self._first_newborn
 
     @cached_property
     def _first_newborn(self) -> Array:
         return self._project_newborn(0.0)
 
     def _project_newborn(self, t: float) -> Array:
-        density = self.model._newborn_at(t)
+        density = self.model.parts.newborn_at(t)
         if not np.array_equal(density.panels, self._newborn_panels):  # seldom, if μ is smooth
             self._newborn_panels = density.panels
             self._newborn_rule = self.opinion_space.testing(density.panels)

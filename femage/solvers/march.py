@@ -34,7 +34,10 @@ class March:
         self.model, self.numerics = model, numerics
         self._on = Discretisation(model, numerics)
         self._dynamics = Dynamics(self._on, source)
-        self.t, self._u = start.time if start else 0.0, self._on.project(start or model._rho0)
+        self.t, self._u = (
+            start.time if start else 0.0,
+            self._on.project(start or model.parts.first_population),
+        )
         self.steps = self.rejected_steps = 0
         bound = self._dynamics.ageing_rate_bound
         self.stable_dt = numerics.stepper.stability_limit / bound if bound else math.inf

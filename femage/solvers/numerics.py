@@ -90,7 +90,7 @@ class Numerics:
 
         age = _scheme("age", age, AgeScheme, UpwindDG())
         if isinstance(age_cells := checked_cells(age.cells), tuple):
-            age_edges = merged(spanning("age", age_cells, model.ages), model._age_jumps)
+            age_edges = merged(spanning("age", age_cells, model.ages), model.parts.age_jumps)
         else:
             age_edges = graded_edges(model, scales, age.degree, age_cells)
 
@@ -157,7 +157,7 @@ class Numerics:
     def scaled(self, model: Model, opinion: float = 1.0, age: float = 1.0) -> "Numerics":
         """A copy with these multiples of the cells, graded alike and still on the jumps."""
         edges = {}
-        for name, factor, fixed in (("opinion", opinion, ()), ("age", age, model._age_jumps)):
+        for name, factor, fixed in (("opinion", opinion, ()), ("age", age, model.parts.age_jumps)):
             old = np.array(self.scheme(name).cells)
             if (cells := max(1, round(factor * (len(old) - 1)))) != len(old) - 1:
                 edges[name] = equidistribute(old, np.diff(old), fixed, cells)

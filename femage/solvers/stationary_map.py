@@ -68,11 +68,11 @@ class StationaryMap:
     def heard(self, density: Any = None) -> Array:
         """The λ of a :class:`State`, or of a density of x or of (a, x). Default: of ρ0."""
         if not isinstance(density, State):
-            given = self.model._initial
+            given = self.model.parts.initial
             if density is not None:
                 given = UserFunction.of("guess", density, "x", "a, x")
-                given.probe(self.model._spans)
-            density = self.model._population(given)
+                given.probe(self.model.parts.spans)
+            density = self.model.parts.population(given)
         return self._on.project(density) @ self._on.kernel.speakers
 
     def apply(self, heard: Array) -> Array:
@@ -127,7 +127,7 @@ def _require_steady_problem(model: Model) -> None:
             "ageing_rate = 0 has no λ-problem: without newborns the long-time state depends on "
             "where it starts; use evolve, or classical_steady_state"
         )
-    if model._newborn_varies:
+    if model.parts.newborn_varies:
         raise InputError(
             "newborn is a function of (t, x), so there is no steady state; "
             "give a function of x, or use evolve"

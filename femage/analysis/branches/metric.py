@@ -16,8 +16,8 @@ class DriftMetric:
 
     def __init__(self, mapping: StationaryMap) -> None:
         model, on = mapping.model, mapping._on
-        r, weights = composite(model._phi_panels, 4)
-        pull = np.sqrt((model._phi(r) * r) ** 2 @ weights)
+        r, weights = composite(model.parts.interaction_panels, 4)
+        pull = np.sqrt((model.parts.interaction(r) * r) ** 2 @ weights)
         loudness = np.linalg.norm(on.opinion_space.weights @ mapping.heard())
         shares = on.opinion_space.widths[:, None, None] / on.assembler.unit_points.size
         self._drift, self._weights = on._drift, 2 * np.sqrt(shares) / (pull * loudness or 1)

@@ -45,7 +45,7 @@ class Eigenpair:
 
 def turnover(model: Model) -> float:
     """One over the mean lifetime: the rate against which growth rates are measured."""
-    a, weights = composite(model._survival.panels)
+    a, weights = composite(model.parts.survival.panels)
     return float(model.ageing_rate / (model.survival(a) @ weights))
 
 
@@ -55,7 +55,7 @@ def finer(model: Model, numerics: Numerics) -> Numerics:
         equidistribute(edges, np.diff(edges), fixed, math.ceil(1.5 * (edges.size - 1)))
         for edges, fixed in (
             (np.array(numerics.opinion.cells), ()),
-            (np.array(numerics.age.cells), model._age_jumps),
+            (np.array(numerics.age.cells), model.parts.age_jumps),
         )
     )
     return numerics.remeshed(opinion, age)

@@ -22,8 +22,8 @@ _NEAREST, _FARTHEST, _LONGEST_STEP = 0.1, 0.5, 0.15  # by the DriftMetric
 def spread_guesses(model: Model, rng: np.random.Generator) -> Iterator[Function]:
     """μ, a flat density, evenly spaced clusters, and then random ones, every third symmetric."""
     low, high = model.opinions
-    length, (r, weights) = high - low, composite(model._phi_panels, 2)
-    phi = np.abs(model._phi(r))
+    length, (r, weights) = high - low, composite(model.parts.interaction_panels, 2)
+    phi = np.abs(model.parts.interaction(r))
     window = phi @ weights / phi.max() if phi.any() else length
     likely = int(np.clip(round(length / window), 1, 40))  # clusters lie about a window apart
     width = float(np.clip(Scales.of(model).cluster_width, length / 100, length / 10))

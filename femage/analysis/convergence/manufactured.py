@@ -98,9 +98,9 @@ def _require_walls(model: Model, residual: Residual, t: float) -> None:
 
 
 def _require_births(model: Model, residual: Residual, t: float) -> None:
-    a, weights = composite(model._survival.panels)
+    a, weights = composite(model.parts.survival.panels)
     born, oldest = residual.age_density(t, np.array(model.ages))
-    leaving = oldest + weights @ (model._deaths(a) * residual.age_density(t, a))
+    leaving = oldest + weights @ (model.parts.death_rate(a) * residual.age_density(t, a))
     if model.ageing_rate and abs(born - leaving) > _MISMATCH * max(born, leaving):
         raise InputError(
             f"manufactured breaks the birth condition: at t = {t:g}, π(0) = {born:.9g} but "

@@ -72,19 +72,21 @@ class Residual:
         at_ages, hearing = self._at_ages(a.tobytes())
         value, slope, curvature, pull, pull_slope = self._at_opinions(x.tobytes())
         own, heard = at_ages @ terms, hearing @ terms
-        ageing = at_ages @ self._by_age @ terms + model._deaths(a)[:, None] * own
+        ageing = at_ages @ self._by_age @ terms + model.parts.death_rate(a)[:, None] * own
         linear = (at_ages @ self._terms(t, derivative=True) + model.ageing_rate * ageing) @ value
         advection = (heard @ pull_slope) * (own @ value) + (heard @ pull) * (own @ slope)
         return linear + advection - model.diffusion * own @ curvature
 
     def _age_factors(self, key: bytes) -> tuple[Array, Array]:
         """Each polynomial T of age at the given ages, and ∫ M(a, b) T(b) db."""
-        a, kernel = np.frombuffer(key), self._model._kernel
+        a, kernel = np.frombuffer(key), self._model.parts.kernel
         own = self._series.basis(_AGE, a)
         if isinstance(kernel, SameAge):
             return own, own
         panels = np.linspace(*self._model.ages, max(33, own.shape[1]))
-        b, weights = composite(merged(panels, self._model._age_jumps, a))  # M may kink at b = a
+        b, weights = composite(
+            merged(panels, self._model.parts.age_jumps, a)
+        )  # M may kink at b = a
         basis = weights[:, None] * self._series.basis(_AGE, b)
         if kernel.variables == ("b",):
             return own, np.broadcast_to(kernel(b) @ basis, own.shape)
@@ -99,20 +101,22 @@ class Residual:
         pull_slope = pull @ derive
         if not model.periodic:  # integrating by parts leaves a term at each wall
             for sign, wall in zip((1, -1), model.opinions, strict=True):
-                force = sign * model._phi(wall - x) * (wall - x)
+                force = sign * model.parts.interaction(wall - x) * (wall - x)
                 pull_slope += force[:, None] * self._series.basis(_OPINION, wall)
         slope = value @ derive
         return value.T, slope.T, (slope @ derive).T, pull.T, pull_slope.T
 
     def _pull(self, x: Array) -> Array:
         model, (low, high) = self._model, self._model.opinions
-        edges = np.broadcast_to(model._phi_panels, (x.size, model._phi_panels.size))
+        edges = np.broadcast_to(
+            model.parts.interaction_panels, (x.size, model.parts.interaction_panels.size)
+        )
         if not model.periodic:
             edges = np.clip(edges, low - x[:, None], high - x[:, None])
         widths = np.diff(edges)
         used = widths.any(axis=0)
         r = (edges[:, :-1][:, used, None] + widths[:, used, None] * _NODES).reshape(x.size, -1)
-        force = model._phi(r) * r * (widths[:, used, None] * _WEIGHTS).reshape(r.shape)
+        force = model.parts.interaction(r) * r * (widths[:, used, None] * _WEIGHTS).reshape(r.shape)
         y = x[:, None] + r
         basis = self._series.basis(_OPINION, low + (y - low) % (high - low))
         return np.einsum("xr,xrk->xk", force, basis)

@@ -107,7 +107,7 @@ def _range(model: Model, name: str, given: object, fitted: list[str]) -> tuple[f
         low, high = checks.interval(f"the range of {name}", given)
         checks.positive(f"the lowest {name}", low)
     elif name in ("r1", "r2"):
-        low, high = _SHORTEST_RADIUS * model._reach, max(model._reach, value)
+        low, high = _SHORTEST_RADIUS * model.parts.reach, max(model.parts.reach, value)
         low = min(low, value / 2 or low)
     elif value > 0:
         factor = _RANGE_FACTOR ** (0.5 if name == "noise" else 1)  # the rate is σ²

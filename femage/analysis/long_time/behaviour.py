@@ -161,9 +161,9 @@ def _observe(
     if options.get("frames") is None and options.get("times") is None:
         duration = t_end - getattr(options.get("start"), "time", 0.0)
         rate = _FRAMES_PER_CONTRACTION * Scales.of(model).contraction
-        wanted = duration * max(rate, _FRAMES_PER_LIFE / model._lifetime)
+        wanted = duration * max(rate, _FRAMES_PER_LIFE / model.parts.lifetime)
         options = {**options, "frames": int(np.clip(wanted, _FEWEST_PLANNED, limits.MAX_FRAMES))}
-    to_the_end = model._newborn_varies or any(options.get(name) for name in ("tol", "source"))
+    to_the_end = model.parts.newborn_varies or any(options.get(name) for name in ("tol", "source"))
     seen = Observer(model, t_end, stop_early and not to_the_end)
     with warnings.catch_warnings(action="ignore", category=ResolutionWarning):
         run = evolve(model, t_end, recorder=seen, **options)

@@ -69,5 +69,5 @@ class Observer:
 
     def verdict(self, threshold: float = STEADY) -> Verdict:
         """The verdict so far, with drifts judged over the planned run or a lifetime, if longer."""
-        lifetime = self._model._lifetime if self._model.ageing_rate else 0.0
+        lifetime = self._model.parts.lifetime if self._model.ageing_rate else 0.0
         return judge(self.history(), max(self._t_end - self._times[0], lifetime), threshold)

@@ -1,0 +1,158 @@
+"""The checked forms of a model's functions, which the rest of the package works with."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from femage.errors import InputError
+from femage.model.demography import Survival
+from femage.model.densities import JointDensity, ProductDensity, Profile
+from femage.model.functions import UserFunction
+from femage.model.kernels import SameAge
+from femage.polynomials.arrays import Array
+from femage.polynomials.quadrature import adapted_panels, merged
+
+if TYPE_CHECKING:
+    from femage.model.model import Model
+
+
+class Parts:
+    """φ, μ, ρ0, M, d and π0 of a model, and what follows from them. Each is worked out once."""
+
+    def __init__(self, model: "Model") -> None:
+        self._model = model
+
+    @property
+    def reach(self) -> float:
+        """The largest distance between two opinions."""
+        return (self._model.opinions[1] - self._model.opinions[0]) / (
+            2 if self._model.periodic else 1
+        )
+
+    @property
+    def lifetime(self) -> float:
+        """The time from birth to the highest age."""
+        return (
+            (self._model.ages[1] - self._model.ages[0]) / self._model.ageing_rate
+            if self._model.ageing_rate
+            else np.inf
+        )
+
+    @cached_property
+    def age_jumps(self) -> Array:
+        """The ages at which M or d jumps, and ρ0 too where no one ages."""
+        functions = [self.kernel, self.death_rate]
+        if not self._model.ageing_rate:
+            functions += [self.initial, self.age_profile]
+        jumps = [
+            function.jumps(name, self.spans)
+            for function in functions
+            if isinstance(function, UserFunction)
+            for name in function.variables
+            if name != "x"
+        ]
+        return merged(np.array(self._model.ages), *jumps)[1:-1]
+
+    @property
+    def spans(self) -> dict[str, tuple[float, float]]:
+        return {
+            "a": self._model.ages,
+            "b": self._model.ages,
+            "x": self._model.opinions,
+            "t": (0.0, 0.0),
+        }
+
+    @cached_property
+    def interaction(self) -> UserFunction:
+        return UserFunction.of("interaction", self._model.interaction, "r", signed=True)
+
+    @cached_property
+    def interaction_panels(self) -> Array:
+        """Edges between which φ is smooth, placed symmetrically about zero."""
+        half = adapted_panels(self.interaction, (0, self.reach), self.interaction.breakpoints("r"))
+        return np.concatenate([-half[:0:-1], half])
+
+    @cached_property
+    def newborn(self) -> UserFunction:
+        return UserFunction.of("newborn", self._model.newborn, "x", "t, x")
+
+    @cached_property
+    def first_newborn(self) -> Profile:
+        return Profile.of(
+            self.newborn, self._model.opinions, *([0.0] if self.newborn_varies else [])
+        )
+
+    @property
+    def newborn_varies(self) -> bool:
+        return "t" in self.newborn.variables
+
+    def newborn_at(self, t: float) -> Profile:
+        if t and self.newborn_varies:
+            return Profile.of(self.newborn, self._model.opinions, t)
+        return self.first_newborn
+
+    @cached_property
+    def kernel(self) -> UserFunction | SameAge:
+        if isinstance(self._model.age_kernel, SameAge):
+            return self._model.age_kernel
+        return UserFunction.of("age_kernel", self._model.age_kernel, "b", "a, b")
+
+    @cached_property
+    def death_rate(self) -> UserFunction:
+        given = 0.0 if self._model.death_rate is None else self._model.death_rate
+        # The ceiling lets d overflow next to a divergence: no one survives either value.
+        ceiling = 1e18 / (self._model.ages[1] - self._model.ages[0])
+        return UserFunction.of("death_rate", given, "a", ceiling=ceiling)
+
+    @cached_property
+    def survival(self) -> Survival:
+        return Survival(self.death_rate, self._model.ages)
+
+    @cached_property
+    def initial(self) -> UserFunction:
+        return UserFunction.of("initial", self._model.initial, "x", "a, x")
+
+    @cached_property
+    def age_profile(self) -> UserFunction:
+        return UserFunction.of("age_profile", self._model.age_profile, "a")
+
+    @cached_property
+    def first_population(self) -> ProductDensity | JointDensity:
+        age = (
+            None
+            if self._model.age_profile is None
+            else Profile.of(self.age_profile, self._model.ages)
+        )
+        return self.population(self.initial, age)
+
+    def population(
+        self, shape: UserFunction, age: Profile | None = None
+    ) -> ProductDensity | JointDensity:
+        """``shape`` normalised. A function of x alone gets the stationary ages by default."""
+        if "a" in shape.variables:
+            return JointDensity(shape, self._model.ages, self._model.opinions, age)
+        age = age or Profile("survival", self.survival, self._model.ages, self.survival.panels)
+        return ProductDensity(age, Profile.of(shape, self._model.opinions))
+
+    def check(self) -> None:
+        """Refuse functions that are not vectorised, finite, of the right sign, or of some mass."""
+        for function in (
+            self.newborn,
+            self.initial,
+            self.kernel,
+            self.death_rate,
+            self.age_profile,
+        ):
+            if isinstance(function, UserFunction) and not function.is_constant:
+                function.probe(self.spans)
+        values = self.interaction.probe({"r": (-self.reach, self.reach)})
+        if np.abs(values - values[::-1]).max() > 1e-9 * np.abs(values).max():
+            r = np.linspace(0, self.reach, 4099)
+            r = r[np.abs(self.interaction(r) - self.interaction(-r)).argmax()]
+            raise InputError(
+                f"interaction is not even: φ({r:g}) = {self.interaction(r):g} but φ({-r:g}) = "
+                f"{self.interaction(-r):g}; give φ(r), not φ(r) r, and write it with abs(r)"
+            )
+        # Normalising is what finds a density without mass.
+        _ = self.first_newborn, self.first_population
