@@ -1,5 +1,6 @@
 """The time-dependent problem."""
 
+import contextlib
 import dataclasses
 import reprlib
 import time
@@ -10,8 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from femage import checks, limits
-from femage.accuracy.error_control import DEFAULT_BUDGET, Tolerance
-from femage.accuracy.refiner import Refiner
+from femage.accuracy.controller import DEFAULT_BUDGET, Controller
 from femage.accuracy.resolution import warn
 from femage.accuracy.run import Run
 from femage.age.scheme import AgeScheme
@@ -23,7 +23,7 @@ from femage.opinion.scheme import OpinionScheme
 from femage.polynomials.arrays import Array, finite_array
 from femage.polynomials.meshes import Cells
 from femage.solution.state import State
-from femage.solvers.numerics import DEFAULT_STEP_TOL, Numerics, left_open
+from femage.solvers.numerics import DEFAULT_STEP_TOL, Numerics, open_meshes
 from femage.solvers.steppers.runge_kutta import ImexRK
 from femage.solvers.steppers.stepper import Stepper
 from femage.solvers.trajectory import Recorder, Trajectory
@@ -39,6 +39,7 @@ def evolve(
     times: ArrayLike | None = None,
     start: State | None = None,
     tol: float | None = None,
+    tol_at: str = "all",
     max_unknowns: int = DEFAULT_BUDGET,
     opinion: OpinionScheme | Cells = None,
     age: AgeScheme | Cells = None,
@@ -48,6 +49,7 @@ def evolve(
     max_dt: float | None = None,
     linear_solver: str | LinearSolver = "auto",
     source: Callable[..., Any] | None = None,
+    events: ArrayLike | None = None,
     progress: bool = False,
     recorder: Recorder | None = None,
 ) -> Trajectory:
@@ -59,19 +61,22 @@ def evolve(
         frames: The number of equally spaced output times, both ends included. Default: 51.
         times: Any output times instead. The start and ``t_end`` are always added.
         start: A state to go on from, at its own time, on any mesh. Default: ρ0 at t = 0.
-        tol: Refine opinion, age and time until the estimated error of the final state, by
-            :func:`distance`, is under this. Meshes that you give are then the first ones.
-        max_unknowns: The most unknowns that ``tol`` may take.
+        tol: Refine opinion, age and time until the estimated error is safely under this, at every
+            age and in every frame. Meshes that you give are then the first ones.
+        tol_at: ``"last"`` limits ``tol`` and the error estimate to the last frame.
+        max_unknowns: The most unknowns that refinement may take.
         opinion: An opinion scheme, or the cells for the default one, :class:`Galerkin`.
         age: An age scheme, or the cells for the default one, :class:`UpwindDG`. Cells that are
-            left open, here or in opinion, are chosen for an L1 error of about 1e-3, or 3e-3
-            in a run that takes many seconds.
+            left open, here or in opinion, are refined for an L1 error under 1e-3, and the
+            result has an ``error_estimate``. With both given and no ``tol``, it has none.
         stepper: The time stepper. Default: :class:`ImexRK`.
         step_tol: The largest estimated L1 error of one time step. Default: 1e-4.
         dt: A fixed time step, in place of adaptive ones.
         max_dt: The longest adaptive step. Default: twice the time that a cluster takes to form.
         linear_solver: ``"auto"``, ``"direct"``, ``"superlu"``, ``"amg"``, or your own.
         source: A function of (t, a, x) to add to the equation's right-hand side.
+        events: Times at which μ or the source jumps. Those that are more than 1e-4 of a lifetime
+            apart are found without this.
         progress: Whether to show a progress bar.
         recorder: Where the frames go. Default: memory.
 
@@ -80,7 +85,7 @@ def evolve(
         ConvergenceError: The solution blew up, or ``tol`` was not reached.
 
     Warns:
-        ResolutionWarning: The solution looks under-resolved.
+        ResolutionWarning: The error is above 5e-3.
     """
     began = time.perf_counter()
     if not (start is None or isinstance(start, State)):
@@ -90,12 +95,16 @@ def evolve(
         )
     forcing = None if source is None else UserFunction.of("source", source, "t, a, x", signed=True)
     outputs = output_times(start.time if start else 0.0, t_end, frames, times)
+    meshes = open_meshes(opinion, age)
+    # Finer age cells could make a fixed step unstable.
+    free = tuple(name for name in meshes if name != "age" or dt is None)
+    free += ("time",) * all(step is None for step in (step_tol, dt, max_dt))
+    controller = Controller.checked(tol, max_unknowns, free if meshes else None)
     if tol is not None:
-        tolerance = Tolerance.checked(tol, max_unknowns)
         if dt is not None:
             raise InputError(f"dt = {dt!r} and tol are both given, but tol chooses dt; give one")
         stepper = stepper or ImexRK(order=4 if tol < DEFAULT_STEP_TOL else 3)
-        step_tol = max(min(tol, DEFAULT_STEP_TOL), tol / 10) if step_tol is None else step_tol
+        step_tol = min(tol, 1e-2) / 10 if step_tol is None else step_tol
     numerics = Numerics.choose(
         model,
         opinion=opinion,
@@ -106,19 +115,39 @@ def evolve(
         max_dt=max_dt,
         linear_solver=linear_solver,
     )
-    run = Run(model, outputs, start, forcing, progress, recorder)
-    if tol is None:
-        # Finer age cells could make a fixed step unstable.
-        refiner = Refiner(model, left_open(opinion), left_open(age) and dt is None, run.duration)
-        result = run.solve(*refiner.first(numerics))
-    else:
-        # A quarter of the default's work: often enough, and otherwise a cheap guide to what is.
-        first = numerics.scaled(
-            model, 0.7 if left_open(opinion) else 1, 0.6 if left_open(age) else 1
-        )
-        result = tolerance.reach(run, first)
+    run = Run(
+        model,
+        outputs,
+        start,
+        forcing,
+        _checked_events(events),
+        checks.one_of("tol_at", tol_at, ("all", "last")) == "last",
+        progress,
+        recorder,
+    )
+    numerics = controller.first(model, numerics, meshes)
+    result = controller.solve(run, _on_own_meshes(run, numerics, meshes))
     warn(result.warnings)
     return dataclasses.replace(result, seconds=time.perf_counter() - began)
+
+
+def _checked_events(events: ArrayLike | None) -> tuple[float, ...]:
+    times = np.unique(finite_array("events", () if events is None else events))
+    limits.require_within("events", times.size, limits.MAX_FRAMES, "list fewer")
+    return tuple(times.tolist())
+
+
+def _on_own_meshes(run: Run, numerics: Numerics, meshes: tuple[str, ...]) -> Numerics:
+    """``numerics`` on the meshes of the start, if that is steady on them: it then stays put."""
+    if run.start is None or not meshes:
+        return numerics
+    spaces = {"opinion": run.start.opinion_space, "age": run.start.age_space}
+    with contextlib.suppress(InputError):  # they may not suit the model, or the time step
+        own = numerics.remeshed(**{name: spaces[name].edges for name in meshes})
+        own = Numerics.choose(run.model, **own.options())
+        if run.march(own).at_rest:
+            return own
+    return numerics
 
 
 def output_times(

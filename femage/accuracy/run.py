@@ -1,38 +1,36 @@
-"""One run through its output times, started again where default meshes prove too coarse."""
+"""One run through its output times, with the run that it is compared with going on beside it."""
 
 import dataclasses
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
 from tqdm import tqdm
 
 from femage import limits
-from femage.accuracy.error_control import Trial
-from femage.accuracy.refiner import Refiner, beside_kink, until_resolved
+from femage.accuracy.controller import Trial
+from femage.accuracy.estimate import DIRECTIONS, Comparison, Estimate, Estimator, indicated
 from femage.accuracy.resolution import complaints
+from femage.errors import ConvergenceError
 from femage.model.functions import UserFunction
 from femage.model.model import Model
 from femage.polynomials.arrays import Array
-from femage.solution.indicators import YOUNGEST_JUDGED, Indicators
 from femage.solution.state import State
 from femage.solvers.march import March
 from femage.solvers.numerics import Numerics
 from femage.solvers.resumable import Checkpoint, Resumable
-from femage.solvers.trajectory import Recorder, StopRun, Trajectory
+from femage.solvers.trajectory import ALL_FRAMES, LAST_FRAME, Recorder, StopRun, Trajectory
 
-_STEPS_BETWEEN_LOOKS = 12
-# Errors of a passing moment mostly pass with it, so they count for less than those at the end.
-_PASSING_WEIGHT = 1 / 3
-# A kink inside a cell shows less at the cell's ends than a smooth error of the same size does.
-_KINK_WEIGHT = 4
+# A run that will be refined goes on for this many times as long, or this many lifetimes, to see
+# how bad it gets.
+_LOOK_AHEAD = 2.0
 
 
 class _InMemory:
     """The default recorder."""
 
-    def __init__(self, count: int = 1) -> None:
+    def __init__(self, count: int) -> None:
         self._count = count
         self._frames: list[State] = []
 
@@ -49,142 +47,135 @@ class _InMemory:
         return tuple(self._frames)
 
 
-class _LastOnly(_InMemory):
-    def record(self, state: State) -> None:
-        self._frames = [state]
-
-
 @dataclass(frozen=True)
 class Run:
-    """A time-dependent problem, to be solved with any numerics."""
+    """A time-dependent problem, to be solved with any numerics.
+
+    ``last_only`` limits the error to the last frame. The rest are as for :func:`evolve`.
+    """
 
     model: Model
     times: Array
     start: State | None = None
     source: UserFunction | None = None
+    events: tuple[float, ...] = ()
+    last_only: bool = False
     progress: bool = False
     recorder: Recorder | None = None
 
-    @property
-    def duration(self) -> float:
-        """The time from the start to the last output."""
-        return float(self.times[-1]) - (self.start.time if self.start else 0.0)
+    def march(self, numerics: Numerics) -> March:
+        """The run at its start."""
+        return March(self.model, numerics, self.times[-1], self.start, self.source, self.events)
 
-    def solve(self, numerics: Numerics, refiner: Refiner | None = None) -> Trajectory:
-        """The run with ``numerics``, or with finer meshes where ``refiner`` proposes them."""
-        return until_resolved(self._attempt, numerics, refiner)
+    def solve(self, numerics: Numerics) -> Trajectory:
+        """One bare solve, whose warnings rest on local indicators."""
+        run = _Attempt(self, numerics, None).finish(lambda _: False).result
+        assert run is not None
+        return run
 
-    def candidate(self, numerics: Numerics) -> tuple[Trajectory, Trial]:
-        """The run, and what error control needs of it."""
-        run = self.solve(numerics)
-        return run, Trial(
-            run.final, self.duration / max(run.steps, 1), self.model.ageing_rate * self.duration
-        )
+    def trial(self, numerics: Numerics, will_refine: Callable[[Trial], bool]) -> Trial[Trajectory]:
+        """A solve and its estimate; cut short once ``will_refine`` has said so for a while."""
+        ageless = self.start is None and self.source is None and self.model.parts.is_ageless
+        directions = tuple(name for name in DIRECTIONS if not (ageless and name == "age"))
+        comparison = Comparison.of(self.model, numerics, directions)
+        return _Attempt(self, numerics, comparison).finish(will_refine)
 
-    def check(self, numerics: Numerics) -> Trial:
-        """The run's end alone."""
-        own = self.recorder
-        recorder = own.for_comparison() if isinstance(own, Resumable) else _LastOnly()
-        return dataclasses.replace(self, recorder=recorder).candidate(numerics)[1]
 
-    def _attempt(self, numerics: Numerics, refiner: Refiner | None) -> Trajectory | Numerics:
-        recorder = self.recorder or _InMemory(self.times.size)
-        march = March(self.model, numerics, self.start, self.source)
-        march.require_affordable(self.times[-1])
-        recorder.begin(numerics)
-        watch = _Watch(march, self.duration, refiner)
-        keeper, done = recorder if isinstance(recorder, Resumable) else None, 0
-        if keeper and (kept := keeper.restore()):
-            done = watch.restore(kept)
+class _Attempt:
+    """A run on given numerics. It can be interrupted after any step, and taken up again."""
+
+    def __init__(self, run: Run, numerics: Numerics, comparison: Comparison | None) -> None:
+        self._run, self._numerics = run, numerics
+        self._marches = [run.march(numerics)]
+        self._estimator = None
+        if comparison:
+            self._marches.append(run.march(comparison.numerics))
+            self._estimator = Estimator(numerics, comparison)
+        self._recorder = run.recorder or _InMemory(run.times.size)
+        self._estimate, self._frames, self._doubted_since = Estimate(), 0, math.inf
+
+    def finish(self, will_refine: Callable[[Trial], bool]) -> Trial[Trajectory]:
+        run, recorder = self._run, self._recorder
+        recorder.begin(self._numerics)
+        if isinstance(recorder, Resumable) and (kept := recorder.restore()):
+            self._restore(kept)
         layout = "{percentage:3.0f}%|{bar}| t = {n:.4g} of {total:g} [{elapsed}<{remaining}]"
-        with tqdm(
-            total=self.times[-1],
-            initial=march.t,
-            bar_format=layout,
-            leave=False,
-            disable=not self.progress,
-        ) as bar:
-            for frame, time in enumerate(self.times[done:], start=done):
-                while march.t < time:
-                    march.step_towards(time)
-                    bar.update(march.t - bar.n)
-                    if march.steps % _STEPS_BETWEEN_LOOKS == 0 and (finer := watch.look()):
-                        return finer
-                    if keeper:
-                        keeper.offer(partial(watch.checkpoint, frame))
+        shown = partial(tqdm, bar_format=layout, leave=False, disable=not run.progress)
+        with shown(total=run.times[-1], initial=self._marches[0].t) as self._bar:
+            for time in run.times[self._frames :]:
+                state = self._advance(self._marches[0], time)
+                if self._frames and not (run.last_only and time < run.times[-1]):
+                    self._judge(state)
+                    if time < run.times[-1] and self._gives_up(time - run.times[0], will_refine):
+                        return self._trial(None)
+                self._frames += 1
                 try:
-                    recorder.record(march.state())
+                    recorder.record(state)
                 except StopRun:
+                    self._judge(state)
                     break
-        if finer := watch.look(last=True):
-            return finer
+        return self._trial(self._trajectory())
+
+    def _advance(self, march: March, time: float) -> State:
+        while not march.has_reached(time):
+            march.step()
+            self._bar.update(self._marches[0].t - self._bar.n)
+            if isinstance(self._recorder, Resumable):
+                self._recorder.offer(self._checkpoint)
+        return march.advance(time)
+
+    def _judge(self, state: State) -> None:
+        if self._estimator is None:
+            now = indicated(state, self._numerics, self._marches[0].smooth_edges)
+        elif math.isinf(self._estimate.error):
+            return
+        else:
+            try:
+                now = self._estimator(state, self._advance(self._marches[1], state.time))
+            except ConvergenceError:  # the coarser run has blown up
+                now = Estimate(math.inf)
+        self._estimate = self._estimate.worse(now)
+
+    def _gives_up(self, elapsed: float, will_refine: Callable[[Trial], bool]) -> bool:
+        lifetime = self._run.model.parts.lifetime
+        if self._doubted_since < elapsed < _LOOK_AHEAD * max(self._doubted_since, lifetime):
+            return False
+        doubted = will_refine(self._trial(None))
+        if doubted and self._doubted_since < elapsed:
+            return True
+        self._doubted_since = elapsed if doubted else math.inf
+        return False
+
+    def _trial(self, result: Trajectory | None) -> Trial[Trajectory]:
+        march, times = self._marches[0], self._run.times
+        duration = (result.times if result else times)[-1] - times[0]
+        mean_dt = (march.t - times[0]) / march.steps if march.steps else math.inf
+        return Trial(self._numerics, result, self._estimate, duration, mean_dt)
+
+    def _trajectory(self) -> Trajectory:
+        run, march, seen = self._run, self._marches[0], self._estimate
         return Trajectory(
-            self.model,
-            numerics,
-            self.times[self.times <= march.t],
-            recorder.frames,
+            run.model,
+            self._numerics,
+            run.times[: self._frames],
+            self._recorder.frames,
             march.steps,
             march.rejected_steps,
-            warnings=complaints(watch.worst, numerics),
-            source=self.source,
+            warnings=complaints(seen.error, seen.signs, self._numerics),
+            source=run.source,
+            events=run.events,
+            error_scope=LAST_FRAME if run.last_only else ALL_FRAMES,
         )
 
+    def _checkpoint(self) -> Checkpoint:
+        kept = {"frames": self._frames, "doubted_since": self._doubted_since}
+        kept |= dataclasses.asdict(self._estimate)
+        for index, march in enumerate(self._marches):
+            kept |= {f"{index}_{name}": value for name, value in march.checkpoint().items()}
+        return kept
 
-class _Watch:
-    """Looks at a run's resolution now and then, and says when to start again."""
-
-    def __init__(self, march: March, duration: float, refiner: Refiner | None) -> None:
-        self.worst = self._weighted = Indicators()
-        self._march, self._refiner = march, refiner
-        self._restart_at: int | None = None
-        model, edges = march.model, np.array(march.numerics.age.cells)
-        travelled = model.ageing_rate * duration
-        inside = travelled < (1 - 1e-9) * np.ptp(edges)
-        self._kink_weights = np.where(beside_kink(edges, travelled) & inside, _KINK_WEIGHT, 1)
-        # Without ageing, a jump in the data stays on its mesh edge, and is no error.
-        still = np.empty(0) if model.ageing_rate else model.parts.age_jumps
-        to_jump = np.abs(edges[:-1, None] - still).min(axis=1, initial=np.inf)
-        self._smooth_edges = to_jump > 1e-9 * np.ptp(edges)
-        lifetime = model.parts.lifetime
-        # Rough initial data are not judged until diffusion has smoothed them, and ages not until
-        # the kink between the first population and the newborns has left at the oldest age.
-        self._opinions_from = march.t + min(YOUNGEST_JUDGED * lifetime, duration / 4)
-        self._ages_from = march.t + 1.25 * lifetime
-
-    def checkpoint(self, frames: int) -> Checkpoint:
-        """The march and what has been seen of it, after this many ``frames`` were recorded."""
-        return {
-            **self._march.checkpoint(),
-            "frames": frames,
-            "worst_opinion": self.worst.opinion,
-            "worst_ages": self.worst.ages,
-            "weighted_opinion": self._weighted.opinion,
-            "weighted_ages": self._weighted.ages,
-            "restart_at": self._restart_at or 0,
-        }
-
-    def restore(self, kept: Checkpoint) -> int:
-        """Go on from a :meth:`checkpoint`, and return its number of frames."""
-        self._march.restore(kept)
-        self.worst = Indicators(kept["worst_opinion"], kept["worst_ages"])
-        self._weighted = Indicators(kept["weighted_opinion"], kept["weighted_ages"])
-        self._restart_at = int(kept["restart_at"]) or None
-        return int(kept["frames"])
-
-    def look(self, last: bool = False) -> Numerics | None:
-        """Finer numerics, if it is time to start again with them."""
-        march = self._march
-        judged = (last or march.t >= since for since in (self._opinions_from, self._ages_from))
-        now = Indicators.of(march.state(), *judged)
-        weights = self._smooth_edges * (self._kink_weights if last else 1)
-        now = Indicators(now.opinion, now.ages * weights)
-        self.worst = self.worst.worse(now)
-        self._weighted = self._weighted.worse(now, 1 if last else _PASSING_WEIGHT)
-        if self._refiner is None or not (last or march.steps >= (self._restart_at or 0)):
-            return None
-        finer = self._refiner.finer(march.numerics, self._weighted)
-        if finer and not last and self._restart_at is None:
-            # Going on for as long again shows how bad it gets, at a bounded cost.
-            self._restart_at = 2 * march.steps
-            return None
-        return finer
+    def _restore(self, kept: Checkpoint) -> None:
+        self._frames, self._doubted_since = int(kept["frames"]), float(kept["doubted_since"])
+        self._estimate = Estimate(float(kept["error"]), float(kept["opinion"]), kept["ages"])
+        for index, march in enumerate(self._marches):
+            march.restore({name.removeprefix(f"{index}_"): value for name, value in kept.items()})

@@ -1,18 +1,15 @@
 """Steady states."""
 
+import contextlib
 import dataclasses
 import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any
 
-import numpy as np
-
-from femage import checks
-from femage.accuracy.error_control import DEFAULT_BUDGET, Tolerance, Trial
-from femage.accuracy.refiner import Refiner, until_resolved
+from femage.accuracy.controller import DEFAULT_BUDGET, Controller, Trial
+from femage.accuracy.estimate import IN_SPACE, Comparison, Estimate, Estimator, indicated
 from femage.accuracy.resolution import complaints, warn
 from femage.age.scheme import AgeScheme
 from femage.errors import ConvergenceError
@@ -20,11 +17,8 @@ from femage.linalg.system import LinearSolver
 from femage.model.model import Model
 from femage.opinion.scheme import OpinionScheme
 from femage.polynomials.meshes import Cells
-from femage.solution.indicators import Indicators
-from femage.solvers.fixed_point import METHODS
-from femage.solvers.numerics import Numerics, SpaceOptions, left_open
-from femage.solvers.stationary_map import StationaryMap
-from femage.solvers.steady import SteadyState
+from femage.solvers.numerics import Numerics, SpaceOptions, open_meshes
+from femage.solvers.steady import Search, SteadyState
 
 
 class SteadyOptions(SpaceOptions, total=False):
@@ -57,8 +51,8 @@ def steady_state(
             or ``"auto"``: some plain steps, then Anderson mixing, then Newton if that stalls.
         residual_tol: The relative L1 distance between λ and F(λ) at which to stop.
         max_iterations: When to give up.
-        tol: Refine opinion and age until the estimated error, by :func:`distance`, is under this.
-        max_unknowns: The most unknowns that ``tol`` may take.
+        tol: Refine opinion and age until the estimated error is safely under this, at every age.
+        max_unknowns: The most unknowns that refinement may take.
         opinion: As for :func:`evolve`.
         age: As for :func:`evolve`.
         linear_solver: As for :func:`evolve`.
@@ -69,75 +63,58 @@ def steady_state(
         ConvergenceError: The iteration failed. Its ``residuals`` hold the history.
 
     Warns:
-        ResolutionWarning: The solution looks under-resolved.
+        ResolutionWarning: The error is above 5e-3.
     """
     began = time.perf_counter()
-    search = Search(
-        model,
-        guess.state if isinstance(guess, SteadyState) else guess,
-        checks.one_of("method", method, METHODS),
-        checks.positive("residual_tol", residual_tol),
-        checks.whole("max_iterations", max_iterations),
-        source,
-    )
+    search = Search.checked(model, guess, method, residual_tol, max_iterations, source)
     numerics = Numerics.choose(model, opinion=opinion, age=age, linear_solver=linear_solver)
-    if tol is None:
-        result = search.solve(numerics, Refiner(model, left_open(opinion), left_open(age)))
-    else:
-        result = Tolerance.checked(tol, max_unknowns).reach(search, numerics)
+    meshes = open_meshes(opinion, age)
+    controller = Controller.checked(tol, max_unknowns, meshes or None)
+    result = controller.solve(SteadyProblem(search), controller.first(model, numerics, meshes))
     warn(result.warnings)
     return dataclasses.replace(result, seconds=time.perf_counter() - began)
 
 
 @dataclass
-class Search:
+class SteadyProblem:
     """A steady problem, to be solved with any numerics. Each solution is the next one's guess."""
 
-    model: Model
-    guess: Any = None
-    method: str = "auto"
-    residual_tol: float = 1e-10
-    max_iterations: int = 500
-    source: Callable[..., Any] | None = None
+    search: Search
     residuals: tuple[float, ...] = ()
 
-    def solve(self, numerics: Numerics, refiner: Refiner | None = None) -> SteadyState:
-        """The steady state with ``numerics``, or on the finer meshes that ``refiner`` proposes."""
-        return until_resolved(self._attempt, numerics, refiner)
+    @property
+    def model(self) -> Model:
+        return self.search.model
 
-    def candidate(self, numerics: Numerics) -> tuple[SteadyState, Trial]:
-        """The steady state, and what error control needs of it."""
-        steady = self.solve(numerics)
-        return steady, Trial(steady.state)
-
-    def check(self, numerics: Numerics) -> Trial:
-        """The steady state alone, which leaves no trace in the history."""
-        return dataclasses.replace(self).candidate(numerics)[1]
-
-    def _attempt(self, numerics: Numerics, refiner: Refiner | None) -> SteadyState | Numerics:
-        mapping = StationaryMap(self.model, source=self.source, **numerics.space_options())
-        iterates = METHODS[self.method](mapping, mapping.heard(self.guess))
-        residuals: list[float] = []
-        with np.errstate(all="ignore"):  # a diverging iteration is reported below
-            for heard, image in islice(iterates, self.max_iterations):
-                residuals.append(mapping.distance(heard, image))
-                if not self.residual_tol < residuals[-1] < math.inf:
-                    break
-        if not residuals[-1] <= self.residual_tol:
-            raise ConvergenceError(
-                f"no steady state found: method {self.method!r} got no closer than "
-                f"{np.nanmin([*residuals, np.inf]):.1e} in {len(residuals)} iterations; try "
-                "another method or guess, more max_iterations, or more cells",
-                residuals,
-            )
-        self.guess, self.residuals = mapping.state(heard), (*self.residuals, *residuals)
-        seen = Indicators.of(self.guess)
-        return (refiner and refiner.finer(numerics, seen)) or SteadyState(
-            self.model,
-            numerics,
-            self.guess,
-            self.residuals,
-            self.method,
-            warnings=complaints(seen, numerics),
-            source=self.source,
+    def solve(self, numerics: Numerics) -> SteadyState:
+        """One bare solve, whose warnings rest on local indicators."""
+        steady = self.search.solve(numerics)
+        self.search = dataclasses.replace(self.search, guess=steady.state)
+        self.residuals += steady.residuals
+        return dataclasses.replace(
+            steady, residuals=self.residuals, warnings=local_complaints(steady.state, numerics)
         )
+
+    def trial(self, numerics: Numerics, will_refine: Callable[[Trial], bool]) -> Trial[SteadyState]:
+        """A solve and its estimate."""
+        steady = self.solve(numerics)
+        search = self.search
+        error = estimated(self.model, numerics, steady.state, lambda on: search.solve(on).state)
+        return Trial(numerics, steady, error)
+
+
+def estimated(
+    model: Model, numerics: Numerics, state: State, solve: Callable[[Numerics], State]
+) -> Estimate:
+    """The error of a steady ``state``, which ``solve`` finds again on other meshes."""
+    for finer in (False, True):  # next to a fold, the coarser meshes may have no such state
+        comparison = Comparison.of(model, numerics, IN_SPACE, finer)
+        with contextlib.suppress(ConvergenceError):
+            return Estimator(numerics, comparison)(state, solve(comparison.numerics))
+    return Estimate(math.inf)
+
+
+def local_complaints(state: State, numerics: Numerics) -> tuple[str, ...]:
+    """What looks under-resolved in a steady ``state`` that has no error estimate."""
+    seen = indicated(state, numerics, state.age_space.edges[1:-1])
+    return complaints(seen.error, seen.signs, numerics)

@@ -8,7 +8,7 @@ from femage.polynomials.arrays import Array
 from femage.polynomials.meshes import equidistribute
 
 # Widths for cubics, as shares of the age range; found by trial against much finer meshes.
-_FIRST_WIDTH = (1 / 300, 1 / 48)
+_FIRST_WIDTH = (1 / 300, 1 / 60)
 _WIDEST = 1 / 9
 _GROWTH = 0.18
 
@@ -23,11 +23,14 @@ def graded_edges(model: Model, scales: Scales, degree: int, cells: int | None = 
         spreading = 10 * model.diffusion / (model.opinions[1] - model.opinions[0]) ** 2
         changes_in_a_life = max((scales.contraction + spreading) * model.parts.lifetime, 1)
         first = np.clip(0.3 / changes_in_a_life, *_FIRST_WIDTH)
-        widths = np.clip(_GROWTH * (middles - model.ages[0]) / span, first, _WIDEST)
+        # What the young have lived through then travels along all ages.
+        widest = np.clip(0.8 / changes_in_a_life, _WIDEST / 2, _WIDEST)
+        widths = np.clip(_GROWTH * (middles - model.ages[0]) / span, first, widest)
         # Survival falls by a bounded factor in each cell, for as long as many are alive.
         dying = span * model.parts.death_rate(middles) * model.survival(middles) ** 0.2
         widths = np.minimum(widths, np.maximum(0.4 / np.maximum(dying, 1), first))
     scale = {0: 1 / 24, 1: 1 / 5, 2: 1 / 2}.get(degree, (degree + 1) / 4)
     if model.parts.age_jumps.size:  # each jump sets the opinions moving again
         scale *= 0.85
-    return equidistribute(samples, widths * span * scale, model.parts.age_jumps, cells)
+    # With two cells between any two jumps, there is a coarser mesh to compare with.
+    return equidistribute(samples, widths * span * scale, model.parts.age_jumps, cells, least=2)

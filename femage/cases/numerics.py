@@ -13,7 +13,7 @@ SCHEMES = {
     "age": {"upwind-dg": "UpwindDG", "upwind": "Upwind"},
     "stepper": {"imex": "ImexRK", "implicit": "ImplicitRK", "backward-euler": "BackwardEuler"},
 }
-TIME_OPTIONS = ("stepper", "step_tol", "dt", "max_dt")
+TIME_OPTIONS = ("tol_at", "stepper", "step_tol", "dt", "max_dt")
 
 
 def as_table(given: Any) -> Any:

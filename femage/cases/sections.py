@@ -21,9 +21,9 @@ SECTIONS: dict[str, tuple[str, ...]] = {
     ),
     "numerics": (
         *("opinion", "age", "linear_solver", "tol", "max_unknowns"),
-        *("stepper", "step_tol", "dt", "max_dt"),
+        *("tol_at", "stepper", "step_tol", "dt", "max_dt"),
     ),
-    "run": ("t_end", "frames", "times", "start", "classical"),
+    "run": ("t_end", "frames", "times", "start", "events", "classical"),
     "steady": ("guess", "method", "residual_tol", "max_iterations"),
     "converge": ("refine", "levels", "ratio", "exact", "manufactured", "source"),
     "behaviour": ("stop_early", "cross_check", "frames"),

@@ -10,10 +10,20 @@ from femage.polynomials.arrays import Array
 
 
 class Coupling:
-    """``matrix`` on age cells of ``block`` nodes each. Each form is worked out once."""
+    """``matrix`` on age cells of ``block`` nodes each. Each form is worked out once.
 
-    def __init__(self, matrix: sparse.sparray, block: int) -> None:
-        self.matrix, self.block = sparse.csr_array(matrix), block
+    ``crossing`` is the rate at which people pass each node's share of its cell.
+    """
+
+    def __init__(self, matrix: sparse.sparray, block: int, crossing: Array) -> None:
+        self.matrix, self.block, self._crossing = sparse.csr_array(matrix), block, crossing
+
+    @cached_property
+    def monotone(self) -> "Coupling":
+        """First-order upwind differences between the same nodes."""
+        size = self._crossing.size
+        difference = sparse.eye_array(size) - sparse.eye_array(size, k=-1)
+        return Coupling(sparse.diags_array(self._crossing) @ difference, 1, self._crossing)
 
     @cached_property
     def apply(self) -> Banded:

@@ -66,12 +66,17 @@ class Banded:
                 (reach, slice(start, start + self._RUN), run[:, reach].T.toarray("C"))
             )
 
-    def __call__(self, rows: Array) -> Array:
+    def __call__(self, rows: Array, size: int | None = None) -> Array:
+        """The product; with ``size``, that of the matrix's leading block, padded with zeros."""
+        size = rows.shape[1] if size is None else size
         product = np.empty(rows.shape, rows.dtype)
+        product[:, size:] = 0
         for start in range(0, len(rows), self._ROWS):
             some = slice(start, start + self._ROWS)
-            for reach, run, block in self._blocks:
-                np.matmul(rows[some, reach], block, out=product[some, run])
+            known, found = rows[some, :size], product[some, :size]
+            for reach, run, block in self._blocks[: -(-size // self._RUN)]:
+                factor, target = known[:, reach], found[:, run]
+                np.matmul(factor, block[: factor.shape[1], : target.shape[1]], out=target)
         return product
 
 

@@ -30,9 +30,21 @@ class Survival:
         by_panel = (self._rate(nodes) * weights).reshape(self.panels.size - 1, -1).sum(axis=1)
         return np.concatenate([[0], np.cumsum(by_panel)])
 
-    def __call__(self, a: ArrayLike) -> Array:
+    @cached_property
+    def mean_span(self) -> float:
+        """∫ S da: by how much a newborn ages on average."""
+        nodes, weights = composite(self.panels)
+        return float(self(nodes) @ weights)
+
+    def hazard(self, a: ArrayLike) -> Array:
+        """∫ d up to the age ``a``."""
         age = np.asarray(a, dtype=float)
+        if not callable(self._rate.given):
+            return self._rate.given * (age - self._ages[0])
         panel = np.searchsorted(self.panels[1:-1], age, side="right")
         start, (nodes, weights) = self.panels[panel], gauss(8)
         rest = self._rate(start[..., None] + (age - start)[..., None] * nodes) @ weights
-        return np.exp(-self._hazard_at_edges[panel] - (age - start) * rest)
+        return self._hazard_at_edges[panel] + (age - start) * rest
+
+    def __call__(self, a: ArrayLike) -> Array:
+        return np.exp(-self.hazard(a))

@@ -54,6 +54,27 @@ class Parts:
         ]
         return merged(np.array(self._model.ages), *jumps)[1:-1]
 
+    @cached_property
+    def first_breaks(self) -> Array:
+        """The ages at which ρ0 jumps, or is known not to be smooth."""
+        functions = [one for one in (self.initial, self.age_profile) if "a" in one.variables]
+        found = [one.jumps("a", self.spans) for one in functions]
+        declared = [one.breakpoints("a") for one in functions]
+        return merged(np.array(self._model.ages), *found, *declared)[1:-1]
+
+    @property
+    def ages_hear_alike(self) -> bool:
+        """Whether M is known not to depend on the listener's age."""
+        return isinstance(self.kernel, UserFunction) and self.kernel.variables == ("b",)
+
+    @property
+    def is_ageless(self) -> bool:
+        """Whether age plays no part in a run from ρ0: no one ages, and all ages are alike."""
+        functions = self.kernel, self.death_rate, self.age_profile
+        even = all(isinstance(one, UserFunction) and one.is_constant for one in functions)
+        alike = even and "a" not in self.initial.variables and not self._model.death_rate
+        return alike and not self._model.ageing_rate
+
     @property
     def spans(self) -> dict[str, tuple[float, float]]:
         return {

@@ -47,12 +47,13 @@ def with_cells(scheme: Scheme, cells: Cells) -> Scheme:
 
 
 def equidistribute(
-    edges: Array, widths: Array, fixed: ArrayLike = (), cells: int | None = None
+    edges: Array, widths: Array, fixed: ArrayLike = (), cells: int | None = None, least: int = 1
 ) -> Array:
     """New edges, about ``widths[i]`` apart between ``edges[i]`` and ``edges[i + 1]``.
 
     They include the points ``fixed``. With ``cells`` given, the widths are scaled to that number,
-    or to one cell between each pair of fixed points if that is more.
+    or to one cell between each pair of fixed points if that is more. Without, there are
+    ``least`` cells or more between each pair.
     """
     count = np.concatenate([[0], np.cumsum(np.diff(edges) / widths)])
     stops = merged(edges[[0, -1]], fixed)
@@ -60,7 +61,7 @@ def equidistribute(
     wanted = np.diff(count_at_stops)
     if cells is None:
         limits.require_within("cells", count[-1], limits.MAX_OPINION_UNKNOWNS, "ask for fewer")
-        shares = np.maximum(1, np.ceil(wanted - 0.25)).astype(int)
+        shares = np.maximum(least, np.ceil(wanted - 0.25)).astype(int)
     else:
         shares = np.maximum(1, np.floor(wanted * cells / count[-1])).astype(int)
         while shares.sum() < cells:

@@ -1,6 +1,6 @@
 """Piecewise polynomials on an interval, given by their values at nodes."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -12,12 +12,33 @@ from femage.polynomials.arrays import Array, Function, Indices
 from femage.polynomials.quadrature import composite, gauss, merged
 
 
+@lru_cache(maxsize=256)
+def _legendre_series(nodes: bytes, derivative: int) -> Array:
+    unit = np.frombuffer(nodes)
+    series = np.linalg.inv(legendre.legvander(2 * unit - 1, unit.size - 1))
+    return legendre.legder(series, derivative, scl=2)
+
+
 def lagrange(nodes: Array, points: ArrayLike, derivative: int = 0) -> Array:
     """The Lagrange polynomials of ``nodes`` in [0, 1] at ``points``, along a new last axis."""
-    series = np.linalg.inv(legendre.legvander(2 * nodes - 1, nodes.size - 1))
-    series = legendre.legder(series, derivative, scl=2)
+    series = _legendre_series(np.asarray(nodes, dtype=float).tobytes(), derivative)
     values = legendre.legvander(2 * np.ravel(points) - 1, len(series) - 1) @ series
     return values.reshape(*np.shape(points), nodes.size)
+
+
+def local_basis(edges: Array, nodes: Array, points: Array) -> tuple[Indices, Array]:
+    """The cell of each point, and the Lagrange polynomials of that cell's ``nodes`` there."""
+    cell = np.searchsorted(edges[1:-1], points)
+    low = edges[cell]
+    return cell, lagrange(nodes, (points - low) / (edges[cell + 1] - low))
+
+
+def resampled(values: Array, edges: Array, nodes: Array, points: Array) -> Array:
+    """Rows of ``values`` at the ``nodes`` of one cell after another, evaluated at ``points``."""
+    cell, basis = local_basis(edges, nodes, points)
+    columns = cell[:, None] * nodes.size + np.arange(nodes.size)
+    entries = basis.ravel(), columns.ravel(), np.arange(points.size + 1) * nodes.size
+    return np.ascontiguousarray(values @ sparse.csc_array(entries, (values.shape[1], points.size)))
 
 
 class Piecewise:
@@ -38,7 +59,7 @@ class Piecewise:
         self.cells = self.widths.size
         self.span = (float(self.edges[0]), float(self.edges[-1]))
         self.length = self.span[1] - self.span[0]
-        self.unit_nodes, self._unit_weights = self._unit_rule()
+        self.unit_nodes, self.unit_weights = self._unit_rule()
         self.dofs = self._number_dofs()
         self.size = int(self.dofs.max()) + 1
 
@@ -75,7 +96,7 @@ class Piecewise:
     @cached_property
     def weights(self) -> Array:
         """The integral of each basis function."""
-        local = np.outer(self.widths, self._unit_weights)
+        local = np.outer(self.widths, self.unit_weights)
         return np.bincount(self.dofs.ravel(), local.ravel()).astype(float)
 
     def _in_range(self, points: Array) -> Array:

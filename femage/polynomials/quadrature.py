@@ -88,13 +88,17 @@ def find_jumps(function: Function, span: tuple[float, float], most: int = 256) -
     slopes = np.diff(values, axis=0) / np.diff(grid)[:, None]
     surprise = np.abs(np.diff(slopes, axis=0, prepend=0, append=0)).max(axis=1)
     suspects = np.argsort(np.minimum(surprise[1:], surprise[:-1]))[-most:]
-    low, high = grid[suspects], grid[suspects + 1]
-    at_low, at_high = values[suspects], values[suspects + 1]
+    places, heights = bisected(rows, grid[suspects], grid[suspects + 1])
+    return merged(np.array(span, dtype=float), places[heights > 1e-4 * np.abs(values).mean()])[1:-1]
+
+
+def bisected(rows: Function, low: Array, high: Array) -> tuple[Array, Array]:
+    """Where ``rows`` changes most abruptly between each ``low`` and ``high``, and by how much."""
+    at_low, at_high = rows(low), rows(high)
     for _ in range(44):
         middle = (low + high) / 2
         at_middle = rows(middle)
         below = np.abs(at_middle - at_low).max(axis=1) > np.abs(at_high - at_middle).max(axis=1)
         high, at_high = np.where(below, middle, high), np.where(below[:, None], at_middle, at_high)
         low, at_low = np.where(below, low, middle), np.where(below[:, None], at_low, at_middle)
-    jumps = np.abs(at_high - at_low).max(axis=1) > 1e-4 * np.abs(values).mean()
-    return merged(np.array(span, dtype=float), high[jumps])[1:-1]
+    return high, np.abs(at_high - at_low).max(axis=1)

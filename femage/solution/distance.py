@@ -1,13 +1,25 @@
-"""The one error measure: the largest L1 distance over P and four age slices."""
+"""The one error measure: the largest L1 distance between opinions, overall and at any age."""
+
+import reprlib
+from collections.abc import Iterator
 
 import numpy as np
 
+from femage.errors import InputError
+from femage.linalg.sparsity import SparseRows
+from femage.opinion.space import OpinionSpace
+from femage.polynomials.approximation import THINNEST, without_slivers
 from femage.polynomials.arrays import Array
-from femage.polynomials.quadrature import composite, merged
+from femage.polynomials.quadrature import composite, lobatto, merged
 from femage.solution.state import State
 
-#: The ages of the slices, as shares of the age range.
+#: The ages of four slices, as shares of the age range.
 SLICES = (0.05, 0.2, 0.5, 0.9)
+#: Ages below this share of the range are not judged: ρ is singular at a = 0, where μ meets the
+#: walls' zero flux, and no mesh resolves it there.
+YOUNGEST_JUDGED = 0.01
+
+_VALUES_AT_ONCE = 1_000_000
 
 
 def profiles(state: State, x: Array) -> Array:
@@ -17,17 +29,67 @@ def profiles(state: State, x: Array) -> Array:
     return np.vstack([state.opinion_density(x), ages.length * state.density(slices[:, None], x)])
 
 
-def common_rule(*states: State) -> tuple[Array, Array]:
-    """Nodes and weights in opinion, fine enough for the absolute differences of ``states``."""
-    spaces = [state.opinion_space for state in states]
-    edges = merged(*(space.edges for space in spaces))
-    return composite(edges, 2 * max(space.degree for space in spaces) + 2)
+def judged_ages(*states: State) -> Array:
+    """Ages with axes (piece, age), from end to end of each piece on which all are polynomials."""
+    spaces = [state.age_space for state in states]
+    (low, high), length = spaces[0].span, spaces[0].length
+    judged = np.array([low + YOUNGEST_JUDGED * length, high])
+    edges = without_slivers(merged(judged, *(space.edges for space in spaces)))
+    # Just inside, since a jump may lie a rounding error further on in one of the states.
+    first, last = edges[:-1] + THINNEST * length / 3, edges[1:] - THINNEST * length / 3
+    shares = lobatto(max(space.degree for space in spaces) + 3)[0]
+    return first[:, None] + (last - first)[:, None] * shares
 
 
-def distance(first: State, second: State) -> float:
-    """The largest L1 distance over P and over ρ(a, ·) at 5, 20, 50 and 90% of the age range.
+class Gauge:
+    """Measures differences between states of two opinion spaces, by one quadrature rule.
 
-    P alone would be too forgiving: it hides errors that cancel between ages.
+    Attributes:
+        weights: Those of the rule.
     """
-    x, weights = common_rule(first, second)
-    return float((np.abs(profiles(first, x) - profiles(second, x)) @ weights).max())
+
+    def __init__(
+        self, first: OpinionSpace, second: OpinionSpace, rule: tuple[Array, Array]
+    ) -> None:
+        x, self.weights = rule
+        self._sampling = [SparseRows(space.sampling(x)) for space in (first, second)]
+
+    def of_everyone(self, first: State, second: State) -> float:
+        """The L1 distance between the two P."""
+        one, other = (
+            sampling @ state.opinion_density.coefficients[:, None]
+            for sampling, state in zip(self._sampling, (first, second), strict=True)
+        )
+        return float(self.weights @ np.abs(one - other)[:, 0])
+
+    def differences(self, first: State, second: State, ages: Array) -> Iterator[Array]:
+        """ρ - ρ' times the age range, for batches of the rows of ``ages``. Opinions come last."""
+        states = first, second
+        rows = [(s @ state.coefficients).T for s, state in zip(self._sampling, states, strict=True)]
+        batches = min(len(ages), 1 + ages.size * self.weights.size // _VALUES_AT_ONCE)
+        for some in np.array_split(ages, batches):
+            one, other = (s.age_space.sampling(some) @ r for s, r in zip(states, rows, strict=True))
+            yield first.age_space.length * (one - other).reshape(*some.shape, -1)
+
+
+def distance(first: State, second: State, ages: str | None = None) -> float:
+    """The largest L1 distance between two states, over P and over ρ(a, ·).
+
+    P alone would be too forgiving: it hides errors that cancel between ages. ρ is multiplied by
+    the range of ages, so that a typical age has mass 1.
+
+    Args:
+        first: One state.
+        second: The other.
+        ages: ``"all"`` takes every age from 1% of the range up, which is what ``tol`` and
+            ``error_estimate`` mean. The default takes four: at 5, 20, 50 and 90% of the range.
+    """
+    if not (ages is None or (isinstance(ages, str) and ages == "all")):
+        raise InputError(f"ages = {reprlib.repr(ages)} is unknown; give 'all', or leave it out")
+    spaces = first.opinion_space, second.opinion_space
+    edges = merged(*(space.edges for space in spaces))
+    gauge = Gauge(*spaces, composite(edges, 2 * max(space.degree for space in spaces) + 2))
+    slices = first.age_space.span[0] + first.age_space.length * np.array(SLICES)
+    batches = gauge.differences(first, second, judged_ages(first, second) if ages else slices)
+    by_age = (float((np.abs(rows) @ gauge.weights).max()) for rows in batches)
+    return max(gauge.of_everyone(first, second), *by_age)

@@ -2,15 +2,24 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from femage import limits
+from femage.age.generations import Generations
+from femage.age.profile import AgeProfile
 from femage.errors import ConvergenceError, InputError
+from femage.model.events import Events
 from femage.model.functions import UserFunction
 from femage.model.model import Model
+from femage.polynomials.arrays import Array
+from femage.polynomials.piecewise import resampled
+from femage.polynomials.quadrature import merged
 from femage.solution.state import State
+from femage.solvers import first_population
 from femage.solvers.discretisation import Discretisation
 from femage.solvers.dynamics import Dynamics
 from femage.solvers.numerics import Numerics
@@ -19,27 +28,49 @@ _SAFETY = 0.9
 _MOST_GROWTH, _MOST_SHRINKAGE = 4.0, 0.2
 _MOST_REJECTIONS_IN_A_ROW = 60
 _BLOWN_UP = 100  # a density has L1 norm 1; far more is a growing oscillation
+_DATA_SHARE = 0.01  # of step_tol: the error allowed in π and in the first population
+_CHANGING = ("open_cells", "cohorts", "opened", "seed_width")  # the fields of Generations
+
+
+@dataclass(frozen=True, eq=False)
+class Moment:
+    """The unknowns ``u`` at the time ``t``, on the cells of ``generations``."""
+
+    t: float
+    generations: Generations
+    u: Array
 
 
 class March:
-    """A solution at time ``t`` that can be advanced. Steps end exactly on the times asked for."""
+    """A run up to ``t_end``. Its steps end on every event, and take no notice of output times.
+
+    Args:
+        model: What is solved.
+        numerics: How.
+        t_end: The last time.
+        start: The first state. Default: ρ0 at t = 0.
+        source: A source term. It keeps everyone in one generation.
+        events: Times at which μ or the source jumps, beside those that are found.
+
+    Attributes:
+        at_rest: Whether the start is steady on these meshes, and so needs no generation of its own.
+        stable_dt: The longest step that explicit ageing allows.
+    """
 
     def __init__(
         self,
         model: Model,
         numerics: Numerics,
+        t_end: float,
         start: State | None = None,
         source: UserFunction | None = None,
+        events: ArrayLike = (),
     ) -> None:
-        self.model, self.numerics = model, numerics
-        self._on = Discretisation(model, numerics)
-        self._dynamics = Dynamics(self._on, source)
-        self.t, self._u = (
-            start.time if start else 0.0,
-            self._on.project(start or model.parts.first_population),
-        )
+        self.numerics, self._t_end, self._source = numerics, float(t_end), source
+        self._on = on = Discretisation(model, numerics)
+        self._t_start = t = start.time if start else 0.0
         self.steps = self.rejected_steps = 0
-        bound = self._dynamics.ageing_rate_bound
+        bound = on.ageing.rate_bound
         self.stable_dt = numerics.stepper.stability_limit / bound if bound else math.inf
         self._dt = self._longest = numerics.dt or min(self.stable_dt, numerics.max_dt or math.inf)
         if self._dt > self.stable_dt:
@@ -47,53 +78,165 @@ class March:
                 f"dt = {self._dt:g} is unstable with explicit ageing on these age cells; "
                 f"give at most {0.995 * self.stable_dt:.3g}, or take an implicit stepper"
             )
-
-    def require_affordable(self, t_end: float) -> None:
-        """Refuse a run that would need too many steps even at the longest ones allowed."""
-        steps = (t_end - self.t) / self._longest
+        steps = (t_end - t) / self._longest
         limits.require_within("time steps", steps, limits.MAX_STEPS, "shorten t_end or raise dt")
+        self._rounding = 1e-13 * max(abs(t), abs(t_end))
+        self._find_events(merged(np.array([t, self._t_end]), events))
+        self.at_rest = False
+        self._last = self._now = self._first_moment(start)
 
-    def state(self) -> State:
-        """The solution now."""
-        state = self._on.state(self._u, self.t)
-        size = state.opinion_space.weights @ np.abs(self._u) @ state.age_space.weights
-        if size > _BLOWN_UP * max(1, abs(state.mass())):
+    def _find_events(self, listed: Array) -> None:
+        mesh, rate = self._on.age_space, self._on.model.ageing_rate
+        # μ need be followed no more closely than the age scheme carries it.
+        tolerance = max(self.numerics.step_tol / 10, float(mesh.cells) ** -self.numerics.age.order)
+        shortest = mesh.widths.max() / rate / 8 if rate else 0.0
+        found = Events.of(self._on.model, self._source, listed, mesh.degree, tolerance, shortest)
+        self._jumps = np.concatenate([listed[:1], found.jumps, listed[-1:]])
+        self._openings = np.empty(0)
+        if rate and self._source is None:
+            self._openings = merged(self._jumps, found.brief)[1:]
+        self._stops = merged(self._jumps, self._openings, found.pieces)
+
+    def _first_moment(self, start: State | None) -> Moment:
+        on, mesh, t = self._on, self._on.age_space, self._t_start
+        tolerance = max(_DATA_SHARE * self.numerics.step_tol, 1e-11)
+        if self._source is not None:
+            self._profile: AgeProfile = on.stationary
+            u = on.project(start or on.model.parts.first_population) / on.people
+            return Moment(t, on.one_generation, u)
+        space, opinions = first_population.opinions_given_age(on, start)
+        self._profile = first_population.age_profile(on, start, tolerance)
+        on_mesh = Moment(
+            t, on.one_generation, resampled(opinions, space.edges, space.unit_nodes, mesh.nodes)
+        )
+        if not on.model.ageing_rate:
+            return on_mesh
+        self.at_rest = start is not None and space == mesh and self._is_at_rest(on_mesh)
+        if self.at_rest:
+            return on_mesh
+        edges, u = first_population.cohorts(on, space, opinions, tolerance)
+        return self._opened(Moment(t, on.one_generation, u), edges)
+
+    def _is_at_rest(self, moment: Moment) -> bool:
+        """Whether it changes so little while a cell is crossed that no kink is worth an edge."""
+        mesh, dynamics = self._on.age_space, self._dynamics(moment)
+        crossing = mesh.widths.repeat(mesh.degree + 1) / self._on.model.ageing_rate
+        change = dynamics.size(dynamics.rate(moment.t, moment.u) * crossing)
+        return change <= 10 * self.numerics.step_tol
+
+    @property
+    def t(self) -> float:
+        """How far the steps have come."""
+        return self._now.t
+
+    def advance(self, time: float) -> State:
+        """The solution at ``time``, which is no earlier than the start of the last step."""
+        while not self.has_reached(time):
+            self.step()
+        moment = self._now
+        if moment.t > time + self._rounding:  # a step aside, from which the run does not go on
+            last = self._last
+            moment = Moment(time, last.generations, self._try(last, time - last.t)[0])
+        weights = self._on.opinion_space.weights
+        if not (weights @ np.abs(moment.u) <= _BLOWN_UP * (1 + np.abs(weights @ moment.u))).all():
             raise self._failure("the solution has blown up")
-        return state
+        return self._on.state(moment.u, moment.generations, self._profile, float(time))
 
-    def checkpoint(self) -> dict[str, Any]:
-        """All that the next steps depend on."""
-        counts = {"steps": self.steps, "rejected_steps": self.rejected_steps}
-        return {"t": self.t, "u": self._u, "dt": self._dt, **counts}
+    def has_reached(self, time: float) -> bool:
+        """Whether :meth:`advance` needs no further step to give the solution at ``time``."""
+        return self.t >= time - self._rounding
 
-    def restore(self, kept: Mapping[str, Any]) -> None:
-        """Go on from a :meth:`checkpoint`."""
-        self.t, self._u, self._dt = float(kept["t"]), kept["u"], float(kept["dt"])
-        self.steps, self.rejected_steps = int(kept["steps"]), int(kept["rejected_steps"])
+    @property
+    def smooth_edges(self) -> Array:
+        """The inner edges of the mesh across which the true solution has no jump now."""
+        model, edges = self._on.model, self._on.age_space.edges
+        inner = edges[1 : self._now.generations.open_cells]
+        if model.ageing_rate:
+            return inner
+        gaps = np.abs(inner[:, None] - model.parts.age_jumps).min(axis=1, initial=np.inf)
+        return inner[gaps > 1e-9 * np.ptp(edges)]
 
-    def advance(self, target: float) -> State:
-        """The solution at the later time ``target``."""
-        while self.t < target:
-            self.step_towards(target)
-        return self.state()
-
-    def step_towards(self, target: float) -> None:
+    def step(self) -> None:
         """Take one accepted step."""
+        moment = self._rearranged(self._now)
+        t, generations = moment.t, moment.generations
+        target = min(self._after(t, self._stops), generations.next_change)
+        if fixed := self.numerics.dt is not None:
+            target = min(target, nominal := self._next_multiple(t))
+        longest = self._stretching_dt(moment)
         for rejections in range(_MOST_REJECTIONS_IN_A_ROW):
             # Equal steps up to the target: a last sliver would waste a step.
-            remaining = max(1, math.ceil((target - self.t) / self._dt - 1e-9))
-            dt = (target - self.t) / remaining
-            if remaining > 1 and self.t + dt == self.t:
+            remaining = max(1, math.ceil((target - t) / min(self._dt, longest) - 1e-9))
+            dt = (target - t) / remaining
+            if remaining > 1 and t + dt == t:
                 break
-            with np.errstate(all="ignore"):  # a step that overflows is rejected below
-                u, error = self.numerics.stepper.step(self._dynamics, self.t, self._u, dt)
-                size = self._dynamics.size(error) if math.isfinite(u.sum()) else math.inf
-            if self._accept(dt, size, after_rejection=rejections > 0):
-                self.t, self._u = (float(target) if remaining == 1 else self.t + dt), u
-                self.steps += 1
+            u, error = self._try(moment, dt)
+            if self._accept(dt, error, after_rejection=rejections > 0):
+                self._last = moment
+                self._now = Moment(target if remaining == 1 else t + dt, generations, u)
+                self.steps += self.has_reached(nominal) if fixed else 1
                 return
             self.rejected_steps += 1
         raise self._failure("the time step has shrunk to nothing")
+
+    def _after(self, t: float, times: Array) -> float:
+        """The first of ``times`` after ``t``, or the last."""
+        return float(times[min(np.searchsorted(times, t + self._rounding), times.size - 1)])
+
+    def _next_multiple(self, t: float) -> float:
+        """The end of the fixed step that ``t`` lies in. Events cut such a step into parts."""
+        duration = self._t_end - self._t_start
+        dt = duration / max(1, math.ceil(duration / self._dt - 1e-9))
+        return self._t_start + dt * (math.floor((t + self._rounding - self._t_start) / dt) + 1)
+
+    def _stretching_dt(self, moment: Moment) -> float:
+        """The longest step for the cell that stretches. A young one grows in proportion."""
+        generations = moment.generations
+        if generations.is_single:
+            return math.inf
+        bound = self._on.ageing.stretch_bound(generations, moment.t)
+        stable = self.numerics.stepper.stability_limit / bound
+        if generations.open_cells > 1:
+            return stable
+        return min(stable, generations.stretched_width(moment.t) / generations.rate)
+
+    def _rearranged(self, moment: Moment) -> Moment:
+        """``moment`` on the cells that the next step needs."""
+        t, generations, u = moment.t, moment.generations, moment.u
+        if t >= generations.next_change - self._rounding:
+            generations, u = generations.changed(t, u)
+        moment = Moment(t, *generations.without_the_dead(t, u))
+        if t > self._t_start and (np.abs(self._openings - t) <= self._rounding).any():
+            return self._opened(moment, moment.generations.edges(t))
+        return moment
+
+    def _opened(self, moment: Moment, edges: Array) -> Moment:
+        t, generations = moment.t, moment.generations
+        until = self._after(t, self._openings) if self._openings.size else t
+        width = min(generations.mesh.widths[0], generations.rate * (until - t) or math.inf)
+        # What goes wrong in the seed fades like the square of its share of the cell.
+        seed = width * min(math.sqrt(self.numerics.step_tol), 0.1)
+        newborn = self._dynamics(moment).newborn(t)
+        return Moment(t, *generations.reopened(edges, t, moment.u, newborn, seed))
+
+    def _dynamics(self, moment: Moment) -> Dynamics:
+        later = self._after(moment.t, self._jumps)
+        earlier = self._jumps[max(np.searchsorted(self._jumps, later) - 1, 0)]
+        return Dynamics(
+            self._on,
+            self._source,
+            profile=self._profile,
+            generations=moment.generations,
+            start=moment.t,
+            between_jumps=(earlier + 10 * self._rounding, later - 10 * self._rounding),
+        )
+
+    def _try(self, moment: Moment, dt: float) -> tuple[Array, float]:
+        """A step from ``moment``, and the size of its error."""
+        dynamics = self._dynamics(moment)
+        with np.errstate(all="ignore"):  # a step that overflows is rejected
+            u, error = self.numerics.stepper.step(dynamics, moment.t, moment.u, dt)
+            return u, dynamics.size(error) if math.isfinite(u.sum()) else math.inf
 
     def _accept(self, dt: float, error: float, after_rejection: bool) -> bool:
         """Judge a step of length ``dt``, and choose the next."""
@@ -105,7 +248,7 @@ class March:
         factor = _SAFETY * max(ratio, 1e-12) ** (-1 / max(self.numerics.stepper.order, 2))
         proposal = dt * min(max(factor, _MOST_SHRINKAGE), 1 if after_rejection else _MOST_GROWTH)
         if factor >= _MOST_GROWTH and math.isfinite(self._dt):
-            proposal = max(proposal, self._dt)  # an output time cut this step short
+            proposal = max(proposal, self._dt)  # an event cut this step short
         self._dt = min(proposal, self._longest)
         return ratio <= 1
 
@@ -113,3 +256,23 @@ class March:
         return ConvergenceError(
             f"{what} at t = {self.t:g}; refine the opinion cells, or change dt or step_tol"
         )
+
+    def checkpoint(self) -> dict[str, Any]:
+        """All that the next steps and outputs depend on."""
+        kept = {"dt": self._dt, "steps": self.steps, "rejected_steps": self.rejected_steps}
+        for name, moment in (("last", self._last), ("now", self._now)):
+            parts = {"t": moment.t, "u": moment.u}
+            parts |= {field: getattr(moment.generations, field) for field in _CHANGING}
+            kept |= {f"{name}_{field}": value for field, value in parts.items()}
+        return kept
+
+    def restore(self, kept: Mapping[str, Any]) -> None:
+        """Go on from a :meth:`checkpoint`."""
+
+        def moment(name: str) -> Moment:
+            cells = (kept[f"{name}_{field}"] for field in _CHANGING)
+            generations = Generations(self._on.age_space, self._on.model.ageing_rate, *cells)
+            return Moment(float(kept[f"{name}_t"]), generations, kept[f"{name}_u"])
+
+        self._last, self._now, self._dt = moment("last"), moment("now"), float(kept["dt"])
+        self.steps, self.rejected_steps = int(kept["steps"]), int(kept["rejected_steps"])

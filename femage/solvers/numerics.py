@@ -1,6 +1,7 @@
 """How a model is solved: schemes, meshes and tolerances."""
 
 import dataclasses
+import math
 import reprlib
 from dataclasses import dataclass
 from typing import Any, TypedDict
@@ -11,6 +12,7 @@ from femage import checks, limits
 from femage.age.mesh import graded_edges
 from femage.age.scheme import AgeScheme
 from femage.age.upwind_dg import UpwindDG
+from femage.equation.ageing import rate_bound
 from femage.errors import InputError
 from femage.linalg.choice import LINEAR_SOLVERS
 from femage.linalg.system import LinearSolver
@@ -163,6 +165,20 @@ class Numerics:
                 edges[name] = equidistribute(old, np.diff(old), fixed, cells)
         return self.remeshed(**edges)
 
+    def with_longer_steps(self, factor: float) -> "Numerics":
+        """A copy whose time steps are ``factor`` times as long, as far as age cells allow."""
+        return dataclasses.replace(
+            self,
+            step_tol=self.step_tol * factor ** max(self.stepper.order, 2),
+            dt=self.dt and self.dt * factor,
+            max_dt=self.max_dt and self.max_dt * factor,
+        )
+
+    def stable_dt(self, model: Model) -> float:
+        """The longest step that explicit ageing allows on these age cells."""
+        bound = rate_bound(self.age, np.diff(self.age.cells), model.ageing_rate)
+        return self.stepper.stability_limit / bound if bound else math.inf
+
     def scheme(self, direction: str) -> Any:
         """The scheme in ``"opinion"`` or ``"age"``, or the stepper for ``"time"``."""
         return self.stepper if direction == "time" else getattr(self, direction)
@@ -171,6 +187,11 @@ class Numerics:
 def left_open(choice: object) -> bool:
     """Whether an ``opinion=`` or ``age=`` option leaves the cells to femage."""
     return getattr(choice, "cells", choice) is None
+
+
+def open_meshes(opinion: object, age: object) -> tuple[str, ...]:
+    """The names of those of the two options that leave the cells to femage."""
+    return tuple(name for name, given in (("opinion", opinion), ("age", age)) if left_open(given))
 
 
 def _require_solvable(model: Model) -> None:

@@ -3,8 +3,6 @@
 from collections.abc import Callable, Mapping
 from typing import Any, Protocol, runtime_checkable
 
-from femage.solvers.trajectory import Recorder
-
 #: Numbers and arrays by name: all that one attempt at a run knows between two time steps.
 Checkpoint = Mapping[str, Any]
 
@@ -22,6 +20,3 @@ class Resumable(Protocol):
 
     def offer(self, checkpoint: Callable[[], Checkpoint]) -> None:
         """Called after each step, to keep a new checkpoint now and then."""
-
-    def for_comparison(self) -> Recorder:
-        """A recorder for runs of which only the last frame is needed."""

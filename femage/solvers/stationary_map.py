@@ -6,7 +6,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from femage.errors import InputError
-from femage.linalg.system import Solve
+from femage.linalg.system import Solve, System
 from femage.model.functions import UserFunction
 from femage.model.model import Model
 from femage.polynomials.arrays import Array
@@ -41,16 +41,16 @@ class StationaryMap:
         _require_steady_problem(model)
         self._on = on = Discretisation(model, self.numerics)
         self.opinion_space = on.opinion_space
-        gain: Array = np.zeros((on.opinion_space.size, on.age_space.size))
+        self._factors = on.interaction.factors(on.one_generation, on.stationary, 0.0)
+        self._gain = np.outer(on.births(), on.ageing.inflow)
         if source is not None:
             gain = on.project_source(UserFunction.of("source", source, "a, x", signed=True))
-        births = on.transport.steady_births(on.opinion_space.weights @ gain)
-        self._gain = gain + np.outer(on.newborn(), births * on.transport.inflow)
+            self._gain = gain + on.replacement.steady(on.opinion_space.weights @ gain) * self._gain
 
     @property
     def rank(self) -> int:
         """The number of densities λ."""
-        return self._on.kernel.rank
+        return self._factors.rank
 
     def __call__(self, heard: Callable[..., Any]) -> OpinionDensity:
         """F(λ) for a function λ of x, which is used as given. The kernel must have rank 1."""
@@ -73,19 +73,20 @@ class StationaryMap:
                 given = UserFunction.of("guess", density, "x", "a, x")
                 given.probe(self.model.parts.spans)
             density = self.model.parts.population(given)
-        return self._on.project(density) @ self._on.kernel.speakers
+        return self._on.project(density) @ self._on.interaction.kernel.speakers
 
     def apply(self, heard: Array) -> Array:
         """F(λ)."""
-        return self._march(self._on.drift(heard))[0] @ self._on.kernel.speakers
+        return self._march(self._drift(heard))[0] @ self._factors.speakers
 
     def state(self, heard: Array) -> State:
         """The density ρ that lives under the drift of λ."""
-        return self._on.state(self._march(self._on.drift(heard))[0])
+        on = self._on
+        return on.state(self._march(self._drift(heard))[0], on.one_generation, on.stationary, 0.0)
 
     def linearise(self, heard: Array) -> tuple[Array, Callable[[Array], Array]]:
         """F(λ), and its derivative there as a function of the direction. They share one LU."""
-        drift, speakers = self._on.drift(heard), self._on.kernel.speakers
+        drift, speakers = self._drift(heard), self._factors.speakers
         u, solve = self._march(drift)
         defect = self._defect(drift, u)
         return u @ speakers, lambda direction: solve(defect(direction)) @ speakers
@@ -95,15 +96,22 @@ class StationaryMap:
         weights = self.opinion_space.weights
         return float((weights @ np.abs(image - heard)).max() / (np.abs(weights @ image).max() or 1))
 
+    def _drift(self, heard: Array) -> Array:
+        return self._on.interaction.drift(heard, self._factors)
+
+    def _system(self, drift: Array, shift: float) -> System:
+        on = self._on
+        return on.system(drift, shift, 1.0, on.age_space.size, on.ageing.coupling)
+
     def _defect(self, drift: Array, u: Array) -> Callable[[Array], Array]:
         """Maps a change of λ to the load that it puts on the solution ``u`` under ``drift``."""
         on = self._on
-        lived = u @ on.transport.loss.T - self._gain
+        lived = u @ on.ageing.loss.T - self._gain
         # A flat state has no drift but rounding, and a step that small would be lost in diffusion.
         scale = max(np.abs(drift).max(), self.model.diffusion / on.opinion_space.widths.max())
 
         def defect(direction: Array) -> Array:
-            change = on.drift(direction)
+            change = self._drift(direction)
             # A central difference of the matrices alone, which is exact for Galerkin.
             step = 1e-5 * scale / (np.abs(change).max() or 1)
             above, below = (on.assembler.matrices(drift + s * change) for s in (step, -step))
@@ -116,7 +124,7 @@ class StationaryMap:
         return defect
 
     def _march(self, drift: Array) -> tuple[Array, Solve]:
-        system = self._on.system(drift, shift=0.0, dt=1.0, coupled=True)
+        system = self._system(drift, shift=0.0)
         solve = self._on.prepare(system)
         return solve(system.pattern.multiply(system.mass, self._gain)), solve
 

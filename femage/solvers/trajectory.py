@@ -16,6 +16,9 @@ from femage.solution.state import State
 from femage.solvers.march import March
 from femage.solvers.numerics import Numerics
 
+ALL_FRAMES = "every age from 1% of the range up, in every frame after the first"
+LAST_FRAME = "every age from 1% of the range up, in the last frame"
+
 
 class StopRun(Exception):
     """Raised by a recorder to end a run, without ``tol``, at the frame that it has just kept."""
@@ -48,8 +51,11 @@ class Trajectory:
         rejected_steps: The number of steps that were tried and found too long.
         seconds: The time that the solve took.
         warnings: What looked under-resolved.
-        error_estimate: With ``tol``, the estimated L1 error of the final state; else None.
+        error_estimate: The estimated largest L1 error of P and of ρ(a, ·), from a run on other
+            meshes. None for one bare solve on given meshes.
         source: The source term, if there was one.
+        events: The times that were listed as events.
+        error_scope: The ages and frames that ``error_estimate`` covers, in words.
     """
 
     model: Model
@@ -62,6 +68,8 @@ class Trajectory:
     warnings: tuple[str, ...] = ()
     error_estimate: float | None = None
     source: UserFunction | None = field(default=None, kw_only=True)
+    events: tuple[float, ...] = field(default=(), kw_only=True)
+    error_scope: str = field(default=ALL_FRAMES, kw_only=True)
 
     def __repr__(self) -> str:
         return (
@@ -86,7 +94,7 @@ class Trajectory:
                 f"{self.times[-1]:g}"
             )
         before = self.frames[int(np.searchsorted(self.times, t)) - 1]
-        return March(self.model, self.numerics, before, self.source).advance(t)
+        return March(self.model, self.numerics, t, before, self.source, self.events).advance(t)
 
     def opinion_density(self, x: ArrayLike) -> Array:
         """P(t, x) at every output time, which is the first axis."""

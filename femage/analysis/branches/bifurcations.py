@@ -8,9 +8,10 @@ from functools import partial
 import numpy as np
 from scipy.optimize import brentq
 
+from femage.accuracy.estimate import IN_SPACE, Comparison
 from femage.analysis import symmetry
 from femage.analysis.branches.arclength import Point
-from femage.analysis.branches.spectrum import FLOOR, Eigenpair, finer, turnover
+from femage.analysis.branches.spectrum import FLOOR, Eigenpair, turnover
 from femage.errors import ConvergenceError
 from femage.model.model import Model
 from femage.polynomials.arrays import Array
@@ -120,7 +121,7 @@ class Segment:
             if pair.value.imag:
                 found.append(self._event(HOPF, share, growth, pair.value.imag))
             elif fold is None or abs(share - fold) > 100 * _SHARE_TOL:
-                mode = pair.mode.real @ point.mapping._on.kernel.speakers
+                mode = pair.mode.real @ point.mapping._on.interaction.kernel.speakers
                 breaks = _asymmetry(point, point.heard) < 0.01 and _asymmetry(point, mode) > 0.5
                 kind = SYMMETRY_BREAKING if breaks else BRANCH_POINT
                 found.append(self._event(kind, share, growth, mode=mode))
@@ -171,10 +172,11 @@ class Segment:
         )
 
     def _error(self, share: float, growth: Callable[[Point], float] | None) -> float:
-        """Twice the move of the point on finer meshes; ``growth`` vanishes there, if given."""
+        """From the move of the point on finer meshes; ``growth`` vanishes there, if given."""
         point = self._at(share)
+        finer = Comparison.of(point.mapping.model, self._corrector.numerics, IN_SPACE, finer=True)
         try:
-            fine = point.on(finer(point.mapping.model, self._corrector.numerics))
+            fine = point.on(finer.numerics)
             move = fine.value - point.value
             if growth is not None:
                 apart = (known for known in self._points if abs(known - share) > 10 * _SHARE_TOL)
@@ -182,7 +184,7 @@ class Segment:
                 move -= growth(fine) * (near.value - point.value) / (growth(near) - growth(point))
         except ConvergenceError:
             return math.inf
-        return 2 * abs(move) + 1e-6 * abs(point.value)
+        return finer.error(move) + 1e-6 * abs(point.value)
 
 
 def _ranked(point: Point, parity: str | None) -> list[Eigenpair]:

@@ -10,8 +10,7 @@ import numpy as np
 from tqdm import tqdm
 
 from femage import checks
-from femage.accuracy.error_control import DEFAULT_BUDGET, Tolerance
-from femage.accuracy.refiner import Refiner
+from femage.accuracy.controller import DEFAULT_BUDGET, Controller
 from femage.accuracy.resolution import warn
 from femage.accuracy.steady import SteadyOptions, steady_state
 from femage.analysis.branches.arclength import Corrector, Point
@@ -22,7 +21,7 @@ from femage.analysis.branches.walk import Step, Walk
 from femage.errors import ConvergenceError, ResolutionWarning
 from femage.model.model import Model
 from femage.solution.distance import distance
-from femage.solvers.numerics import left_open
+from femage.solvers.numerics import open_meshes
 
 MOST_POINTS = 2000
 
@@ -71,7 +70,7 @@ def continuation(
     family = Family.checked(model, parameter, to, back_to)
     most = checks.whole("max_points", max_points, most=MOST_POINTS)
     stability = checks.flag("stability", stability) | checks.flag("switch", switch)
-    walk = _walk(model, stability, max_step, options)
+    walk = _walk(stability, max_step, options)
     start, warnings = _start(family, to, guess, options)
     with tqdm(desc="continuation", unit=" points", disable=not progress, leave=False) as bar:
         branch, events = trace(walk, Step(start, [], warnings), most, bar.update)
@@ -104,7 +103,7 @@ def first_fold(
     """
     family = Family.checked(model, parameter, to, None)
     point = _start(family, to, guess, options)[0]
-    for step in islice(_walk(model, False, 0.3, options).steps(point), MOST_POINTS):
+    for step in islice(_walk(False, 0.3, options).steps(point), MOST_POINTS):
         point = step.point
         for event in step.events:
             if event.bifurcation.kind == FOLD:
@@ -116,14 +115,11 @@ def first_fold(
     )
 
 
-def _walk(model: Model, stability: bool, max_step: float, options: SteadyOptions) -> Walk:
+def _walk(stability: bool, max_step: float, options: SteadyOptions) -> Walk:
     tol, budget = options.get("tol"), options.get("max_unknowns", DEFAULT_BUDGET)
-    return Walk(
-        stability,
-        checks.positive("max_step", max_step),
-        Refiner(model, left_open(options.get("opinion")), left_open(options.get("age"))),
-        None if tol is None else Tolerance.checked(tol, budget),
-    )
+    meshes = open_meshes(options.get("opinion"), options.get("age"))
+    controller = Controller.checked(tol, budget, meshes or None)
+    return Walk(stability, checks.positive("max_step", max_step), controller)
 
 
 def _start(

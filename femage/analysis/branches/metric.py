@@ -20,7 +20,10 @@ class DriftMetric:
         pull = np.sqrt((model.parts.interaction(r) * r) ** 2 @ weights)
         loudness = np.linalg.norm(on.opinion_space.weights @ mapping.heard())
         shares = on.opinion_space.widths[:, None, None] / on.assembler.unit_points.size
-        self._drift, self._weights = on._drift, 2 * np.sqrt(shares) / (pull * loudness or 1)
+        self._drift, self._weights = (
+            on.interaction.pull,
+            2 * np.sqrt(shares) / (pull * loudness or 1),
+        )
 
     def __call__(self, change: Array) -> Array:
         """``change`` as a vector whose ordinary length is the measure."""

@@ -13,7 +13,7 @@ import numpy as np
 from tqdm import tqdm
 
 from femage import checks
-from femage.accuracy.error_control import DEFAULT_BUDGET, Tolerance
+from femage.accuracy.controller import DEFAULT_BUDGET, Controller
 from femage.accuracy.resolution import warn
 from femage.accuracy.steady import SteadyOptions, steady_state
 from femage.analysis import symmetry
@@ -123,8 +123,7 @@ def find_steady_states(
     total = len(guesses) + checks.whole("starts", starts, most=_MOST_STARTS)
     checks.flag("stability", stability)
     rng = np.random.default_rng(checks.whole("seed", seed, least=0))
-    if (tol := options.get("tol")) is not None:
-        Tolerance.checked(tol, options.get("max_unknowns", DEFAULT_BUDGET))
+    Controller.checked(options.get("tol"), options.get("max_unknowns", DEFAULT_BUDGET), None)
     space: Any = {k: v for k, v in options.items() if k not in ("tol", "max_unknowns")}
     mapping, rough = StationaryMap(model, **space), _Catalogue(model)
     own = [mapping.heard(g.state if isinstance(g, SteadyState) else g) for g in guesses]

@@ -4,7 +4,6 @@ Only perturbations that leave the age profile alone are considered. They leave t
 too, and they form an invariant subspace.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -17,9 +16,7 @@ from femage.errors import ConvergenceError
 from femage.model.model import Model
 from femage.model.scales import Scales
 from femage.polynomials.arrays import Array, ComplexArray
-from femage.polynomials.meshes import equidistribute
 from femage.polynomials.quadrature import composite
-from femage.solvers.numerics import Numerics
 from femage.solvers.stationary_map import StationaryMap
 
 #: Modes that shrink by more than exp(-FLOOR) in a mean lifetime are not sought. Without feedback
@@ -47,18 +44,6 @@ def turnover(model: Model) -> float:
     """One over the mean lifetime: the rate against which growth rates are measured."""
     a, weights = composite(model.parts.survival.panels)
     return float(model.ageing_rate / (model.survival(a) @ weights))
-
-
-def finer(model: Model, numerics: Numerics) -> Numerics:
-    """Half as many cells again in opinion and in age: the meshes on which results are checked."""
-    opinion, age = (
-        equidistribute(edges, np.diff(edges), fixed, math.ceil(1.5 * (edges.size - 1)))
-        for edges, fixed in (
-            (np.array(numerics.opinion.cells), ()),
-            (np.array(numerics.age.cells), model.parts.age_jumps),
-        )
-    )
-    return numerics.remeshed(opinion, age)
 
 
 def rightmost(
@@ -103,7 +88,7 @@ def rightmost(
         found = found[: count + linear.can_turn + sum(ritz[0].real > 0 for ritz in found)]
         if all(converged for _, converged, _, _ in found):
             pairs = [
-                Eigenpair(value, linear.nodal(searches[parity].vector(coordinates)), parity)
+                Eigenpair(value, linear.density(searches[parity].vector(coordinates)), parity)
                 for value, _, parity, coordinates in found
             ]
             return linear.name_translation(_distinct(pairs, 10 * accuracy * slow), slow)
@@ -127,13 +112,14 @@ class _Linearised:
 
     def __init__(self, mapping: StationaryMap, heard: Array, shift: float, accuracy: float) -> None:
         on, model = mapping._on, mapping.model
-        self._space, self._speakers = on.opinion_space, on.kernel.speakers
+        self._space, self._speakers = on.opinion_space, mapping._factors.speakers
         self._scale = np.sqrt(np.outer(self._space.weights, on.age_space.weights))
         self._accuracy, self._heard_shape = accuracy, heard.shape
 
-        drift, u = on.drift(heard), mapping.state(heard).coefficients
+        self._people = on.people
+        drift, u = mapping._drift(heard), mapping.state(heard).coefficients / self._people
         self._defect = mapping._defect(drift, u)
-        system = on.system(drift, shift, dt=1.0, coupled=True)
+        system = mapping._system(drift, shift)
         self._frozen = on.prepare(system)
         self._mass: Callable[[Array], Array] = partial(system.pattern.multiply, system.mass)
         self._feedback = Recycler(lambda change: change - self._echo(change), heard.size)
@@ -158,6 +144,10 @@ class _Linearised:
         """``vector`` as values with axes (opinion, age)."""
         return vector.reshape(self._scale.shape) / self._scale
 
+    def density(self, vector: np.ndarray) -> np.ndarray:
+        """``vector``, which changes the opinions given age, as a change of ρ."""
+        return self.nodal(vector) * self._people
+
     def resolve(self, vector: Array) -> Array:
         """(p - J)⁻¹ ``vector``: a solve under the frozen drift, and then the feedback through λ."""
         direct = self._frozen(self._mass(self.nodal(vector)))
@@ -177,6 +167,7 @@ class _Linearised:
         if self._turning is None:
             return pairs
         along = self._scale * self._turning / np.linalg.norm(self._scale * self._turning)
+        along /= self._people
         alike = [pair for pair in pairs if abs(np.vdot(along, self._scale * pair.mode)) > 0.9]
         neutral = min(alike, key=lambda pair: abs(pair.value), default=None)
         return [

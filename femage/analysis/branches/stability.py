@@ -7,11 +7,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from femage import checks
+from femage.accuracy.estimate import IN_SPACE, Comparison
 from femage.accuracy.resolution import warn
 from femage.analysis.branches.arclength import settled
-from femage.analysis.branches.spectrum import FLOOR, Eigenpair, finer, rightmost, turnover
+from femage.analysis.branches.spectrum import FLOOR, Eigenpair, rightmost, turnover
 from femage.errors import ConvergenceError, InputError
 from femage.solution.state import State
+from femage.solvers.numerics import Numerics
 from femage.solvers.stationary_map import StationaryMap
 from femage.solvers.steady import SteadyState
 
@@ -28,7 +30,7 @@ class Mode:
     Attributes:
         eigenvalue: The growth rate, plus i times the angular frequency. Of a complex pair this
             is the upper one.
-        error_estimate: Twice the distance by which it moves on finer meshes.
+        error_estimate: Its error, judged by how far it moves on finer meshes.
         parity: ``"even"`` or ``"odd"`` about a symmetric state, else ``"none"``. The neutral
             mode that turns a pattern round a circle of opinions is ``"translation"``.
         real: The mode's real part. It has no mass at any age. The mode's L1 norm is 1.
@@ -117,11 +119,12 @@ def stability(steady: SteadyState, count: int = 4) -> Stability:
             "femage.steady_state(model, guess=...)"
         )
     count = checks.whole("count", count, most=_MOST_MODES)
-    slow, (found, checked) = turnover(steady.model), _on_two_meshes(steady, count)
+    finer = Comparison.of(steady.model, steady.numerics, IN_SPACE, finer=True)
+    slow, (found, checked) = turnover(steady.model), _on_two_meshes(steady, finer.numerics, count)
     modes, discarded = [], []
     for pair in found:
         if (move := _move(pair, checked)) <= _CONFIRMED * (abs(pair.value) + slow):
-            modes.append(_mode(pair, 2 * move + 10 * _ACCURACY * slow, steady.state))
+            modes.append(_mode(pair, finer.error(move) + 10 * _ACCURACY * slow, steady.state))
         else:
             discarded.append(pair.value)
     # The finer meshes may also hold a mode that these lack.
@@ -139,7 +142,9 @@ def stability(steady: SteadyState, count: int = 4) -> Stability:
     )
 
 
-def _on_two_meshes(steady: SteadyState, count: int) -> tuple[list[Eigenpair], list[Eigenpair]]:
+def _on_two_meshes(
+    steady: SteadyState, finer: Numerics, count: int
+) -> tuple[list[Eigenpair], list[Eigenpair]]:
     model = steady.model
     mapping = StationaryMap(model, **steady.numerics.space_options())
     heard = mapping.heard(steady.state)
@@ -149,7 +154,7 @@ def _on_two_meshes(steady: SteadyState, count: int) -> tuple[list[Eigenpair], li
             "residual_tol, and without a source"
         )
     try:
-        fine = settled(model, steady.state, finer(model, steady.numerics))
+        fine = settled(model, steady.state, finer)
     except ConvergenceError:
         raise ConvergenceError(
             "the steady state is not found again on finer meshes, so its stability cannot be "

@@ -1,19 +1,17 @@
 """Stepping along a branch: step control, the ends of the range, and refinement on the way."""
 
-import dataclasses
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from femage.accuracy.error_control import Tolerance, Trial
-from femage.accuracy.refiner import Refiner
-from femage.accuracy.resolution import complaints
+from femage.accuracy.controller import Controller, Trial
+from femage.accuracy.steady import estimated, local_complaints
 from femage.analysis.branches.arclength import Point
 from femage.analysis.branches.bifurcations import Event, Segment
 from femage.errors import ConvergenceError
 from femage.model.model import Model
-from femage.solution.indicators import Indicators
+from femage.solution.state import State
 from femage.solvers.numerics import Numerics
 from femage.solvers.steady import SteadyState
 
@@ -37,14 +35,12 @@ class Walk:
     Attributes:
         stability: Whether to watch the eigenvalues.
         longest_step: The longest step in arclength.
-        refiner: Says which meshes may be refined.
-        tolerance: The error that every point must meet, if one was asked for.
+        controller: Refines the meshes at each point.
     """
 
     stability: bool
     longest_step: float
-    refiner: Refiner
-    tolerance: Tolerance | None
+    controller: Controller
 
     def steps(self, start: Point, singular: bool = False) -> Iterator[Step]:
         """The steps to the end of the range. A ``singular`` start is itself a bifurcation.
@@ -75,18 +71,14 @@ class Walk:
 
     def _resolved(self, point: Point) -> tuple[Point, tuple[str, ...]]:
         """``point`` on finer meshes if it needs them, and what still looks under-resolved."""
-        model, numerics = point.mapping.model, point.corrector.numerics
-        if self.tolerance is not None:
-            wanted = self.tolerance.reach(_Remeshing(point, model), numerics).numerics
-        else:
-            refiner = dataclasses.replace(self.refiner, model=model)
-            wanted = refiner.finer(numerics, Indicators.of(point.state)) or numerics
-        moved = _moved(point, wanted)
+        steady = self.controller.solve(_Remeshing(point), point.corrector.numerics)
+        moved = _moved(point, steady.numerics)
+        if self._signature(moved) == self._signature(point):
+            return moved, steady.warnings
         # A bifurcation between the two versions of the point would be lost: wait for a step.
-        point = moved if self._signature(moved) == self._signature(point) else point
-        if self.tolerance is not None:
-            return point, () if point is moved else ("tol is not met next to a bifurcation",)
-        return point, complaints(Indicators.of(point.state), point.corrector.numerics)
+        if self.controller.tol is not None:
+            return point, ("tol is not met next to a bifurcation",)
+        return point, local_complaints(point.state, point.corrector.numerics)
 
     def _signature(self, point: Point) -> tuple[bool, int]:
         return bool(point.tangent[-1] > 0), growing_modes(point) if self.stability else 0
@@ -125,14 +117,23 @@ def _moved(point: Point, numerics: Numerics) -> Point:
 
 @dataclass(frozen=True)
 class _Remeshing:
-    """One point of a branch, as a problem for error control."""
+    """One point of a branch, as a problem for the controller."""
 
     point: Point
-    model: Model
 
-    def candidate(self, numerics: Numerics) -> tuple[SteadyState, Trial]:
-        trial = self.check(numerics)
-        return SteadyState(self.model, numerics, trial.state, ()), trial
+    @property
+    def model(self) -> Model:
+        return self.point.mapping.model
 
-    def check(self, numerics: Numerics) -> Trial:
-        return Trial(_moved(self.point, numerics).state)
+    def solve(self, numerics: Numerics) -> SteadyState:
+        state = self._state(numerics)
+        return SteadyState(
+            self.model, numerics, state, (), warnings=local_complaints(state, numerics)
+        )
+
+    def trial(self, numerics: Numerics, will_refine: Callable[[Trial], bool]) -> Trial[SteadyState]:
+        steady = self.solve(numerics)
+        return Trial(numerics, steady, estimated(self.model, numerics, steady.state, self._state))
+
+    def _state(self, numerics: Numerics) -> State:
+        return _moved(self.point, numerics).state

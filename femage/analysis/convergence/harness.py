@@ -13,7 +13,6 @@ import numpy as np
 from tqdm import tqdm
 
 from femage import checks
-from femage.accuracy.steady import Search
 from femage.age.space import AgeSpace
 from femage.analysis.convergence.ladder import Ladder, checked_directions, declared_order
 from femage.analysis.convergence.manufactured import manufacture
@@ -28,7 +27,7 @@ from femage.polynomials.arrays import Array, Function
 from femage.solution.state import State
 from femage.solvers.march import March
 from femage.solvers.numerics import Numerics, Options, left_open
-from femage.solvers.steady import SteadyState
+from femage.solvers.steady import Search, SteadyState
 
 _MOST_LEVELS = 24
 
@@ -143,15 +142,14 @@ def _runs(
     ladder: Ladder, meshes: list[Numerics], t_end: float, source: Callable[..., Any] | None
 ) -> list[Callable[[], _Solution]]:
     forcing = None if source is None else UserFunction.of("source", source, "t, a, x", signed=True)
-    start = partial(March, ladder.model, source=forcing)
+    start = partial(March, ladder.model, t_end=t_end, source=forcing)
     pilot = start(meshes[0])
-    pilot.require_affordable(t_end)
     if meshes[0].dt is None:
         pilot.advance(t_end)
-        stable = [t_end / start(numerics).stable_dt for numerics in meshes]
+        stable = [t_end / numerics.stable_dt(ladder.model) for numerics in meshes]
         steps = max(pilot.steps, ladder.fewest_steps(stable))
     else:
-        pilot.step_towards(t_end)  # loads the compiled code before any clock runs
+        pilot.step()  # loads the compiled code before any clock runs
         steps = math.ceil(t_end / meshes[0].dt - 1e-9)
 
     def solve(numerics: Numerics) -> _Solution:
@@ -162,7 +160,7 @@ def _runs(
         dataclasses.replace(numerics, dt=t_end / ladder.steps(steps, level))
         for level, numerics in enumerate(meshes)
     ]
-    start(meshes[-1]).require_affordable(t_end)  # an unstable dt is refused before the long work
+    start(meshes[-1])  # an unstable dt is refused before the long work
     return [partial(solve, numerics) for numerics in meshes]
 
 

@@ -147,7 +147,7 @@ def _complaints(summit: search.Summit) -> tuple[str, ...]:
         return ()
     opinion, age = summit.likelihood.numerics.cells
     return (
-        f"under-resolved fit: with twice the cells the log-likelihood changes by "
+        f"under-resolved fit: the meshes leave the log-likelihood off by about "
         f"{summit.mesh_error:.2g}, at the estimate or at an interval's end; refine with "
         f"opinion={2 * opinion} and age={2 * age}, or keep the noise from getting so small",
     )

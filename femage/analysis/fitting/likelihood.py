@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import LinearConstraint, minimize
 
-from femage.accuracy.steady import Search
 from femage.analysis.fitting.answers import Answers
 from femage.analysis.fitting.parameters import Parameters
 from femage.errors import ConvergenceError
 from femage.polynomials.arrays import Array
 from femage.solution.state import State
 from femage.solvers.numerics import Numerics
+from femage.solvers.steady import Search
 
 #: Gains in log-likelihood below this are not worth a new search.
 NEGLIGIBLE = 0.02

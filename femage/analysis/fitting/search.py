@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from scipy.stats import qmc
 
+from femage.accuracy.estimate import IN_SPACE, Comparison
 from femage.analysis.fitting.intervals import Walk, walk
 from femage.analysis.fitting.likelihood import NEGLIGIBLE, Candidate, Likelihood
 from femage.errors import ConvergenceError
 from femage.polynomials.arrays import Array
-from femage.polynomials.meshes import subdivided
 from femage.solution.distance import distance
 
-#: The most that halving the cells may change a log-likelihood by.
+#: The largest error that the meshes may leave in a log-likelihood.
 RESOLVED = 0.1
 
 _MOST_ROUNDS = 8
@@ -37,8 +37,7 @@ class Summit:
         covariance: The inverse information there, for the parameters' logarithms.
         walks: The lower and upper side of each parameter's profile.
         rivals: Other steady states at the same parameters.
-        mesh_error: What halving the cells does to the log-likelihood, at the maximum or at the
-            intervals' ends.
+        mesh_error: The meshes' error in the log-likelihood, at the maximum or the intervals' ends.
     """
 
     likelihood: Likelihood
@@ -129,27 +128,31 @@ def _highest(candidates: list[Candidate]) -> Candidate:
     return max(candidates, key=lambda candidate: candidate.score)
 
 
-def _halved(likelihood: Likelihood, opinion: bool, age: bool) -> Likelihood:
-    numerics = likelihood.numerics
-    edges = subdivided(numerics.opinion.cells, 1 + opinion), subdivided(numerics.age.cells, 1 + age)
-    return dataclasses.replace(likelihood, numerics=numerics.remeshed(*edges))
+def _finer(likelihood: Likelihood, here: Candidate, meshes: tuple[str, ...]) -> Comparison:
+    model = likelihood.parameters.at(here.point)
+    return Comparison.of(model, likelihood.numerics, meshes, finer=True)
 
 
 def _mesh_error(
-    likelihood: Likelihood, here: Candidate, opinion: bool = True, age: bool = True
+    likelihood: Likelihood, here: Candidate, meshes: tuple[str, ...] = IN_SPACE
 ) -> float:
-    finer = _halved(likelihood, opinion, age).attempt(here.point, here.state)
-    return np.inf if finer is None else abs(finer.score - here.score)
+    finer = _finer(likelihood, here, meshes)
+    other = dataclasses.replace(likelihood, numerics=finer.numerics).attempt(here.point, here.state)
+    return np.inf if other is None else finer.error(other.score - here.score)
 
 
 def _refined(
     likelihood: Likelihood, here: Candidate, refinable: tuple[bool, bool]
 ) -> Likelihood | None:
-    """With the cells halved where that matters and is allowed; None if nowhere."""
-    opinion = refinable[0] and _mesh_error(likelihood, here, age=False) > RESOLVED / 3
-    age = refinable[1] and _mesh_error(likelihood, here, opinion=False) > RESOLVED / 3
-    finer = _halved(likelihood, opinion, age)
-    return finer if (opinion or age) and finer.numerics.unknowns <= _MOST_UNKNOWNS else None
+    """With more cells where that matters and is allowed; None if nowhere."""
+    meshes = tuple(
+        name
+        for name, is_open in zip(IN_SPACE, refinable, strict=True)
+        if is_open and _mesh_error(likelihood, here, (name,)) > RESOLVED / 3
+    )
+    if not meshes or (finer := _finer(likelihood, here, meshes).numerics).unknowns > _MOST_UNKNOWNS:
+        return None
+    return dataclasses.replace(likelihood, numerics=finer)
 
 
 def _rivals(likelihood: Likelihood, best: Candidate, guess: Any) -> list[Candidate]:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from femage import checks, limits
+from femage.accuracy.estimate import Comparison
 from femage.accuracy.evolve import evolve
 from femage.accuracy.resolution import warn
 from femage.analysis.long_time.history import History, moments
@@ -26,7 +27,6 @@ from femage.solvers.numerics import Numerics
 from femage.solvers.trajectory import Trajectory
 
 _FRAMES_PER_CONTRACTION, _FRAMES_PER_LIFE, _FEWEST_PLANNED = 2.5, 32, 400
-_COARSENING = 4 / 3
 _GOLDEN = (math.sqrt(5) - 1) / 2  # the share of a gap that no rhythm keeps step with
 
 
@@ -106,7 +106,7 @@ def behaviour(
         seen.begin(run.numerics)
         for frame in run.frames:
             seen.record(frame)
-        options = {"start": run.frames[0], "source": run.source}
+        options = {"start": run.frames[0], "source": run.source, "events": run.events}
     elif isinstance(subject, Model):
         run, seen = _observe(subject, checks.positive("t_end", t_end), stop_early, options)
     else:
@@ -192,19 +192,13 @@ def _misses_motion(run: Trajectory, history: History, verdict: Verdict) -> bool:
 
 def _mesh_error(run: Trajectory, history: History, period: float, options: dict[str, Any]) -> float:
     """The period's error from the meshes and steps, by a coarser run; infinite if that has none."""
-    numerics = run.numerics
-    coarser = dataclasses.replace(
-        numerics.scaled(run.model, 1 / _COARSENING, 1 / _COARSENING),
-        step_tol=numerics.step_tol * _COARSENING**numerics.stepper.order,
-        dt=numerics.dt and numerics.dt * 1.2,  # less than the cells grow, so that it stays stable
-    )
-    again = {name: options.get(name) for name in ("start", "source")} | coarser.options()
+    coarser = Comparison.of(run.model, run.numerics)
+    again = {name: options.get(name) for name in ("start", "source", "events")}
+    again |= coarser.numerics.options()
     frames = min(int(1.25 * history.times.size), limits.MAX_FRAMES)
     t_end = history.end + history.duration / 4
     try:
         cycle = _observe(run.model, t_end, True, again | {"frames": frames})[1].verdict().cycle
     except FemageError:
         return math.inf
-    # Were the order as low as 2, the error would be 1.3 times the change; were it 1, 3 times.
-    order = min(numerics.opinion.order, numerics.age.order, numerics.stepper.order, 2)
-    return 2 * abs(cycle.period - period) / (_COARSENING**order - 1) if cycle else math.inf
+    return coarser.error(cycle.period - period) if cycle else math.inf

@@ -1,12 +1,12 @@
 """The PDE's side of the comparison, solved as accurately as the particles can notice."""
 
-import dataclasses
 import math
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
+from femage.accuracy.estimate import Comparison
 from femage.accuracy.run import Run
 from femage.analysis.histograms import bin_masses
 from femage.analysis.mean_field import statistics
@@ -15,13 +15,13 @@ from femage.model.model import Model
 from femage.polynomials.arrays import Array
 from femage.polynomials.meshes import subdivided
 from femage.solution.state import State
-from femage.solvers.numerics import Numerics, SpaceOptions, left_open
+from femage.solvers.numerics import Numerics, SpaceOptions, open_meshes
 
 #: The PDE's error may be this share of the sampling error of independent opinions.
 ACCURACY = 0.3
 
 _FEWEST_BINS, _BINS_PER_NODE = 2048, 4
-_MOST_REFINEMENTS = 2
+_MOST_REFINEMENTS = 3
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Reference:
     def solve(
         cls, model: Model, t_end: float, numerics: Numerics, bands: int | Array, progress: bool
     ) -> "Reference":
-        """Solve on the meshes as they are: a jump between cohorts hardly shows in an age band."""
+        """Solve on the meshes as they are: age bands seldom show what finer ones would add."""
         state = _final(model, t_end, numerics, progress)
         space = state.opinion_space
         parts = max(_BINS_PER_NODE * space.degree, math.ceil(_FEWEST_BINS / space.cells))
@@ -48,26 +48,18 @@ class Reference:
     def checked(
         self, model: Model, n: int, options: SpaceOptions, progress: bool
     ) -> tuple["Reference", Array, bool]:
-        """This or a finer solution, its error in each group, and whether ``n`` could notice it.
-
-        The error is the distance from a solution with half the cells, so it errs on the high side.
-        """
-        best, coarser, t_end = self, None, self.state.time
-        with suppress(ConvergenceError):
-            coarser = _final(model, t_end, _coarsened(model, self.numerics), False)
-        opinion, age = (left_open(options.get(name)) for name in ("opinion", "age"))
-        for left in reversed(range(_MOST_REFINEMENTS * (opinion or age) + 1)):
-            errors = best._distances(coarser, model.periodic)
+        """This or a finer solution, its error in each group, and whether ``n`` could notice it."""
+        best, t_end = self, self.state.time
+        meshes = open_meshes(options.get("opinion"), options.get("age"))
+        for left in reversed(range(_MOST_REFINEMENTS * bool(meshes) + 1)):
+            comparison, other = Comparison.of(model, best.numerics), None
+            with suppress(ConvergenceError):
+                other = _final(model, t_end, comparison.numerics, False)
+            errors = comparison.factor * best._distances(other, model.periodic)
             noticed = bool((errors > ACCURACY * best._sampling_errors(n)).any())
             if not (noticed and left):
                 break
-            cells = best.numerics.opinion.cells, best.numerics.age.cells
-            finer = best.numerics.remeshed(*map(subdivided, cells, (1 + opinion, 1 + age)))
-            finer = dataclasses.replace(finer, step_tol=finer.step_tol / 4)
-            if opinion and age:
-                coarser = best.state
-            else:  # the given mesh must stay in the estimate
-                coarser = _final(model, t_end, _coarsened(model, finer), False)
+            finer = Comparison.of(model, best.numerics, (*meshes, "time"), finer=True).numerics
             best = Reference.solve(model, t_end, finer, self.age_edges, progress)
         return best, errors, noticed
 
@@ -86,13 +78,6 @@ class Reference:
 
 def _final(model: Model, t_end: float, numerics: Numerics, progress: bool) -> State:
     return Run(model, np.unique([0.0, t_end]), progress=progress).solve(numerics).final
-
-
-def _coarsened(model: Model, numerics: Numerics) -> Numerics:
-    cells = numerics.opinion.cells, numerics.age.cells
-    halved = numerics.remeshed(*(np.union1d(edges[::2], edges[-1]) for edges in cells))
-    # Choosing again puts back the age edges on the jumps of M and d.
-    return Numerics.choose(model, **halved.space_options(), step_tol=4 * numerics.step_tol)
 
 
 def _age_edges(state: State, bands: int | Array) -> Array:

@@ -1,0 +1,246 @@
+"""The one controller: it solves, estimates the error, and refines where the error comes from."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
+
+import numpy as np
+
+from femage import checks, limits
+from femage.accuracy.estimate import DIRECTIONS, IN_SPACE, RATIO, Estimate
+from femage.accuracy.refinement import refined
+from femage.accuracy.resolution import complaints
+from femage.errors import ConvergenceError, InputError
+from femage.model.model import Model
+from femage.polynomials.arrays import Array
+from femage.solvers.numerics import Numerics
+
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
+DEFAULT_BUDGET = 1_000_000
+DEFAULT_AIM = 1e-3
+TIGHTEST = 1e-8  # age kernels are compressed to this
+
+Result = TypeVar("Result", bound="DataclassInstance", covariant=True)
+
+
+@dataclass(frozen=True)
+class Trial(Generic[Result]):
+    """One solve with its comparison.
+
+    Attributes:
+        numerics: How it was solved.
+        result: The solution; None for a run that is not at its end.
+        estimate: Its error so far.
+        duration: The length of the whole run; 0 for a steady state.
+        mean_dt: The mean time step so far.
+    """
+
+    numerics: Numerics
+    result: Result | None
+    estimate: Estimate
+    duration: float = 0.0
+    mean_dt: float = math.inf
+
+
+class Problem(Protocol[Result]):
+    """A steady or time-dependent problem."""
+
+    @property
+    def model(self) -> Model: ...
+
+    def solve(self, numerics: Numerics) -> Result:
+        """One bare solve, whose warnings rest on local indicators."""
+
+    def trial(self, numerics: Numerics, will_refine: Callable[[Trial], bool]) -> Trial[Result]:
+        """A solve and its estimate. A run may stop early once ``will_refine`` says so."""
+
+
+@dataclass(frozen=True)
+class Controller:
+    """Refines until the estimated error is small enough.
+
+    Attributes:
+        tol: The error that must not be passed. None aims at 1e-3, as far as that is affordable.
+        free: The directions that may be refined. None makes one bare solve, with no estimate.
+        max_unknowns: The most unknowns that a solution may have.
+        margin: The share of ``tol`` that an estimate may reach, as the error may be twice as large.
+        reserve: A refinement aims at this share of what is accepted, so that one is enough.
+        explained: Local signs that reach this share of the error say where to refine. If none
+            does, the error has built up over time, and all directions are refined.
+        most_growth: The most that one round multiplies the cells or steps of a direction by.
+        most_rounds: The most solves.
+        work: Without ``tol``, the most unknowns times time steps to refine to.
+        work_per_lifetime: As much is allowed against local errors, if that is more, so that a
+            long run gets the meshes of a short one.
+        regrade: Gives the opinion edges on which a solution's error in opinion should change by a
+            factor. Default: the mesh keeps its grading.
+    """
+
+    tol: float | None = None
+    free: tuple[str, ...] | None = DIRECTIONS
+    max_unknowns: int = DEFAULT_BUDGET
+    margin: float = 0.5
+    reserve: float = 0.6
+    explained: float = 0.3
+    most_growth: float = 3.0
+    most_rounds: int = 10
+    work: float = 2.5e8
+    work_per_lifetime: float = 6e7
+    regrade: Callable[[Any, float], Array] | None = None
+
+    @classmethod
+    def checked(
+        cls, tol: float | None, max_unknowns: int, free: tuple[str, ...] | None
+    ) -> "Controller":
+        """The controller for a user's options. With ``tol``, given meshes are the first ones."""
+        if tol is not None and checks.positive("tol", tol) < TIGHTEST:
+            raise InputError(f"tol = {tol:g} is too tight; give {TIGHTEST:g} or more")
+        most = checks.whole("max_unknowns", max_unknowns, most=limits.MAX_UNKNOWNS // 2)
+        return cls(tol, free if tol is None else DIRECTIONS, most)
+
+    @property
+    def accepted(self) -> float:
+        """The largest estimate that needs no refinement."""
+        return DEFAULT_AIM if self.tol is None else self.margin * self.tol
+
+    def first(self, model: Model, numerics: Numerics, meshes: tuple[str, ...]) -> Numerics:
+        """``numerics`` with its open ``meshes``, which suit the default aim, suited to ``tol``."""
+        excess = DEFAULT_AIM / self.accepted
+        growth = {name: excess ** (1 / numerics.scheme(name).order) for name in meshes}
+        return numerics.scaled(model, **{n: float(np.clip(g, 0.6, 2)) for n, g in growth.items()})
+
+    def solve(self, problem: Problem[Result], numerics: Numerics) -> Result:
+        """A solution that carries its estimated error, unless the solve is a bare one.
+
+        Raises:
+            ConvergenceError: ``tol`` was not reached.
+        """
+        if self.free is None:
+            return problem.solve(numerics)
+        model, earlier = problem.model, list[float]()
+        propose = partial(self._next, model, earlier)
+        outcome: Numerics | str = self._within_budget(model, numerics) if self.tol else numerics
+        while isinstance(outcome, Numerics):
+            trial = problem.trial(outcome, lambda so_far: isinstance(propose(so_far), Numerics))
+            outcome = propose(trial)
+            # A run that was cut short has not shown its whole error.
+            earlier.append(math.nan if trial.result is None else trial.estimate.error)
+        error, shares = trial.estimate.error, self._shares(trial)
+        if self.tol and not error <= self.accepted:
+            worst = max(shares, key=lambda name: np.max(shares[name]))
+            source = f", most of it from {worst}" if self._is_local(trial) else ""
+            raise ConvergenceError(
+                f"tol = {self.tol:g} cannot be assured (the estimated error is {error:.1e}"
+                f"{source}): {outcome}",
+                [each for each in earlier if not math.isnan(each)],
+            )
+        assert trial.result is not None
+        warnings = () if self.tol else complaints(error, shares, trial.numerics)
+        return dataclasses.replace(trial.result, error_estimate=error, warnings=warnings)
+
+    def _next(self, model: Model, earlier: list[float], trial: Trial) -> Numerics | str:
+        """The numerics to try after ``trial``, or the reason why there are none."""
+        numerics, error, free = trial.numerics, trial.estimate.error, self.free or ()
+        if error <= self.accepted:
+            return "it is met"
+        stalled = len(earlier) > 2 and error > 0.7 * earlier[-3]
+        lost_twice = math.isinf(error) and math.inf in earlier
+        if stalled or len(earlier) + 1 >= self.most_rounds or lost_twice or not free:
+            return (
+                "the error has stopped falling, as it does where a run is chaotic or a density "
+                "is singular; raise tol or shorten the run"
+            )
+        if math.isinf(error):  # the comparison failed; these meshes are the next one's comparison
+            growth = {n: np.array(RATIO) for n in self._shares(trial) if n in free}
+            return refined(model, numerics, growth, trial.mean_dt)
+        signs, shares = trial.estimate.signs, self._shares(trial)
+        if any(np.max(signs[name]) > self.explained * error for name in signs if name not in free):
+            return "a given mesh holds the error"
+        if self.tol and (obstacle := self._obstacle(numerics, shares)):
+            return obstacle
+        aim = self.reserve * self.accepted
+        # Coarse meshes do not show the full orders; the less so, the more rounds have failed.
+        caution = 1.25 + 0.25 * len(earlier)
+        growth = {
+            name: np.maximum(share / aim, 1) ** (caution / min(numerics.scheme(name).order, 7))
+            for name, share in shares.items()
+            if name in free and np.max(share) > aim
+        }
+        for power in (1, 0.7, 0.4) if growth else ():
+            tried = {name: np.minimum(g, self.most_growth) ** power for name, g in growth.items()}
+            finer = refined(model, numerics, tried, trial.mean_dt)
+            if self.regrade and "opinion" in growth:
+                finer = finer.remeshed(self.regrade(trial.result, aim / float(shares["opinion"])))
+            finer = self._within_budget(model, finer)
+            gains = "time" in growth or self.regrade or finer.unknowns > 1.02 * numerics.unknowns
+            if gains and (self.tol or self._affordable(model, finer, trial)):
+                return finer
+        return self._over_budget("more")
+
+    def _is_local(self, trial: Trial) -> bool:
+        largest = max(map(np.max, trial.estimate.signs.values()))
+        return bool(largest >= self.explained * trial.estimate.error > 0)
+
+    def _shares(self, trial: Trial) -> dict[str, Array | float]:
+        """The error that each direction is held to account for; in age, for each cell."""
+        error, signs = trial.estimate.error, trial.estimate.signs
+        if not self._is_local(trial):
+            return dict.fromkeys(DIRECTIONS if trial.duration else IN_SPACE, error)
+        scale = error / max(map(np.max, signs.values()))
+        return {name: scale * sign for name, sign in signs.items()}
+
+    def _obstacle(self, numerics: Numerics, shares: dict[str, Array | float]) -> str | None:
+        """Why ``tol`` is far out of reach even at the declared orders, if it is."""
+        needed = {
+            name: np.mean(np.maximum(share / self.accepted, 1) ** (1 / numerics.scheme(name).order))
+            for name, share in shares.items()
+        }
+        if needed.get("time", 1) > self.most_growth**5:
+            return (
+                f"it would take {needed['time']:.0e} times the time steps; raise tol, or take a "
+                "stepper of higher order"
+            )
+        unknowns = numerics.unknowns * needed["opinion"] * needed["age"]
+        if unknowns > self.most_growth * self.max_unknowns:
+            return self._over_budget(f"about {unknowns:.0e}")
+        return None
+
+    def _over_budget(self, needed: str) -> str:
+        return (
+            f"max_unknowns = {self.max_unknowns:,} does not suffice, and it would take {needed}; "
+            "raise tol or max_unknowns, or take schemes of higher order"
+        )
+
+    def _within_budget(self, model: Model, numerics: Numerics) -> Numerics:
+        """``numerics``, with fewer cells in the free directions if there are too many unknowns."""
+        free = [name for name in IN_SPACE if name in (self.free or ())]
+        while free and numerics.unknowns > self.max_unknowns:
+            shrink = (self.max_unknowns / numerics.unknowns) ** (1 / len(free))
+            cells = dict(zip(IN_SPACE, numerics.cells, strict=True))
+            factors = {name: max(1, int(cells[name] * shrink)) / cells[name] for name in free}
+            if (fewer := numerics.scaled(model, **factors)).unknowns == numerics.unknowns:
+                if self.tol is None:
+                    break
+                raise InputError(
+                    f"max_unknowns = {self.max_unknowns} is less than the coarsest mesh has; "
+                    f"give {fewer.unknowns} or more"
+                )
+            numerics = fewer
+        return numerics
+
+    def _affordable(self, model: Model, finer: Numerics, trial: Trial) -> bool:
+        dt = min(trial.mean_dt, finer.max_dt or math.inf)
+        cost = 1.0 if model.parts.ages_hear_alike else 3.0  # each age has its own matrices
+        if math.isinf(finer.stepper.stability_limit):
+            cost *= 5  # the ages are coupled in every solve
+        elif model.ageing_rate:
+            before, after = (np.diff(each.age.cells).min() for each in (trial.numerics, finer))
+            dt = min(dt, trial.mean_dt * after / before)
+        lifetimes = trial.duration / model.parts.lifetime if self._is_local(trial) else 0
+        allowed = max(self.work, self.work_per_lifetime * lifetimes)
+        return bool(cost * finer.unknowns * trial.duration / dt <= allowed)

@@ -1,0 +1,146 @@
+"""The one error estimate: the change when every direction is resolved otherwise by one ratio."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from femage.accuracy.indicators import age_errors, opinion_errors
+from femage.model.model import Model
+from femage.polynomials.arrays import Array
+from femage.polynomials.meshes import equidistribute
+from femage.polynomials.quadrature import composite, merged
+from femage.solution.distance import Gauge, judged_ages
+from femage.solution.state import State
+from femage.solvers.numerics import Numerics
+
+DIRECTIONS = ("opinion", "age", "time")
+#: The directions of a steady problem.
+IN_SPACE = DIRECTIONS[:2]
+
+#: The ratio between the cells, and the time steps, of the two solutions that are compared.
+RATIO = 1.5
+#: Higher orders than this seldom show in full, so they are not relied on.
+TRUSTED_ORDER = 3
+#: The factor of safety of Roache's grid convergence index.
+SAFETY = 1.25
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Other numerics to solve with, and how the change that they bring measures the error.
+
+    Attributes:
+        numerics: The other numerics.
+        factor: The error is about this many times the change.
+    """
+
+    numerics: Numerics
+    factor: float
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        numerics: Numerics,
+        directions: tuple[str, ...] = DIRECTIONS,
+        finer: bool = False,
+    ) -> "Comparison":
+        """Coarser numerics, which cost about a third as much; or, if asked for, ``finer`` ones.
+
+        A lone cell between two edges that must stay cannot be coarsened, so it is halved.
+        """
+        edges, lone = {}, False
+        for name, fixed in (("opinion", ()), ("age", model.parts.age_jumps)):
+            if name in directions:
+                edges[name], halved = _other_edges(numerics.scheme(name).cells, fixed, finer)
+                lone |= halved
+        other = numerics.remeshed(**edges)
+        if "time" in directions:
+            other = other.with_longer_steps(1 / RATIO if finer else RATIO)
+            if other.dt is not None:
+                other = dataclasses.replace(other, dt=min(other.dt, other.stable_dt(model)))
+        gain = RATIO ** min(TRUSTED_ORDER, *(numerics.scheme(name).order for name in directions))
+        return cls(other, SAFETY * (gain if finer or lone else 1) / (gain - 1))
+
+    def error(self, change: complex) -> float:
+        """The estimated error of a quantity that differs by ``change`` between the two."""
+        return self.factor * abs(change)
+
+
+def _other_edges(cells: Array, fixed: Array | tuple[()], finer: bool) -> tuple[Array, bool]:
+    edges = np.array(cells)
+    stops = np.abs(edges[:, None] - merged(edges[[0, -1]], fixed)).argmin(axis=0)
+    parts, lone = [], False
+    for first, last in pairwise(stops):
+        part, count = edges[first : last + 1], last - first
+        lone |= count == 1
+        wanted = math.ceil(count * RATIO) if finer or count == 1 else int(count / RATIO + 0.34)
+        parts.append(equidistribute(part, np.diff(part), cells=wanted))
+    return np.unique(np.concatenate(parts)), lone
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """An estimated error, and local signs of where it comes from, on the same scale.
+
+    Attributes:
+        error: The largest L1 error of P and of ρ(a, ·).
+        opinion: What the opinion mesh fails to resolve.
+        ages: Likewise for each cell of the age mesh.
+    """
+
+    error: float = 0.0
+    opinion: float = 0.0
+    ages: Array | float = 0.0
+
+    @property
+    def signs(self) -> dict[str, Array | float]:
+        """The local signs by direction."""
+        return {"opinion": self.opinion, "age": self.ages}
+
+    def worse(self, other: "Estimate") -> "Estimate":
+        """The larger of the two, part by part."""
+        pairs = zip(dataclasses.astuple(self), dataclasses.astuple(other), strict=True)
+        error, opinion, ages = (np.maximum(*pair) for pair in pairs)
+        return Estimate(float(error), float(opinion), ages)
+
+
+def indicated(state: State, numerics: Numerics, smooth_edges: Array) -> Estimate:
+    """What a bare solve shows of its error by itself: the local part, and only roughly."""
+    opinion = float(opinion_errors(state).sum(axis=0).max())
+    ages = np.zeros(numerics.cells[1])
+    ages[np.searchsorted(numerics.age.cells, smooth_edges)] = age_errors(state, smooth_edges)
+    ages[np.array(numerics.age.cells[1:]) <= judged_ages(state)[0, 0]] = 0
+    return Estimate(max(opinion, float(ages.max())), opinion, ages)
+
+
+class Estimator:
+    """Estimates the error of states on ``numerics`` from those of a ``comparison``."""
+
+    def __init__(self, numerics: Numerics, comparison: Comparison) -> None:
+        self._mesh, self._factor = np.array(numerics.age.cells), comparison.factor
+        self._gauge: Gauge | None = None
+
+    def __call__(self, state: State, other: State) -> Estimate:
+        coarse, fine = sorted((state, other), key=lambda each: each.opinion_space.size)
+        if self._gauge is None:
+            rule = composite(fine.opinion_space.edges, fine.opinion_space.degree + 2)
+            self._gauge = Gauge(state.opinion_space, other.opinion_space, rule)
+        gauge, ages = self._gauge, judged_ages(state, other)
+        changes, jumps = [gauge.of_everyone(state, other)], []
+        before = None
+        for pieces in gauge.differences(state, other, ages):
+            changes.append((np.abs(pieces) @ gauge.weights).max())
+            # True jumps cancel in the difference. Those that are left are the age scheme's.
+            ends = np.concatenate([pieces[:1, 0] if before is None else before, pieces[:-1, -1]])
+            jumps.append(np.abs(pieces[:, 0] - ends) @ gauge.weights)
+            before = pieces[-1:, -1]
+        by_cell = np.zeros(self._mesh.size - 1)
+        np.maximum.at(by_cell, np.searchsorted(self._mesh[1:-1], ages[:, 0]), np.hstack(jumps))
+        unresolved = float(opinion_errors(coarse).sum(axis=0).max())
+        return Estimate(
+            *(self._factor * part for part in (float(max(changes)), unresolved, by_cell))
+        )

@@ -1,0 +1,119 @@
+"""Cells in age that keep generations apart, so that no jump or kink lies inside one.
+
+The youngest generation is open: newborns enter it, and it lives on the fixed upwind mesh, as far as
+its oldest members have come. Its last cell stretches with them. Every older generation is closed:
+its cells are cohorts that age with their people, and need no transport.
+"""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from femage.age.space import AgeSpace
+from femage.polynomials.approximation import THINNEST
+from femage.polynomials.arrays import Array
+from femage.polynomials.piecewise import lagrange
+
+
+@dataclass(frozen=True, eq=False)
+class Generations:
+    """Whose opinions each column of a solution holds: the open cells come first, then the cohorts.
+
+    Attributes:
+        mesh: The fixed mesh.
+        rate: τ.
+        open_cells: How many cells the open generation has.
+        cohorts: The edges of the closed cells at the time ``opened``; none once all have died.
+        opened: When the open generation began.
+        seed_width: The first cell grows from nothing. Until it is this wide, it is transported as
+            if it were, since the true speed is unbounded.
+    """
+
+    mesh: AgeSpace
+    rate: float
+    open_cells: int
+    cohorts: Array
+    opened: float = 0.0
+    seed_width: float = 0.0
+
+    @classmethod
+    def single(cls, mesh: AgeSpace, rate: float) -> "Generations":
+        """One open generation of all ages."""
+        return cls(mesh, rate, mesh.cells, np.empty(0))
+
+    @property
+    def is_single(self) -> bool:
+        """Whether the cells are just those of the mesh."""
+        return not self.cohorts.size
+
+    @property
+    def open_columns(self) -> int:
+        """How many columns the open generation has."""
+        return self.open_cells * (self.mesh.degree + 1)
+
+    @property
+    def columns(self) -> int:
+        """How many columns there are in all."""
+        return self.open_columns + self.cohorts[1:].size * (self.mesh.degree + 1)
+
+    def edges(self, t: float) -> Array:
+        """The edges of all cells. During a step, the last runs a little past the highest age."""
+        if self.is_single:
+            return self.mesh.edges
+        moving = self.cohorts + self.rate * (t - self.opened)
+        moving[0] = max(moving[0], self.mesh.span[0] + THINNEST * self.mesh.length / 2)
+        return np.concatenate([self.mesh.edges[: self.open_cells], moving])
+
+    def stretched_width(self, t: float) -> float:
+        """The width at which the last open cell is transported."""
+        grown = self.mesh.span[0] + self.rate * (t - self.opened)
+        return max(float(grown - self.mesh.edges[self.open_cells - 1]), self.seed_width)
+
+    @property
+    def next_change(self) -> float:
+        """When the last open cell is cut in two, or reaches the highest age."""
+        if self.is_single:
+            return math.inf
+        age = self.mesh.edges[self.open_cells]
+        if self.open_cells < self.mesh.cells:  # a thinner new cell would shorten the time step
+            age += self.mesh.widths.min() / 3
+        return self.opened + float(age - self.mesh.span[0]) / self.rate
+
+    def changed(self, t: float, u: Array) -> tuple["Generations", Array]:
+        """These cells and ``u`` after :attr:`next_change`. The polynomials stay what they were."""
+        if self.open_cells == self.mesh.cells:
+            return self.single(self.mesh, self.rate), u[:, : self.open_columns].copy()
+        low, high = self.edges(t)[self.open_cells - 1 :][:2]
+        share = (self.mesh.edges[self.open_cells] - low) / (high - low)
+        u = self._recut(u, self.open_cells - 1, 0, share, 1)
+        return dataclasses.replace(self, open_cells=self.open_cells + 1), u
+
+    def without_the_dead(self, t: float, u: Array) -> tuple["Generations", Array]:
+        """These cells and ``u``, cut off at the highest age."""
+        if self.is_single:
+            return self, u
+        top = self.mesh.span[1] - self.rate * (t - self.opened)
+        alive = max(1, np.count_nonzero(self.cohorts[:-1] < top - THINNEST * self.mesh.length))
+        cohorts = self.cohorts[: alive + 1].copy()
+        living = dataclasses.replace(self, cohorts=cohorts)
+        u = np.ascontiguousarray(u[:, : living.columns])
+        if cohorts[-2] < top < cohorts[-1]:
+            share = (top - cohorts[-2]) / (cohorts[-1] - cohorts[-2])
+            u, cohorts[-1] = self._recut(u, self.open_cells + alive - 1, 0, share), top
+        return living, u
+
+    def reopened(
+        self, edges: Array, t: float, u: Array, newborn: Array, seed_width: float
+    ) -> tuple["Generations", Array]:
+        """The cells between ``edges`` closed, and a generation of ``newborn`` opened at ``t``."""
+        first = np.repeat(newborn[:, None], self.mesh.degree + 1, axis=1)
+        return Generations(self.mesh, self.rate, 1, edges, t, seed_width), np.hstack([first, u])
+
+    def _recut(self, u: Array, cell: int, *shares: float) -> Array:
+        """``u`` with the pieces between ``shares`` of one ``cell`` in that cell's place."""
+        nodes, size = self.mesh.unit_nodes, self.mesh.degree + 1
+        points = np.array(shares[:-1])[:, None] + np.diff(shares)[:, None] * nodes
+        pieces = u[:, cell * size : (cell + 1) * size] @ lagrange(nodes, points.ravel()).T
+        return np.hstack([u[:, : cell * size], pieces, u[:, (cell + 1) * size :]])

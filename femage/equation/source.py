@@ -1,0 +1,43 @@
+"""What a source does to the births.
+
+A source makes people, so π is then no longer known beforehand. The unknown is ρ over the stationary
+profile instead, and the inflow is μ times the factor that replaces whoever leaves.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from femage.equation.ageing import Ageing
+from femage.polynomials.arrays import Array
+
+
+class Replacement:
+    """The factor on the inflow, from the mass of the unknown at each age node.
+
+    Args:
+        ageing: The transport along the mesh.
+        shares: The stationary share of people at each node.
+    """
+
+    def __init__(self, ageing: Ageing, shares: Array) -> None:
+        self._loss, self._inflow, self._shares = ageing.loss, ageing.inflow, shares
+        self._outflow = shares @ ageing.loss / (shares @ ageing.inflow or 1)
+
+    def now(self, masses: Array) -> float:
+        """The factor that keeps the total mass as it is."""
+        return float(self._outflow @ masses)
+
+    def after_step(self, masses: Array, dt: float) -> float:
+        """The same at the end of a backward Euler step from ``masses``."""
+        step = sparse.eye_array(masses.size) + dt * self._loss
+        of_the_living, of_the_newborn = self._outflow @ self._carried(step, masses)
+        return float(of_the_living / (1 - dt * of_the_newborn))
+
+    def steady(self, gains: Array) -> float:
+        """The factor that holds the total mass at 1, where the source has these ``gains``."""
+        from_source, from_births = self._shares @ self._carried(self._loss, gains)
+        return float((1 - from_source) / from_births)
+
+    def _carried(self, matrix: sparse.sparray, masses: Array) -> Array:
+        return splu(sparse.csc_array(matrix)).solve(np.stack([masses, self._inflow], 1))

@@ -1,0 +1,101 @@
+"""Those alive at the start of a run, parted into their age profile and their opinions given age."""
+
+import numpy as np
+
+from femage.age.profile import DEGREE, AgeProfile, Circulating, Stationary
+from femage.age.renewal import Renewal
+from femage.age.space import AgeSpace
+from femage.errors import InputError
+from femage.model.densities import ProductDensity
+from femage.polynomials.approximation import Interpolant, resolving_edges, without_slivers
+from femage.polynomials.arrays import Array, Function
+from femage.polynomials.piecewise import resampled
+from femage.polynomials.quadrature import composite, merged
+from femage.solution.state import State
+from femage.solvers.discretisation import Discretisation
+
+_SAME = 1e-9
+_VALUES_AT_ONCE = 1_000_000
+
+
+def age_profile(on: Discretisation, start: State | None, tolerance: float) -> AgeProfile:
+    """π at all times from that of ``start``, or of ρ0; to ``tolerance`` where it is not exact."""
+    model, length = on.model, on.age_space.length
+    first: Function
+    if start is None:
+        population = model.parts.first_population
+        first, mass, since = population.age, 1.0, 0.0
+        samples, jumps = composite(population.panels[0], 2)[0], model.parts.first_breaks
+        stationary = on.stationary(0.0, samples)
+    else:
+        first, mass, since = start.age_density, start.mass(), start.time
+        samples, jumps = start.age_space.nodes, start.age_space.edges
+        stationary = mass * on.stationary.on(start.age_space, 0.0)
+    if np.abs(first(samples) - stationary).max() * length <= _SAME:
+        return Stationary(model, mass)
+    edges = resolving_edges(first, samples, model.ages, DEGREE, tolerance / length, jumps)
+    table = _with_mass(first, edges, mass)
+    if model.ageing_rate and model.survival(model.ages[1]) < 1:
+        return Renewal(model, table, since, tolerance)
+    return Circulating(model, table, since)
+
+
+def _with_mass(function: Function, edges: Array, mass: float) -> Interpolant:
+    """``function`` between ``edges``, normalised by the rule that will integrate it."""
+    table, (points, weights) = Interpolant.of(function, edges, 7), composite(edges)
+    return Interpolant(edges, table.powers * (mass / (table(points) @ weights)))
+
+
+def opinions_given_age(on: Discretisation, start: State | None) -> tuple[AgeSpace, Array]:
+    """q = ρ/π of ``start``, or of ρ0, on cells in which it does not jump."""
+    if start is not None:
+        return start.age_space, _normalised(on, on.in_opinion_space(start))
+    population, mesh = on.model.parts.first_population, on.age_space
+    across = population.panels[1]
+    if isinstance(population, ProductDensity):
+        loads = on.opinion_space.load(population.opinion, across)[:, None]
+        return AgeSpace(mesh.span, 0), _normalised(on, on.assembler.project(loads))
+    edges = without_slivers(merged(mesh.edges, on.model.parts.first_breaks))
+    space = AgeSpace(edges, mesh.degree)
+    x, integrate = on.opinion_space.testing(across, max(7, on.opinion_space.degree + 2))
+    batches = np.array_split(space.nodes, 1 + space.size * x.size // _VALUES_AT_ONCE)
+    loads = np.hstack([integrate @ population(ages, x[:, None]) for ages in batches])
+    return space, _normalised(on, on.assembler.project(loads))
+
+
+def _normalised(on: Discretisation, values: Array) -> Array:
+    """Each column with mass 1. Ages that no one has take the opinions of the nearest who do."""
+    masses = on.opinion_space.weights @ values
+    peopled = np.flatnonzero(np.abs(masses) > 1e-13 * np.abs(masses).max())
+    if not peopled.size:
+        raise InputError(
+            "the first population has no one at any age node; give more age cells, or give its "
+            "ages as age_profile"
+        )
+    nearest = peopled[np.searchsorted((peopled[1:] + peopled[:-1]) / 2, np.arange(masses.size))]
+    return values[:, nearest] / masses[nearest]
+
+
+def cohorts(
+    on: Discretisation, space: AgeSpace, values: Array, tolerance: float
+) -> tuple[Array, Array]:
+    """The edges of as few cohort cells as carry the opinions ``values``, and those on them."""
+    mesh, weights = on.age_space, on.opinion_space.weights
+
+    def opinions(a: Array) -> Array:
+        return resampled(values, space.edges, space.unit_nodes, a).T
+
+    # A start of higher degree than the mesh's is cut no finer than its cells and the mesh's.
+    edges = resolving_edges(
+        opinions,
+        space.nodes,
+        mesh.span,
+        mesh.degree,
+        tolerance,
+        merged(space.edges, mesh.edges) if space.degree > mesh.degree else space.edges,
+        size=lambda misfits: np.abs(misfits) @ weights,
+        most=0,
+    )
+    if not on.interaction.alike:  # cohorts that start alike will come to differ
+        edges = without_slivers(merged(edges, mesh.edges))
+    return edges, np.ascontiguousarray(opinions(AgeSpace(edges, mesh.degree).nodes).T)
