@@ -16,16 +16,17 @@ from pathlib import Path
 
 import numpy as np
 
-from femage.polynomials.arrays import Array
+from femage.polynomials.arrays import Array, Indices
 from femage.results.codec import fingerprint
 from femage.results.files import naming_file, replacing
-from femage.results.frames import LazyFrames
+from femage.results.frames import LazyFrames, record_of, split_records
 from femage.solution.state import State
 from femage.solvers.numerics import Numerics
 from femage.solvers.resumable import Checkpoint
 
 _LEAST_SECONDS_BETWEEN = 0.5
 _WORK_PER_WRITING = 30
+_OWN = ("recorded_times", "recorded_bounds", "recorded_sums")
 
 
 class DiskRecorder:
@@ -48,32 +49,39 @@ class DiskRecorder:
         self._frames_file.touch()
         self._times: list[float] = []
         self._sums: list[int] = []
-        self._frame_size, self._begun = 0, True
+        self._bounds, self._begun = [0], True
 
     def record(self, state: State) -> None:
-        self._last, self._frame_size = state, state.coefficients.size
+        self._last = state
         if self._last_only:
             return
+        record = record_of(state)
         with naming_file(self._frames_file), self._frames_file.open("rb+") as file:
-            file.seek(len(self._times) * state.coefficients.nbytes)
-            file.write(state.coefficients.data)
+            file.seek(self._bounds[-1] * record.itemsize)
+            file.write(record.data)
         self._times.append(state.time)
-        self._sums.append(zlib.crc32(state.coefficients.data))
+        self._sums.append(zlib.crc32(record.data))
+        self._bounds.append(self._bounds[-1] + record.size)
 
     @property
     def frames(self) -> Sequence[State]:
         if self._last_only:
             return (self._last,)
-        spaces = self._last.opinion_space, self._last.age_space
-        read = partial(_read, self._frames_file, self._frame_size)
-        return LazyFrames(*spaces, np.array(self._times), read)
+        return LazyFrames(
+            self._last.opinion_space,
+            self._last.age_space,
+            np.array(self._times),
+            np.array(self._bounds),
+            np.array(self._sums),
+            partial(_read_records, self._frames_file),
+        )
 
     def offer(self, checkpoint: Callable[[], Checkpoint]) -> None:
         if (began := time.monotonic()) < self._due:
             return
         with naming_file(self._frames_file), self._frames_file.open("rb+") as file:
             os.fsync(file.fileno())
-        own = {"frame_times": self._times, "frame_sums": self._sums, "frame_size": self._frame_size}
+        own = dict(zip(_OWN, (self._times, self._bounds, self._sums), strict=True))
         with replacing(self._checkpoint_file) as draft:
             np.savez(draft, **{**checkpoint(), **own})
         now = time.monotonic()
@@ -85,14 +93,13 @@ class DiskRecorder:
         try:
             with self._checkpoint_file.open("rb") as file:
                 kept = {name: values[()] for name, values in np.load(file).items()}
-            size, sums = int(kept["frame_size"]), kept["frame_sums"].tolist()
-            for index, crc32 in enumerate(sums):
-                if zlib.crc32(_read(self._frames_file, size, index, index + 1).data) != crc32:
-                    raise ValueError("a frame has changed")
+            times, bounds, sums = (kept.pop(name) for name in _OWN)
+            for index in range(len(times)):
+                _read_records(self._frames_file, bounds[index : index + 2], sums[index : index + 1])
         except (ValueError, KeyError, EOFError, zipfile.BadZipFile):
             warnings.warn("a checkpoint is damaged, so its part is computed anew", stacklevel=2)
             return None
-        self._times, self._sums, self._frame_size = kept["frame_times"].tolist(), sums, size
+        self._times, self._bounds, self._sums = times.tolist(), bounds.tolist(), sums.tolist()
         return kept
 
     def for_comparison(self) -> "DiskRecorder":
@@ -104,6 +111,6 @@ class DiskRecorder:
             shutil.rmtree(attempt)
 
 
-def _read(path: Path, size: int, start: int, stop: int) -> Array:
-    values = np.fromfile(path, count=(stop - start) * size, offset=8 * start * size)
-    return values.reshape(stop - start, size)
+def _read_records(path: Path, bounds: Indices, sums: Indices) -> list[Array]:
+    values = np.fromfile(path, count=bounds[-1] - bounds[0], offset=8 * bounds[0])
+    return split_records(values, bounds, sums)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import inspect
 import itertools
 import json
 import math
@@ -16,8 +17,9 @@ from femage.age.space import AgeSpace
 from femage.errors import InputError
 from femage.model.model import Model
 from femage.opinion.space import OpinionSpace
-from femage.results.frames import LazyFrames
+from femage.results.frames import LazyFrames, record_of
 from femage.results.kinds import KINDS, kind_of
+from femage.results.migrations import Fields, migrated
 from femage.results.stand_in import StandIn, model_fields, model_from
 from femage.solution.state import State
 
@@ -27,11 +29,13 @@ class Sink(Protocol):
 
     def put(self, array: np.ndarray) -> Any: ...
 
-    def put_frames(self, coefficients: Iterable[np.ndarray]) -> Any: ...
+    def put_frames(self, records: Iterable[np.ndarray]) -> Any: ...
 
 
 class Source(Protocol):
-    """Gives back what a :class:`Sink` took."""
+    """Gives back what a :class:`Sink` took, in the given ``version`` of the format."""
+
+    version: int
 
     def get(self, place: Any) -> np.ndarray: ...
 
@@ -95,7 +99,7 @@ def decode(code: Any, source: Source) -> Any:
     if tag not in KINDS:
         raise InputError(f"it holds a {reprlib.repr(tag)}, which is unknown here; upgrade femage")
     fields = {name: decode(item, source) for name, item in content.items()}
-    return model_from(fields) if tag == "Model" else pkgutil.resolve_name(KINDS[tag].cls)(**fields)
+    return _built(tag, migrated(tag, fields, source.version))
 
 
 def fingerprint(value: Any) -> str:
@@ -107,8 +111,16 @@ class _Digests:
     def put(self, array: np.ndarray) -> Any:
         return array.shape, hashlib.sha256(array.tobytes()).hexdigest()
 
-    def put_frames(self, coefficients: Iterable[np.ndarray]) -> Any:
-        return [self.put(frame) for frame in coefficients]
+    def put_frames(self, records: Iterable[np.ndarray]) -> Any:
+        return [self.put(record) for record in records]
+
+
+def _built(kind: str, fields: Fields) -> Any:
+    cls = pkgutil.resolve_name(KINDS[kind].cls)
+    if unknown := fields.keys() - inspect.signature(cls).parameters.keys():
+        name = reprlib.repr(min(unknown))
+        raise InputError(f"it holds a {kind} with {name}, which is unknown here; upgrade femage")
+    return model_from(fields) if cls is Model else cls(**fields)
 
 
 def _fields(value: Any) -> dict[str, Any]:
@@ -124,13 +136,14 @@ def _fields(value: Any) -> dict[str, Any]:
 
 
 def _is_series(value: Any) -> bool:
-    """Whether ``value`` is a tuple of states at increasing times, on the same meshes."""
+    """Whether ``value`` is a tuple of states at increasing times, whose age edges alone differ."""
     return (
         isinstance(value, tuple)
         and len(value) > 1
         and all(isinstance(item, State) for item in value)
         and all(
-            (one.opinion_space, one.age_space) == (next_one.opinion_space, next_one.age_space)
+            one.opinion_space == next_one.opinion_space
+            and one.age_space.degree == next_one.age_space.degree
             and one.time < next_one.time
             for one, next_one in itertools.pairwise(value)
         )
@@ -142,5 +155,5 @@ def _encode_frames(frames: Sequence[State], sink: Sink) -> dict[str, Any]:
     last = frames[-1]
     return {
         "on": encode([last.opinion_space, last.age_space, np.array(times, dtype=float)], sink),
-        "coefficients": sink.put_frames(frame.coefficients for frame in frames),
+        "coefficients": sink.put_frames(map(record_of, frames)),
     }

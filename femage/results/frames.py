@@ -1,32 +1,69 @@
-"""Frames that stay on disk until they are asked for."""
+"""Frames that stay on disk until they are asked for.
 
+On disk a frame is one record of real numbers: its age edges, and then its coefficients.
+"""
+
+import zlib
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
+
 from femage.age.space import AgeSpace
+from femage.errors import InputError
 from femage.opinion.space import OpinionSpace
-from femage.polynomials.arrays import Array
+from femage.polynomials.arrays import Array, Indices
 from femage.solution.state import State
 
 _VALUES_HELD = 1_000_000
 
 
+def record_of(state: State) -> Array:
+    """What is written of one frame."""
+    return np.concatenate([state.age_space.edges, state.coefficients.ravel()])
+
+
+def verified(values: np.ndarray, crc32: int) -> np.ndarray:
+    """``values``, which must have this checksum."""
+    if zlib.crc32(values.data) != crc32:
+        raise InputError(
+            "a checksum fails, so it is damaged, or was replaced after it was loaded; load it "
+            "again, copy it anew, or run its case again"
+        )
+    return values
+
+
+def split_records(values: Array, bounds: Indices, sums: Indices) -> list[Array]:
+    """The checked records in ``values``, which were read from ``bounds[0]`` to ``bounds[-1]``."""
+    records = np.split(values, bounds[1:-1] - bounds[0])
+    return [verified(record, crc32) for record, crc32 in zip(records, sums, strict=True)]
+
+
 class LazyFrames(Sequence[State]):
-    """States on the same meshes, of which one batch of at most 8 MB (or one state) is in memory.
+    """States of which one batch of at most 8 MB (or one state) is in memory.
 
     Args:
         opinion: The space in x.
-        age: The space in a.
+        age: The space in a of any of the states. They share its degree, but have their own edges.
         times: The time of each state.
-        read: Gives the coefficients of the states from ``start`` up to ``stop``.
+        bounds: Where each record begins, and where the last one ends.
+        sums: The checksum of each record.
+        read: Gives the records for a stretch of ``bounds`` and ``sums``.
     """
 
     def __init__(
-        self, opinion: OpinionSpace, age: AgeSpace, times: Array, read: Callable[[int, int], Array]
+        self,
+        opinion: OpinionSpace,
+        age: AgeSpace,
+        times: Array,
+        bounds: Indices,
+        sums: Indices,
+        read: Callable[[Indices, Indices], list[Array]],
     ) -> None:
-        self.times, self._spaces, self._read = times, (opinion, age), read
-        self._batch_size = max(1, _VALUES_HELD // (opinion.size * age.size))
-        self._held: tuple[int, Any] = (-1, None)
+        self.times, self._opinion, self._age = times, opinion, age
+        self._bounds, self._sums, self._read = bounds, sums, read
+        self._batch_size = max(1, _VALUES_HELD // int(np.diff(bounds).max(initial=1)))
+        self._held: tuple[int, list[Array]] = (-1, [])
 
     def __len__(self) -> int:
         return self.times.size
@@ -36,12 +73,19 @@ class LazyFrames(Sequence[State]):
         if isinstance(position, range):
             return tuple(self[one] for one in position)
         start = position - position % self._batch_size
-        held = self._held
+        held, stop = self._held, start + self._batch_size
         if held[0] != start:
-            held = self._held = start, self._read(start, min(start + self._batch_size, len(self)))
-        opinion, age = self._spaces
-        values = held[1][position - start].reshape(opinion.size, age.size)
-        return State(opinion, age, values, float(self.times[position]))
+            records = self._read(self._bounds[start : stop + 1], self._sums[start:stop])
+            held = self._held = start, records
+        return self._state(held[1][position - start], float(self.times[position]))
+
+    def _state(self, record: Array, time: float) -> State:
+        opinion, age = self._opinion, self._age
+        cells = (record.size - 1) // (1 + opinion.size * (age.degree + 1))
+        edges, values = record[: cells + 1], record[cells + 1 :]
+        if not np.array_equal(edges, age.edges):
+            age = self._age = AgeSpace(edges, age.degree)
+        return State(opinion, age, values.reshape(opinion.size, age.size), time)
 
     def __eq__(self, other: object) -> bool:
         return (

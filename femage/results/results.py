@@ -22,9 +22,9 @@ from femage.results import store
 from femage.results.codec import decode, encode
 from femage.results.files import replacing, require_absent
 from femage.results.kinds import hook, kind_of
+from femage.results.migrations import FORMAT_VERSION
 from femage.results.views import View
 
-FORMAT_VERSION = 1
 RESULT_FILE = "solution.nc"
 _LIBRARIES = ("numpy", "scipy", "skfem", "numba", "pyamg", "netCDF4")
 
@@ -94,7 +94,7 @@ def load_part(path: FilePath, part: str) -> Any:
                 f"its format, version {version}, is newer than this femage reads "
                 f"({FORMAT_VERSION}); upgrade femage"
             )
-        reader = store.Reader(dataset, path)
+        reader = store.Reader(dataset, path, int(version))
         description = reader.get(json.loads(dataset[store.GROUP].description))
         return decode(json.loads(description.tobytes())[part], reader)
 

@@ -10,7 +10,7 @@ from femage.errors import InputError
 from femage.model.functions import UserFunction
 from femage.model.model import Model
 from femage.model.tables import BandTable, Curve
-from femage.results.kinds import kind_of
+from femage.results.kinds import kind_of, parts
 
 _POINTS, _BANDS = 513, 64
 
@@ -72,12 +72,23 @@ def model_fields(model: Model) -> dict[str, Any]:
 
 def model_from(fields: dict[str, Any]) -> Model:
     """A model with these fields. One with stand-ins cannot be checked; it was when it was made."""
-    if not any(isinstance(value, StandIn) for value in fields.values()):
+    if not any(parts(fields, (StandIn,))):
         return Model(**fields)
     model = object.__new__(Model)
-    for name in Model.__dataclass_fields__:
-        object.__setattr__(model, name, fields[name])
+    for each in dataclasses.fields(Model):
+        object.__setattr__(
+            model, each.name, fields[each.name] if each.name in fields else _default(each)
+        )
     return model
+
+
+def _default(field: dataclasses.Field) -> Any:
+    """For a field that was added after the file was written."""
+    if field.default_factory is not dataclasses.MISSING:
+        return field.default_factory()
+    if field.default is dataclasses.MISSING:
+        raise ValueError(f"the model lacks its {field.name}")
+    return field.default
 
 
 def _name(code: Any) -> str:

@@ -10,11 +10,13 @@ from typing import Any
 
 import netCDF4
 import numpy as np
+from numpy.typing import ArrayLike
 
 from femage.age.space import AgeSpace
 from femage.errors import InputError
 from femage.opinion.space import OpinionSpace
-from femage.results.frames import LazyFrames
+from femage.polynomials.arrays import Array, Indices
+from femage.results.frames import LazyFrames, split_records, verified
 from femage.solution.state import State
 
 GROUP = "femage"
@@ -52,32 +54,37 @@ class Writer:
             "crc32": zlib.crc32(flat.data),
         }
 
-    def put_frames(self, coefficients: Iterable[np.ndarray]) -> dict[str, Any]:
-        start = len(self._group["coefficients"])
-        sums = [self.put(frame, "coefficients")["crc32"] for frame in coefficients]
-        return {"start": start, "crc32": self.put(np.array(sums))}
+    def put_frames(self, records: Iterable[np.ndarray]) -> dict[str, Any]:
+        pool = self._group["coefficients"]
+        bounds, sums = [len(pool)], []
+        for record in records:
+            sums.append(self.put(record, "coefficients")["crc32"])
+            bounds.append(bounds[-1] + record.size)
+        return {"bounds": self.put(np.array(bounds)), "crc32": self.put(np.array(sums))}
 
 
 class Reader:
     """Reads arrays from an open file. Frames open it again when they are needed."""
 
-    def __init__(self, dataset: netCDF4.Dataset, path: Path) -> None:
-        self._dataset, self._path = dataset, path.absolute()
+    def __init__(self, dataset: netCDF4.Dataset, path: Path, version: int) -> None:
+        self._dataset, self._path, self.version = dataset, path.absolute(), version
 
     def get(self, place: Any) -> np.ndarray:
         dtype = np.dtype(place["dtype"])
         size = math.prod(place["shape"]) * (2 if dtype.kind == "c" else 1)
-        flat = _read(self._dataset, place["pool"], place["start"], size)
-        _verify(flat, place["crc32"])
+        flat = verified(_read(self._dataset, place["pool"], place["start"], size), place["crc32"])
         values = flat.view("<c16") if dtype.kind == "c" else flat
         return values.astype(dtype, copy=False).reshape(place["shape"])
 
     def get_frames(
         self, place: Any, opinion: OpinionSpace, age: AgeSpace, times: np.ndarray
     ) -> Sequence[State]:
-        sums, size = self.get(place["crc32"]), opinion.size * age.size
-        read = partial(_read_frames, self._path, place["start"], size, sums)
-        frames = LazyFrames(opinion, age, times, read)
+        if self.version == 1:  # its frames share the edges of ``age``, and their records lack them
+            bounds = place["start"] + opinion.size * age.size * np.arange(times.size + 1)
+            read = partial(_read_records, self._path, age.edges)
+        else:
+            bounds, read = self.get(place["bounds"]), partial(_read_records, self._path, ())
+        frames = LazyFrames(opinion, age, times, bounds, self.get(place["crc32"]), read)
         _ = frames[-1]  # so that a small result does not need its file again
         return frames
 
@@ -111,20 +118,7 @@ def _read(dataset: netCDF4.Dataset, pool: str, start: int, size: int) -> np.ndar
     return np.ascontiguousarray(variable[start : start + size] if size else [], _POOLS[pool])
 
 
-def _verify(values: np.ndarray, crc32: int) -> None:
-    if zlib.crc32(values.data) != crc32:
-        raise InputError(
-            "a checksum fails, so it is damaged, or was replaced after it was loaded; load it "
-            "again, copy it anew, or run its case again"
-        )
-
-
-def _read_frames(
-    path: Path, first: int, size: int, sums: np.ndarray, start: int, stop: int
-) -> np.ndarray:
+def _read_records(path: Path, prefix: ArrayLike, bounds: Indices, sums: Indices) -> list[Array]:
     with reading(path) as dataset:
-        flat = _read(dataset, "coefficients", first + start * size, (stop - start) * size)
-        frames = flat.reshape(-1, size)
-        for frame, crc32 in zip(frames, sums[start:stop], strict=True):
-            _verify(frame, crc32)
-    return frames
+        values = _read(dataset, "coefficients", bounds[0], bounds[-1] - bounds[0])
+        return [np.concatenate([prefix, one]) for one in split_records(values, bounds, sums)]

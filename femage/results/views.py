@@ -1,10 +1,13 @@
 """Densities on a grid, for xarray, ParaView and the plots."""
 
+import itertools
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from femage.age.space import AgeSpace
+from femage.opinion.space import OpinionSpace
 from femage.polynomials.arrays import Array
 from femage.polynomials.meshes import subdivided
 from femage.polynomials.piecewise import Piecewise
@@ -28,15 +31,20 @@ def grid(space: Piecewise) -> Array:
     if space.degree < 2:
         return space.edges
     enough = -(-_LEAST_INTERVALS[space.variable] // space.cells)
-    return subdivided(space.edges, max(space.degree, enough))
+    return np.unique(subdivided(space.edges, max(space.degree, enough)))  # a cell may be that thin
 
 
 def on_grid(states: Iterable[State], a: Array, x: Array) -> Iterator[Array]:
-    """ρ with axes (age, opinion), for each of ``states``, which share their meshes."""
-    sampling = None
-    for state in states:
-        sampling = sampling or (state.age_space.sampling(a), state.opinion_space.sampling(x))
-        yield sampling[0] @ (sampling[1] @ state.coefficients).T
+    """ρ with axes (age, opinion), for each of ``states``."""
+    for (age, opinion), alike in itertools.groupby(states, spaces):
+        at_ages, at_opinions = age.sampling(a), opinion.sampling(x)
+        for state in alike:
+            yield at_ages @ (at_opinions @ state.coefficients).T
+
+
+def spaces(state: State) -> tuple[AgeSpace, OpinionSpace]:
+    """The key by which consecutive frames share the work of sampling."""
+    return state.age_space, state.opinion_space
 
 
 def of_opinion_density(density: OpinionDensity) -> View:
@@ -61,8 +69,9 @@ def of_steady_state(steady: "SteadyState") -> View:
 
 
 def of_trajectory(run: "Trajectory") -> View:
-    """ρ(t, a, x) and P(t, x), one frame at a time."""
-    a, x = grid(run.final.age_space), grid(run.final.opinion_space)
+    """ρ(t, a, x) and P(t, x), one frame at a time. The ages follow the run's fixed mesh."""
+    a = grid(AgeSpace(run.numerics.age.cells, run.numerics.age.degree))
+    x = grid(run.final.opinion_space)
     sampling = run.final.opinion_space.sampling(x)
     marginals = (sampling @ frame.opinion_density.coefficients for frame in run.frames)
     return {

@@ -1,6 +1,8 @@
 """Files for ParaView: meshes as ``.vtu``, and series of them as ``.pvd``."""
 
 import base64
+import functools
+import itertools
 import zlib
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -8,19 +10,33 @@ from xml.etree import ElementTree
 
 import meshio
 import numpy as np
+from numpy.typing import ArrayLike
 
-from femage.polynomials.arrays import Array
-from femage.results.views import grid, on_grid
+from femage.polynomials.arrays import Array, Indices
+from femage.results.views import grid, on_grid, spaces
 from femage.solution.state import State
+
+_QUAD = 9  # VTK's number for this kind of cell
+_VTU = b"""<?xml version="1.0"?>
+<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64" \
+compressor="vtkZLibDataCompressor">
+<UnstructuredGrid>
+<Piece NumberOfPoints="%d" NumberOfCells="%d">
+<Points>%b</Points>
+<Cells>%b</Cells>
+<PointData Scalars="density">%b</PointData>
+</Piece>
+</UnstructuredGrid>
+</VTKFile>
+"""
+_TYPES = {"<f8": "Float64", "<i4": "Int32", "u1": "UInt8"}
 
 
 def grid_mesh(a: Array, x: Array, **fields: Array) -> meshio.Mesh:
     """Rectangles with age along X and opinion along Y. ``fields`` have axes (age, opinion)."""
-    points = np.stack(np.broadcast_arrays(a[:, None], x, 0.0), axis=-1).reshape(-1, 3)
-    index = np.arange(len(points), dtype=np.int32).reshape(a.size, x.size)
-    corners = np.stack([index[:-1, :-1], index[1:, :-1], index[1:, 1:], index[:-1, 1:]], axis=-1)
     values = {name: field.ravel() for name, field in fields.items()}
-    return meshio.Mesh(points, [("quad", corners.reshape(-1, 4))], point_data=values)
+    corners = _corners(np.arange(a.size - 1), x.size)
+    return meshio.Mesh(_points(a, x), [("quad", corners)], point_data=values)
 
 
 def elements_mesh(state: State) -> meshio.Mesh:
@@ -39,15 +55,24 @@ def write_series(index: Path, times: Iterable[float], meshes: Iterable[meshio.Me
 
 
 def write_densities(index: Path, times: Iterable[float], states: Sequence[State]) -> None:
-    """Like :func:`write_series`, for ρ of ``states`` on the same meshes; and ``mesh.vtu``."""
-    paths, last = _write_index(index, times), states[-1]
-    a, x = grid(last.age_space), grid(last.opinion_space)
-    # Compressing the grid is most of meshio's work, so it does so once for all frames.
-    grid_mesh(a, x).write(paths[0], compression="zlib", header_type="UInt64")
-    head, end, tail = paths[0].read_bytes().rpartition(b"</Piece>")
-    for path, density in zip(paths, on_grid(states, a, x), strict=True):
-        path.write_bytes(b"".join([head, _point_data(density), end, tail]))
-    elements_mesh(last).write(paths[0].with_name("mesh.vtu"))
+    """Like :func:`write_series`, for ρ of ``states``; and ``mesh.vtu`` of the last of them.
+
+    Each cell in age has its own points, so that a jump of ρ stays sharp. meshio would compress the
+    grid anew for each frame, which is most of the work.
+    """
+    paths = _write_index(index, times)
+    unwritten, cells_of = iter(paths), functools.lru_cache(1)(_cells)
+    for (age, opinion), alike in itertools.groupby(states, spaces):
+        inner = age.edges[1:-1]  # each counts to the cell before it; the next number does not
+        a, x = np.union1d(grid(age), np.nextafter(inner, np.inf)), grid(opinion)
+        strips = tuple(np.flatnonzero(~np.isin(a[:-1], inner)))
+        counts = a.size * x.size, len(strips) * (x.size - 1)
+        geometry = _data_array("Points", _points(a, x), "<f8"), cells_of(strips, x.size)
+        for density in on_grid(alike, a, x):
+            # Merely stored: such numbers hardly compress.
+            field = _data_array("density", density.ravel(), "<f8", level=0)
+            next(unwritten).write_bytes(_VTU % (*counts, *geometry, field))
+    elements_mesh(states[-1]).write(paths[0].with_name("mesh.vtu"))
 
 
 def series_files(index: Path) -> list[str]:
@@ -74,13 +99,30 @@ def _write_index(index: Path, times: Iterable[float]) -> list[Path]:
     return paths
 
 
-def _point_data(density: Array) -> bytes:
-    """The field as one zlib block that is merely stored: real numbers hardly compress."""
-    raw = density.tobytes()
-    block = zlib.compress(raw, level=0)
-    header = np.array([1, len(raw), len(raw), len(block)], dtype=np.uint64).tobytes()
+def _points(a: Array, x: Array) -> Array:
+    return np.stack(np.broadcast_arrays(a[:, None], x, 0.0), axis=-1).reshape(-1, 3)
+
+
+def _corners(strips: ArrayLike, opinions: int) -> Indices:
+    """The rectangles between each of the ages numbered ``strips`` and the next age."""
+    first = np.add.outer(np.multiply(strips, opinions), np.arange(opinions - 1))
+    return np.add.outer(first.ravel(), [0, opinions, opinions + 1, 1]).astype(np.int32)
+
+
+def _cells(strips: tuple[int, ...], opinions: int) -> bytes:
+    corners = _corners(strips, opinions)
     return (
-        b'<PointData Scalars="density">\n'
-        b'<DataArray type="Float64" Name="density" format="binary">\n'
-        b"%b%b\n</DataArray>\n</PointData>\n" % (base64.b64encode(header), base64.b64encode(block))
+        _data_array("connectivity", corners.ravel(), "<i4")
+        + _data_array("offsets", 4 * np.arange(1, len(corners) + 1), "<i4")
+        + _data_array("types", np.full(len(corners), _QUAD), "u1")
     )
+
+
+def _data_array(name: str, values: np.ndarray, dtype: str, level: int = 1) -> bytes:
+    """``values`` as one zlib block."""
+    raw = values.astype(dtype, copy=False).tobytes()
+    block = zlib.compress(raw, level)
+    header = np.array([1, len(raw), len(raw), len(block)], dtype="<u8").tobytes()
+    columns = f' NumberOfComponents="{values.shape[1]}"' if values.ndim == 2 else ""
+    tag = f'<DataArray type="{_TYPES[dtype]}" Name="{name}"{columns} format="binary">'
+    return b"%b%b%b</DataArray>" % (tag.encode(), base64.b64encode(header), base64.b64encode(block))

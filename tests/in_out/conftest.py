@@ -1,8 +1,11 @@
+import dataclasses
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import femage
+from femage.age.space import AgeSpace
 from femage.cli import main
 
 COARSE = {"opinion": 4, "age": 6}
@@ -25,6 +28,19 @@ def model():
 @pytest.fixture(scope="session")
 def run(model):
     return femage.evolve(model, 1, frames=4, **COARSE)
+
+
+@pytest.fixture(scope="session")
+def generations(run):
+    """ρ = (1 + a)(2 + x), and three times that above an age that is an edge of its frame alone."""
+    opinion, fixed, frames = run.final.opinion_space, run.numerics.age.cells, []
+    thin = [0.7, np.nextafter(0.7, 1), 0.7 + 1e-13]
+    for time, own in enumerate([[], [0.31], [0.31], [0.42], [0.55, *thin], [0.31], []]):
+        age = AgeSpace(np.union1d(fixed, own), run.numerics.age.degree)
+        factor = np.where(age.nodes > min(own, default=1), 3, 1)
+        values = np.outer(2 + opinion.nodes, (1 + age.nodes) * factor)
+        frames.append(femage.State(opinion, age, values, float(time)))
+    return dataclasses.replace(run, times=np.arange(7.0), frames=tuple(frames))
 
 
 @pytest.fixture

@@ -203,8 +203,8 @@ def test_unfit_files(tmp_path):
     with pytest.raises(InputError, match="did not write it"):
         femage.load(path)
     with netCDF4.Dataset(path, "a") as dataset:
-        dataset.femage_format = 2
-    with pytest.raises(InputError, match="version 2, is newer"):
+        dataset.femage_format = 3
+    with pytest.raises(InputError, match="version 3, is newer"):
         femage.load(path)
 
 

@@ -1,0 +1,20 @@
+"""The version of the file format, and how the fields in older files become today's."""
+
+from collections.abc import Callable
+from typing import Any
+
+FORMAT_VERSION = 2
+
+Fields = dict[str, Any]
+
+#: For a version and a name in ``KINDS``: what turns its decoded fields into the next version's.
+#: A new field whose default is right for older files needs no entry.
+MIGRATIONS: dict[int, dict[str, Callable[[Fields], Fields]]] = {1: {}}
+
+
+def migrated(kind: str, fields: Fields, version: int) -> Fields:
+    """Today's fields for those that a file of this ``version`` holds."""
+    for each in range(version, FORMAT_VERSION):
+        if migration := MIGRATIONS[each].get(kind):
+            fields = migration(fields)
+    return fields
