@@ -1,41 +1,47 @@
-"""The reference tables, the models that they belong to, and the error measure against them."""
+"""The models that the reference tables belong to, and the error measure against the tables."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import femage
+from studies.independent import tables
+from studies.independent.tables import PARAMETERS, TWO_GENERATIONS
+from studies.independent.tables import asymmetric_guess as asymmetric_guess
 
-SLICES = (0.05, 0.2, 0.5, 0.9)
-
-#: r1, r2, τ, σ and t of each table; t is None for a steady state.
-PARAMETERS = {
-    "two_clusters_t20": (0.4, 0.5, 0.05, 0.015, 20),
-    "wings_t60": (0.5, 0.6, 0.05, 0.05, 60),
-    "vanishing_t600": (0.1, 0.11, 0.001, 0.015, 600),
-    "periodic_t60": (0.48, 0.58, 0.05, 0.015, 60),
-    "two_clusters_steady": (0.4, 0.5, 0.05, 0.015, None),
-    "asymmetric_steady": (0.48, 0.58, 0.07, 0.03, None),
-}
 #: How much each table changed when its own resolution was lowered.
 GOOD_TO = dict(zip(PARAMETERS, (1e-5, 3e-6, 2e-4, 2e-4, 2e-7, 1e-7), strict=True))
+GOOD_TO |= {"generations": 2e-4, "listeners": 1e-5}
 
 
 def model(name: str) -> "femage.Model":
     """The model of a table."""
-    r1, r2, ageing_rate, noise, _ = PARAMETERS[name]
-    return femage.Model(femage.BoundedConfidence(r1, r2), ageing_rate, noise)
+    if name in TWO_GENERATIONS:
+        r1, r2, ageing_rate, noise, functions = TWO_GENERATIONS[name]
+    else:
+        (r1, r2, ageing_rate, noise, _), functions = PARAMETERS[name], {}
+    return femage.Model(femage.BoundedConfidence(r1, r2), ageing_rate, noise, **functions)
 
 
-def asymmetric_guess(x: np.ndarray) -> np.ndarray:
-    """A guess from which the asymmetric steady state is reached."""
-    return 0.05 + 0.9 * np.exp(-200 * (x + 0.49) ** 2) + 1.1 * np.exp(-200 * (x - 0.43) ** 2)
+def times(name: str) -> list[float]:
+    """The times of a table, in order. A steady state has none."""
+    return tables.read(name).times
 
 
 def error(state: Any, name: str) -> float:
-    """The largest L1 distance from the table, over P and the four age slices."""
-    path = Path(__file__).parents[1] / "tests" / "reference" / f"{name}.csv"
-    x, *columns = np.loadtxt(path, delimiter=",", skiprows=1).T
-    found = [state.opinion_density(x), *(state.density(a, x) for a in SLICES)]
-    return float(np.max(np.trapezoid(np.abs(np.subtract(found, columns)), x)))
+    """The largest L1 distance from a table of one time, over P and the age slices."""
+    return _distance([state], tables.read(name))
+
+
+def run_error(run: "femage.Trajectory", name: str) -> float:
+    """The largest L1 distance from a table, over all its columns and times."""
+    table = tables.read(name)
+    return _distance([run.at(t) for t in table.times], table)
+
+
+def _distance(states: list[Any], table: tables.Table) -> float:
+    if len(states) != len(table.values):
+        raise ValueError(f"{len(states)} states do not match a table of the times {table.times}")
+    x = table.x
+    found = [[s.opinion_density(x), *(s.density(a, x) for a in table.ages)] for s in states]
+    return table.distance(np.array(found))

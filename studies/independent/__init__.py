@@ -1,0 +1,1 @@
+"""Solutions of the model that share no code with femage, and by which it is judged."""
