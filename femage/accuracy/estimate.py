@@ -141,6 +141,5 @@ class Estimator:
         by_cell = np.zeros(self._mesh.size - 1)
         np.maximum.at(by_cell, np.searchsorted(self._mesh[1:-1], ages[:, 0]), np.hstack(jumps))
         unresolved = float(opinion_errors(coarse).sum(axis=0).max())
-        return Estimate(
-            *(self._factor * part for part in (float(max(changes)), unresolved, by_cell))
-        )
+        factor = self._factor
+        return Estimate(factor * float(max(changes)), factor * unresolved, factor * by_cell)

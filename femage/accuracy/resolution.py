@@ -53,7 +53,7 @@ def complaints(
     if (bad := np.flatnonzero(np.asarray(shares["age"]) > WARNING_LEVEL)).size:
         first, last = numerics.age.cells[bad[0]], numerics.age.cells[bad[-1] + 1]
         found.append(
-            f"under-resolved in age: the L1 error of ρ(a, ·) looks like {np.max(shares['age']):.0e} "
+            f"under-resolved in age: the L1 error looks like {np.max(shares['age']):.0e} "
             f"between a = {first:.3g} and {last:.3g} with {age_cells} cells of degree "
             f"{numerics.age.degree}; refine with {2 * age_cells} or more age cells, a higher "
             "degree, or tol"

@@ -17,6 +17,7 @@ from femage.linalg.system import LinearSolver
 from femage.model.model import Model
 from femage.opinion.scheme import OpinionScheme
 from femage.polynomials.meshes import Cells
+from femage.solution.state import State
 from femage.solvers.numerics import Numerics, SpaceOptions, open_meshes
 from femage.solvers.steady import Search, SteadyState
 

@@ -13,7 +13,7 @@ from femage.polynomials.piecewise import lagrange
 from femage.polynomials.quadrature import composite, gauss, merged
 
 #: The Radau points of a panel, at which the mass is imposed; and one between, to check it.
-_IMPOSED = np.sort((np.polynomial.Legendre([0] * DEGREE + [-1, 1]).roots() + 1) / 2)
+_IMPOSED = np.sort(np.polynomial.Legendre([0] * DEGREE + [-1, 1], domain=[0, 1]).roots().real)
 _CHECKED = (_IMPOSED[0] + _IMPOSED[1]) / 2
 _QUADRATURE_ERROR = 1e-11
 

@@ -77,6 +77,7 @@ def _outputs(times: np.ndarray) -> dict[str, Any]:
 
 
 def _run_section(run: "femage.Trajectory") -> dict[str, Any]:
-    first, own = run.frames[0], March(run.model, run.numerics).state()
-    from_initial = first.time == 0 and np.allclose(first.coefficients, own.coefficients, 0, 1e-11)
-    return _outputs(run.times) | ({} if from_initial else {"start": first})
+    first, own = run.frames[0], March(run.model, run.numerics, 0.0).advance(0.0)
+    from_initial = first.time == 0 and femage.distance(first, own, ages="all") < 1e-10
+    events = {"events": list(run.events)} if run.events else {}
+    return _outputs(run.times) | events | ({} if from_initial else {"start": first})

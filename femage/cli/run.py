@@ -38,6 +38,7 @@ def _summary(run: "Trajectory") -> dict[str, Any]:
         "lowest_density": min(lows),
         "mass_drift": max(abs(mass - masses[0]) for mass in masses),
         "error_estimate": run.error_estimate,
+        "error_scope": None if run.error_estimate is None else run.error_scope,
         "steps": run.steps,
         "seconds": round(run.seconds, 2),
     }

@@ -26,16 +26,20 @@ class Ageing:
     Attributes:
         loss: τ ∂a on the whole mesh, without the inflow.
         inflow: Where newborns enter.
-        rate_bound: The rate of ``loss`` that limits explicit time steps.
     """
 
     def __init__(self, scheme: AgeScheme, mesh: AgeSpace, rate: float) -> None:
         derivative, inflow = scheme.derivative(mesh)
         self.loss, self.inflow = sparse.csr_array(rate * derivative), rate * np.asarray(inflow)
-        self.rate_bound = rate_bound(scheme, mesh.widths, rate)
+        self._scheme, self._rate = scheme, rate
         self._mesh, self._size = mesh, mesh.degree + 1
         self._youngest = slice(np.flatnonzero(self.inflow).max(initial=0) + 1)
         self._ends: dict[int, Array | None] = {}
+
+    @cached_property
+    def rate_bound(self) -> float:
+        """The rate of ``loss`` that limits explicit time steps."""
+        return rate_bound(self._scheme, self._mesh.widths, self._rate)
 
     @cached_property
     def _gain(self) -> Banded:
@@ -95,8 +99,8 @@ class Ageing:
 
     def _crossing_rates(self, speeds: Array, columns: int) -> Array:
         """Those of first-order upwind cells, one for each node."""
-        rate = self._mesh.weights @ self.inflow
-        return speeds * np.pad(rate / self._mesh.weights[:columns], (0, speeds.size - columns))
+        rates = self._rate / self._mesh.weights[:columns]
+        return speeds * np.pad(rates, (0, speeds.size - columns))
 
     def _end(self, cells: int) -> Array | None:
         """What a scheme that looks downwind finds past the last open cell: its polynomial."""

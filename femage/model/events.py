@@ -57,9 +57,8 @@ class Events:
         """
         jumps, pieces, brief = [listed], [listed], [listed[:0]]
         duration = listed[-1] - listed[0]
-        lives = np.linspace(
-            *listed[[0, -1]], max(1, math.ceil(duration / model.parts.lifetime)) + 1
-        )
+        windows = max(1, math.ceil(duration / model.parts.lifetime))
+        lives = np.linspace(listed[0], listed[-1], windows + 1)
         for signal in _signals(model, source) if duration else ():
             for span in pairwise(lives):
                 times = merged(np.linspace(*span, LOOKS + 1), (listed[1:] + listed[:-1]) / 2)
@@ -91,7 +90,7 @@ def _signals(model: Model, source: UserFunction | None) -> Iterator[Function]:
 
     if model.ageing_rate and model.parts.newborn_varies:
         yield newborn
-    if source is not None and not (source.is_constant or hasattr(source.given, "continuous")):
+    if source is not None and source.may_jump:
         yield lambda t: source(t[:, None], a, x)
 
 

@@ -62,7 +62,8 @@ def write_branch(branch: Branch, folder: Path) -> None:
     """A series for each branch. Its time is the point's number, as the parameter may turn back."""
     for number, part in enumerate((branch, *branch.offshoots)):
         finest = Discretisation(part.model, part.numerics)
-        states = [finest.state(finest.project(state)) for state in part.states]
+        spaces = finest.opinion_space, finest.age_space
+        states = [State(*spaces, finest.project(state)) for state in part.states]
         name = f"offshoot_{number}" if number else "solution"
         vtk.write_densities(folder / f"{name}.pvd", range(len(states)), states)
 

@@ -34,16 +34,15 @@ class DiskRecorder:
 
     Args:
         folder: Gives the folder. It is first called when the run has been found valid.
-        last_only: Whether to keep the last frame alone.
     """
 
-    def __init__(self, folder: Callable[[], Path], last_only: bool = False) -> None:
-        self._folder, self._last_only = folder, last_only
+    def __init__(self, folder: Callable[[], Path]) -> None:
+        self._folder = folder
         self._begun = False
         self._due = time.monotonic() + _LEAST_SECONDS_BETWEEN
 
     def begin(self, numerics: Numerics) -> None:
-        attempt = self._folder() / fingerprint([numerics, self._last_only])
+        attempt = self._folder() / fingerprint(numerics)
         attempt.mkdir(exist_ok=True)
         self._frames_file, self._checkpoint_file = attempt / "frames", attempt / "checkpoint.npz"
         self._frames_file.touch()
@@ -53,8 +52,6 @@ class DiskRecorder:
 
     def record(self, state: State) -> None:
         self._last = state
-        if self._last_only:
-            return
         record = record_of(state)
         with naming_file(self._frames_file), self._frames_file.open("rb+") as file:
             file.seek(self._bounds[-1] * record.itemsize)
@@ -65,8 +62,6 @@ class DiskRecorder:
 
     @property
     def frames(self) -> Sequence[State]:
-        if self._last_only:
-            return (self._last,)
         return LazyFrames(
             self._last.opinion_space,
             self._last.age_space,
@@ -101,9 +96,6 @@ class DiskRecorder:
             return None
         self._times, self._bounds, self._sums = times.tolist(), bounds.tolist(), sums.tolist()
         return kept
-
-    def for_comparison(self) -> "DiskRecorder":
-        return DiskRecorder(self._folder, last_only=True)
 
     def discard(self) -> None:
         """Remove all attempts, if any was begun."""

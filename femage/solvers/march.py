@@ -1,6 +1,7 @@
 """Time steps, and the control of their length."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -54,7 +55,6 @@ class March:
 
     Attributes:
         at_rest: Whether the start is steady on these meshes, and so needs no generation of its own.
-        stable_dt: The longest step that explicit ageing allows.
     """
 
     def __init__(
@@ -70,13 +70,12 @@ class March:
         self._on = on = Discretisation(model, numerics)
         self._t_start = t = start.time if start else 0.0
         self.steps = self.rejected_steps = 0
-        bound = on.ageing.rate_bound
-        self.stable_dt = numerics.stepper.stability_limit / bound if bound else math.inf
-        self._dt = self._longest = numerics.dt or min(self.stable_dt, numerics.max_dt or math.inf)
-        if self._dt > self.stable_dt:
+        stable = numerics.stable_dt(model)
+        self._dt = self._longest = numerics.dt or min(stable, numerics.max_dt or math.inf)
+        if self._dt > stable:
             raise InputError(
                 f"dt = {self._dt:g} is unstable with explicit ageing on these age cells; "
-                f"give at most {0.995 * self.stable_dt:.3g}, or take an implicit stepper"
+                f"give at most {0.995 * stable:.3g}, or take an implicit stepper"
             )
         steps = (t_end - t) / self._longest
         limits.require_within("time steps", steps, limits.MAX_STEPS, "shorten t_end or raise dt")
@@ -92,7 +91,7 @@ class March:
         shortest = mesh.widths.max() / rate / 8 if rate else 0.0
         found = Events.of(self._on.model, self._source, listed, mesh.degree, tolerance, shortest)
         self._jumps = np.concatenate([listed[:1], found.jumps, listed[-1:]])
-        self._openings = np.empty(0)
+        self._openings: Array = np.empty(0)
         if rate and self._source is None:
             self._openings = merged(self._jumps, found.brief)[1:]
         self._stops = merged(self._jumps, self._openings, found.pieces)
@@ -102,7 +101,7 @@ class March:
         tolerance = max(_DATA_SHARE * self.numerics.step_tol, 1e-11)
         if self._source is not None:
             self._profile: AgeProfile = on.stationary
-            u = on.project(start or on.model.parts.first_population) / on.people
+            u: Array = on.project(start or on.model.parts.first_population) / on.people
             return Moment(t, on.one_generation, u)
         space, opinions = first_population.opinions_given_age(on, start)
         self._profile = first_population.age_profile(on, start, tolerance)
@@ -181,7 +180,7 @@ class March:
 
     def _after(self, t: float, times: Array) -> float:
         """The first of ``times`` after ``t``, or the last."""
-        return float(times[min(np.searchsorted(times, t + self._rounding), times.size - 1)])
+        return float(times[min(bisect_left(times, t + self._rounding), times.size - 1)])
 
     def _next_multiple(self, t: float) -> float:
         """The end of the fixed step that ``t`` lies in. Events cut such a step into parts."""
@@ -221,7 +220,7 @@ class March:
 
     def _dynamics(self, moment: Moment) -> Dynamics:
         later = self._after(moment.t, self._jumps)
-        earlier = self._jumps[max(np.searchsorted(self._jumps, later) - 1, 0)]
+        earlier = self._jumps[max(bisect_left(self._jumps, later) - 1, 0)]
         return Dynamics(
             self._on,
             self._source,
@@ -259,7 +258,11 @@ class March:
 
     def checkpoint(self) -> dict[str, Any]:
         """All that the next steps and outputs depend on."""
-        kept = {"dt": self._dt, "steps": self.steps, "rejected_steps": self.rejected_steps}
+        kept: dict[str, Any] = {
+            "dt": self._dt,
+            "steps": self.steps,
+            "rejected_steps": self.rejected_steps,
+        }
         for name, moment in (("last", self._last), ("now", self._now)):
             parts = {"t": moment.t, "u": moment.u}
             parts |= {field: getattr(moment.generations, field) for field in _CHANGING}

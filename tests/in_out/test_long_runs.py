@@ -29,16 +29,16 @@ PROGRAM = (
 @pytest.fixture
 def steps(monkeypatch):
     """Counts time steps, and interrupts at ``steps.limit``. Each step brings a checkpoint."""
-    original = March.step_towards
+    original = March.step
 
-    def step(march, target):
+    def step(march):
         if step.count == step.limit:
             raise KeyboardInterrupt
         step.count += 1
-        original(march, target)
+        original(march)
 
     step.count, step.limit = 0, None
-    monkeypatch.setattr(March, "step_towards", step)
+    monkeypatch.setattr(March, "step", step)
     monkeypatch.setattr(checkpoints, "_LEAST_SECONDS_BETWEEN", 0)
     monkeypatch.setattr(checkpoints, "_WORK_PER_WRITING", 0)
     return step

@@ -76,6 +76,7 @@ def manufacture(
     solved = model.replace(newborn=newborn, initial=partial(exact, start), age_profile=None)
     if steady:
         return Manufactured(solved, partial(source, start), partial(exact, start))
+    source.continuous = True  # type: ignore[attr-defined]  # so it is not searched for events
     return Manufactured(solved, source, exact)
 
 
