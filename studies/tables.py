@@ -13,7 +13,7 @@ RESOLUTIONS: dict[str, tuple] = {
     "two_clusters_t20": (300, 0.05),
     "wings_t60": (140, 0.05),
     "vanishing_t600": (300, 1.0),
-    "periodic_t60": (260, 0.04),
+    "periodic_t60": (300, 0.05),
     "two_clusters_steady": (340,),
     "asymmetric_steady": (240,),
     "generations": (400, 0.05),
