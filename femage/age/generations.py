@@ -95,7 +95,7 @@ class Generations:
         if self.is_single:
             return self, u
         top = self.mesh.span[1] - self.rate * (t - self.opened)
-        alive = max(1, np.count_nonzero(self.cohorts[:-1] < top - THINNEST * self.mesh.length))
+        alive = max(1, int((self.cohorts[:-1] < top - THINNEST * self.mesh.length).sum()))
         cohorts = self.cohorts[: alive + 1].copy()
         living = dataclasses.replace(self, cohorts=cohorts)
         u = np.ascontiguousarray(u[:, : living.columns])

@@ -22,8 +22,10 @@ class Births:
         return self._at(t if self._parts.newborn_varies else 0.0)
 
     def _project(self, t: float) -> Array:
-        density = self._parts.newborn_at(t)
-        if not np.array_equal(density.panels, self._panels):  # seldom, if μ is smooth
+        # The last panels spare the search for the jumps in x, unless those have moved.
+        density = self._parts.newborn_at(t, self._panels)
+        if density.panels.size != self._panels.size:
+            density = self._parts.newborn_at(t)
             self._panels, self._rule = density.panels, self._space.testing(density.panels)
         points, integrate = self._rule
         loads = integrate @ density(points)

@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from femage.errors import InputError
 from femage.model.demography import Survival
@@ -108,9 +109,10 @@ class Parts:
     def newborn_varies(self) -> bool:
         return "t" in self.newborn.variables
 
-    def newborn_at(self, t: float) -> Profile:
+    def newborn_at(self, t: float, known: ArrayLike = ()) -> Profile:
+        """μ(t, ·), on panels that include the edges ``known``."""
         if t and self.newborn_varies:
-            return Profile.of(self.newborn, self._model.opinions, t)
+            return Profile.of(self.newborn, self._model.opinions, t, known=known)
         return self.first_newborn
 
     @cached_property

@@ -92,7 +92,7 @@ class Interpolant:
         """The one that equals ``function`` at the Gauss nodes."""
         return cls.through(edges, function(Piecewise(edges, degree).nodes).reshape(-1, degree + 1))
 
-    def __call__(self, points: ArrayLike) -> Array:
+    def __call__(self, points: Array) -> Array:
         cell = np.searchsorted(self.edges[1:-1], points)
         low = self.edges[cell]
         unit = 2 * (points - low) / (self.edges[cell + 1] - low) - 1

@@ -67,7 +67,7 @@ class March:
         events: ArrayLike = (),
     ) -> None:
         self.numerics, self._t_end, self._source = numerics, float(t_end), source
-        self._on = on = Discretisation(model, numerics)
+        self._on = Discretisation(model, numerics)
         self._t_start = t = start.time if start else 0.0
         self.steps = self.rejected_steps = 0
         stable = numerics.stable_dt(model)
