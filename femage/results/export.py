@@ -40,7 +40,9 @@ def export(result: Any, folder: FilePath, *, force: bool = False) -> list[Path]:
             (hook(result, "export") or write_densities)(result, draft)
         names = files.files_in(draft)
         if not force:
-            files.require_absent(folder / name for name in names)
+            files.require_absent(
+                folder / name for name in sorted(names, key=lambda n: len(n.parts))
+            )
         for index in draft.glob("*.pvd"):
             files.remove(vtk.series_files(folder / index.name), folder)
         files.move(names, draft, folder)

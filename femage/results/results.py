@@ -1,11 +1,9 @@
 """Saving and loading results, in one NetCDF format."""
 
 import dataclasses
-import errno
 import json
 import platform
 import reprlib
-import shutil
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -18,7 +16,7 @@ import femage
 from femage.data.text import FilePath
 from femage.errors import InputError
 from femage.model.model import Model
-from femage.results import store
+from femage.results import netcdf, store
 from femage.results.codec import decode, encode
 from femage.results.files import replacing, require_absent
 from femage.results.kinds import hook, kind_of
@@ -58,16 +56,8 @@ def save(
     # The folder is a fact about this machine, and no longer needed: the case holds its data.
     content = {"result": result, "case": case and dataclasses.replace(case, folder="")}
     content["model"] = model
-    with replacing(path) as draft:
-        try:
-            with netCDF4.Dataset(draft.absolute(), "w") as dataset:
-                _write(dataset, kind, content)
-        except RuntimeError as error:
-            if not str(error).startswith("NetCDF"):
-                raise
-            free = shutil.disk_usage(draft.parent).free / 1e6
-            reason = f"{error}; the disk ({free:,.0f} MB free) or a quota may be full"
-            raise OSError(errno.EIO, reason) from None
+    with replacing(path) as draft, netcdf.writing(draft) as dataset:
+        _write(dataset, kind, content)
 
 
 def load(path: FilePath) -> Any:
@@ -85,18 +75,17 @@ def load(path: FilePath) -> Any:
 def load_part(path: FilePath, part: str) -> Any:
     """The ``"result"``, ``"case"`` or ``"model"`` that :func:`save` was given."""
     path = Path(path) / RESULT_FILE if Path(path).is_dir() else Path(path)
-    with store.reading(path) as dataset:
-        version = getattr(dataset, "femage_format", None)
-        if version is None:
+    with netcdf.reading(path) as file:
+        if "femage_format" not in file.attrs:
             raise InputError("femage did not write it; give a file such as out/solution.nc")
+        version = int(file.attrs["femage_format"].item())
         if version > FORMAT_VERSION:
             raise InputError(
                 f"its format, version {version}, is newer than this femage reads "
                 f"({FORMAT_VERSION}); upgrade femage"
             )
-        reader = store.Reader(dataset, path, int(version))
-        description = reader.get(json.loads(dataset[store.GROUP].description))
-        return decode(json.loads(description.tobytes())[part], reader)
+        reader = store.Reader(file, path, version)
+        return decode(reader.get_description()[part], reader)
 
 
 def provenance(result: Any) -> dict[str, Any]:
@@ -124,12 +113,12 @@ def _write(dataset: netCDF4.Dataset, kind: str, content: dict[str, Any]) -> None
     texts |= {"femage_kind": kind, **({"case": case.text} if case else {})}
     dataset.setncatts({"femage_format": np.int32(FORMAT_VERSION)})
     dataset.setncatts({name: text.encode(errors="replace") for name, text in texts.items()})
-    writer = store.Writer(dataset)
-    description = json.dumps({name: encode(part, writer) for name, part in content.items()})
-    place = writer.put(np.frombuffer(description.encode(), np.uint8), "description")
-    dataset[store.GROUP].description = json.dumps(place)
-    if view := hook(result, "view"):
+    if view := hook(
+        result, "view"
+    ):  # first: ParaView takes the first dimensions for those at the top
         _write_view(dataset, view(result))
+    writer = store.Writer(dataset)
+    writer.put_description({name: encode(part, writer) for name, part in content.items()})
 
 
 def _write_view(dataset: netCDF4.Dataset, view: View) -> None:
@@ -140,8 +129,17 @@ def _write_view(dataset: netCDF4.Dataset, view: View) -> None:
                 variable[index] = row
             continue
         array = np.asarray(values)
+        if is_text := array.dtype.kind == "U":
+            # As characters: strings of variable length crash a program that opens the file twice.
+            array = np.strings.encode(array, "utf-8", "replace")[..., None].view("S1")
+            dimensions = (*dimensions, f"{name}_letter")
         for dimension, length in zip(dimensions, array.shape, strict=True):
             if dimension not in dataset.dimensions:
                 dataset.createDimension(dimension, length)
-        dtype: Any = {"b": "i1", "U": str}.get(array.dtype.kind, array.dtype)
-        dataset.createVariable(name, dtype, dimensions, fill_value=False)[...] = array
+        dtype = "i1" if array.dtype.kind == "b" else array.dtype
+        if array.dtype.kind == "i" and np.array_equal(array, array.astype("i4")):
+            dtype = "i4"  # ParaView reads no longer ones
+        variable = dataset.createVariable(name, dtype, dimensions, fill_value=False)
+        variable[...] = array
+        if is_text:
+            variable.setncattr("_Encoding", "utf-8")

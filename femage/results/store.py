@@ -1,29 +1,30 @@
 """The arrays of a result, end to end in a few NetCDF variables, each with a checksum."""
 
-import contextlib
+import json
 import math
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import netCDF4
 import numpy as np
 from numpy.typing import ArrayLike
 
 from femage.age.space import AgeSpace
-from femage.errors import InputError
 from femage.opinion.space import OpinionSpace
 from femage.polynomials.arrays import Array, Indices
 from femage.results.frames import LazyFrames, split_records, verified
+from femage.results.netcdf import CACHE_BYTES, reading
 from femage.solution.state import State
+
+if TYPE_CHECKING:
+    import h5py
 
 GROUP = "femage"
 _POOLS = {"coefficients": "<f8", "reals": "<f8", "integers": "<i8", "description": "u1"}
 _CHUNKS = {"coefficients": 4096, "reals": 2048, "integers": 256, "description": 4096}
-_CACHE_BYTES = 1_000_000
-_DAMAGE = OSError, RuntimeError, LookupError, TypeError, ValueError, AttributeError, OverflowError
 
 
 class Writer:
@@ -36,7 +37,7 @@ class Writer:
             variable = self._group.createVariable(
                 name, np.dtype(dtype).name, length, chunksizes=[_CHUNKS[name]], fill_value=False
             )
-            variable.set_var_chunk_cache(_CACHE_BYTES)
+            variable.set_var_chunk_cache(CACHE_BYTES)
         self._group.set_auto_maskandscale(False)
 
     def put(self, array: np.ndarray, pool: str | None = None) -> dict[str, Any]:
@@ -54,6 +55,10 @@ class Writer:
             "crc32": zlib.crc32(flat.data),
         }
 
+    def put_description(self, description: Any) -> None:
+        text = np.frombuffer(json.dumps(description).encode(), np.uint8)
+        self._group.description = json.dumps(self.put(text, "description"))
+
     def put_frames(self, records: Iterable[np.ndarray]) -> dict[str, Any]:
         pool = self._group["coefficients"]
         bounds, sums = [len(pool)], []
@@ -66,13 +71,16 @@ class Writer:
 class Reader:
     """Reads arrays from an open file. Frames open it again when they are needed."""
 
-    def __init__(self, dataset: netCDF4.Dataset, path: Path, version: int) -> None:
-        self._dataset, self._path, self.version = dataset, path.absolute(), version
+    def __init__(self, file: "h5py.File", path: Path, version: int) -> None:
+        self._file, self._path, self.version = file, path.absolute(), version
+
+    def get_description(self) -> Any:
+        return json.loads(self.get(json.loads(self._file[GROUP].attrs["description"])).tobytes())
 
     def get(self, place: Any) -> np.ndarray:
         dtype = np.dtype(place["dtype"])
         size = math.prod(place["shape"]) * (2 if dtype.kind == "c" else 1)
-        flat = verified(_read(self._dataset, place["pool"], place["start"], size), place["crc32"])
+        flat = verified(_read(self._file, place["pool"], place["start"], size), place["crc32"])
         values = flat.view("<c16") if dtype.kind == "c" else flat
         return values.astype(dtype, copy=False).reshape(place["shape"])
 
@@ -89,36 +97,14 @@ class Reader:
         return frames
 
 
-@contextlib.contextmanager
-def reading(path: Path) -> Iterator[netCDF4.Dataset]:
-    """The open file. Whatever goes wrong while it is read becomes an :class:`InputError`."""
-    try:
-        if not path.is_file():
-            raise InputError("there is no such file; check the path")
-        # An absolute path cannot be taken for the address of a server.
-        with netCDF4.Dataset(path.absolute()) as dataset:
-            dataset.set_auto_maskandscale(False)
-            yield dataset
-    except InputError as error:
-        raise InputError(f"{path} cannot be loaded: {error}") from None
-    except PermissionError as error:
-        raise InputError(f"{path} cannot be read ({error.strerror}); check its rights") from None
-    except _DAMAGE as error:
-        raise InputError(
-            f"{path} is cut short, damaged, or no result of femage "
-            f"({getattr(error, 'strerror', None) or error}); copy it anew, or run its case again"
-        ) from None
-
-
-def _read(dataset: netCDF4.Dataset, pool: str, start: int, size: int) -> np.ndarray:
-    variable = dataset[GROUP][pool]
+def _read(file: "h5py.File", pool: str, start: int, size: int) -> np.ndarray:
+    variable = file[GROUP][pool]
     if not 0 <= start <= start + size <= len(variable):
         raise ValueError("an array is missing")
-    variable.set_var_chunk_cache(_CACHE_BYTES)
-    return np.ascontiguousarray(variable[start : start + size] if size else [], _POOLS[pool])
+    return np.ascontiguousarray(variable[start : start + size], _POOLS[pool])
 
 
 def _read_records(path: Path, prefix: ArrayLike, bounds: Indices, sums: Indices) -> list[Array]:
-    with reading(path) as dataset:
-        values = _read(dataset, "coefficients", bounds[0], bounds[-1] - bounds[0])
+    with reading(path) as file:
+        values = _read(file, "coefficients", bounds[0], bounds[-1] - bounds[0])
         return [np.concatenate([prefix, one]) for one in split_records(values, bounds, sums)]
