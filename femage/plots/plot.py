@@ -1,9 +1,11 @@
 """One call that draws any result."""
 
 import reprlib
+import textwrap
 from pathlib import Path
 from typing import Any
 
+import matplotlib
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
@@ -33,9 +35,23 @@ def plot(
         endings = [f".{name}" for name in FigureCanvasBase.get_supported_filetypes()]
         checks.one_of(f"the ending of {path}", Path(path).suffix.lower(), endings)
         require_absent([] if force else [Path(path)])
-    figure = Figure(figsize=(11, 4.2), dpi=110, layout="constrained")
-    draw(result, figure)
-    if path is not None:
-        with replacing(Path(path)) as draft:
-            figure.savefig(draft)
+    # The labels are Unicode, with Greek letters and users' text, on which LaTeX would fail.
+    with matplotlib.rc_context({"text.usetex": False}):
+        figure = Figure(figsize=(11, 4.2), dpi=110, layout="constrained")
+        draw(result, figure)
+        if path is not None:
+            _write(figure, Path(path))
     return figure
+
+
+def _write(figure: Figure, path: Path) -> None:
+    with replacing(path) as draft:
+        try:
+            figure.savefig(draft)
+        except (OSError, MemoryError):
+            raise
+        except Exception as error:  # a format may need LaTeX, or a part of Pillow
+            raise InputError(
+                f"{path} cannot be written in the format {path.suffix} here "
+                f"({textwrap.shorten(str(error), 200)}); end the name in .pdf, .svg or .png"
+            ) from error

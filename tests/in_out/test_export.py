@@ -5,9 +5,11 @@ import subprocess
 from pathlib import Path
 from xml.etree import ElementTree
 
+import matplotlib
 import meshio
 import numpy as np
 import pytest
+from matplotlib.text import Text
 
 import femage
 
@@ -76,31 +78,69 @@ def test_a_single_frame_can_be_drawn(run):
     assert femage.plot(short).axes[0].get_title() == "Opinions by age at t = 0"
 
 
-PARAVIEW = """
-import json, sys
-from paraview import servermanager, simple
-reader = simple.OpenDataFile(sys.argv[1])
-found = []
+def test_the_users_latex_setting_does_not_reach_the_labels(tmp_path, run):
+    with matplotlib.rc_context({"text.usetex": True}):
+        figure = femage.plot(run.final, tmp_path / "state.png")
+    assert not any(text.get_usetex() for text in figure.findobj(Text))
+
+
+def test_a_format_that_needs_a_missing_program_is_refused(tmp_path, run, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(femage.InputError, match=r"format \.pgf.*xelatex.*\.pdf"):
+        femage.plot(run.final.opinion_density, tmp_path / "a.pgf")
+    assert not list(tmp_path.iterdir())
+
+
+SERIES = """
+reader = simple.OpenDataFile("solution.pvd")
 for time in reader.TimestepValues:
     reader.UpdatePipeline(time)
     grid = servermanager.Fetch(reader)
     density = grid.GetPointData().GetArray("density")
-    for k in range(0, grid.GetNumberOfPoints(), 997):
+    for k in range(0, grid.GetNumberOfPoints(), 97):
         found.append([time, *grid.GetPoint(k)[:2], density.GetValue(k)])
-json.dump(found, open(sys.argv[2], "w"))
 """
+
+NETCDF = """
+for name in ("state.nc", "run.nc", "branch.nc"):
+    reader = simple.NetCDFReader(FileName=[name], SphericalCoordinates=0)
+    reader.UpdatePipeline()
+    found.append({key: reader.PointData[key].GetRange() for key in reader.PointData.keys()})
+"""
+
+needs_paraview = pytest.mark.skipif(
+    not shutil.which("pvpython"), reason="pvpython is not installed"
+)
+
+
+def found_by_paraview(script, folder):
+    (folder / "read.py").write_text(
+        "import json\nfrom paraview import servermanager, simple\nfound = []\n"
+        f"{script}json.dump(found, open('found.json', 'w'))"
+    )
+    # ParaView takes the first Python on the path for its own, so no virtual environment is passed.
+    environment = {"PATH": str(Path(shutil.which("pvpython")).parent)}
+    subprocess.run(["pvpython", "read.py"], cwd=folder, env=environment, check=True, timeout=120)
+    return json.loads((folder / "found.json").read_text())
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(not shutil.which("pvpython"), reason="ParaView's pvpython is not installed")
-def test_paraview_itself(tmp_path, run):
-    femage.export(run, tmp_path)
-    (tmp_path / "read.py").write_text(PARAVIEW)
-    line = ["pvpython", "read.py", "solution.pvd", "found.json"]
-    # ParaView takes the first Python on the path for its own, so no virtual environment is passed.
-    environment = {"PATH": str(Path(shutil.which("pvpython")).parent)}
-    subprocess.run(line, cwd=tmp_path, env=environment, check=True, timeout=120)
-    found = np.array(json.loads((tmp_path / "found.json").read_text()))
-    np.testing.assert_allclose(np.unique(found[:, 0]), run.times)
-    expected = [run.at(t).density(a, x) for t, a, x, _ in found]
+@needs_paraview
+def test_paraview_reads_a_series_whose_edges_move(tmp_path, generations):
+    femage.export(generations, tmp_path)
+    found = np.array(found_by_paraview(SERIES, tmp_path))
+    np.testing.assert_allclose(np.unique(found[:, 0]), generations.times)
+    expected = [generations.at(t).density(a, x) for t, a, x, _ in found]
     np.testing.assert_allclose(found[:, 3], expected, atol=1e-12)
+
+
+@pytest.mark.slow
+@needs_paraview
+def test_paraview_reads_result_files(tmp_path, generations):
+    branch = femage.load(Path(__file__).parent / "version-1" / "branch.nc")
+    for name, result in {"state": generations.final, "run": generations, "branch": branch}.items():
+        femage.save(result, tmp_path / f"{name}.nc")
+    state, run, columns = found_by_paraview(NETCDF, tmp_path)
+    assert state["density"] == pytest.approx([1, 6])
+    assert run["density"] == pytest.approx([1, 18])
+    assert columns["value"] == [branch.values.min(), branch.values.max()]
