@@ -12,15 +12,13 @@ import numpy as np
 from numba.extending import overload
 
 from femage.polynomials.arrays import Array, Indices
+from particles.compiler import cached
 
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "forceinline": True}
 
 
 def _compiled(function: Callable[..., Any]) -> Any:
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # no folder can hold the cache, so each process compiles anew
-        return numba.njit(**_OPTIONS)(function)
+    return cached(numba.njit(**_OPTIONS)(function))
 
 
 def _at(entry: Any, age: int) -> Any:
