@@ -1,30 +1,33 @@
 """Independent tasks, run in this process, in local processes or on a Dask cluster."""
 
 import os
+import pickle
 import reprlib
 import signal
 import threading
 import time
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
 
 import cloudpickle
+import psutil
 import scipy.linalg  # noqa: F401  (threads can only be limited in a BLAS that is loaded)
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from femage import checks, limits
+from femage import __version__, checks, limits
+from femage.analysis import cluster
 from femage.errors import FemageError, InputError
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 _MOST_LOSSES = 3
-_SECONDS_TO_CONNECT = 10
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,7 @@ def run_tasks(
 
     BLAS is held to one thread, so that results do not depend on the engine. The task of a lost
     worker is run again. Closing the generator, or the end of this process, stops the work.
+    Each worker must first show that it can load ``function``; else this raises ``FemageError``.
 
     Args:
         function: What to run. Lambdas and closures will do.
@@ -55,20 +59,28 @@ def run_tasks(
         workers: The number of local processes; 1 is this process. Default: one for each core.
         scheduler: The address of a Dask scheduler, to be used instead of local processes.
     """
-    check_engine(workers, scheduler)
+    _check_arguments(workers, scheduler)
     pending, job = list(tasks), partial(_guarded, function)
+    if workers == 1 or not pending:
+        return ((task, job(task)) for task in pending)
+    packed = _packed(job)
+    probe, calls = _call(packed), (_call(packed, task) for task in pending)
     if scheduler is not None:
-        return _on_cluster(_portable(job), pending, scheduler)
+        return _unpacked(pending, cluster.answers(scheduler, probe, calls))
     import loky
 
     count = min(workers or loky.cpu_count(), len(pending))
-    if workers == 1:
-        return ((task, job(task)) for task in pending)
-    return _in_processes(_portable(job), pending, count)
+    return _unpacked(pending, _in_processes(count, probe, calls))
 
 
 def check_engine(workers: int | None, scheduler: str | None) -> None:
-    """Refuse a bad choice of engine, before any work is done."""
+    """Refuse a bad choice of engine, or a cluster that cannot run femage, before any work."""
+    _check_arguments(workers, scheduler)
+    if scheduler is not None:
+        list(cluster.answers(scheduler, _call(_packed(None)), ()))
+
+
+def _check_arguments(workers: int | None, scheduler: str | None) -> None:
     if workers is not None:
         checks.whole("workers", workers, most=limits.MAX_WORKERS)
     if scheduler is None:
@@ -93,100 +105,109 @@ def _guarded(function: Callable[[Task], Result], task: Task) -> Result | Failure
         return Failure(f"{type(error).__name__}: {error}")
 
 
-def _portable(job: Any) -> Any:
+def _packed(job: Any) -> bytes:
     try:
-        cloudpickle.dumps(job)
+        return cloudpickle.dumps(job)
     except Exception as error:
         raise InputError(
             f"the model cannot be sent to other processes ({error}); keep open files, locks and "
             "the like out of its functions, or give workers=1"
         ) from None
-    return job
 
 
-def _in_processes(job: Any, tasks: list[Any], count: int) -> Generator[Any, None, None]:
+def _call(job: bytes, *task: Any) -> bytes:
+    """Bytes on which ``pickle.loads`` runs the task; without a task, it only loads the job.
+
+    An engine thus handles nothing but bytes and Python's own function. Where femage or the model
+    cannot be loaded, that is the error of one task, and not the end of a worker or a scheduler.
+    """
+
+    class Call:
+        def __reduce__(self) -> Any:
+            return _serve, (__version__, job, *task)
+
+    return cloudpickle.dumps(Call())
+
+
+def _serve(version: str, job: bytes, *task: Any) -> bytes:
+    if version != __version__:
+        raise RuntimeError(f"it has femage {__version__}, and not {version}")
+    try:
+        function = pickle.loads(job)
+    except Exception as error:  # whose class may not survive the way back
+        raise RuntimeError(f"it cannot load the model: {type(error).__name__}: {error}") from None
+    return cloudpickle.dumps(function(*task) if task else None)
+
+
+def _unpacked(tasks: list[Any], answers: cluster.Answers) -> Generator[Any, None, None]:
+    with closing(answers):
+        for index, answer in answers:
+            yield tasks[index], _LOST if answer is None else pickle.loads(answer)
+
+
+def _in_processes(count: int, probe: bytes, calls: Iterable[bytes]) -> cluster.Answers:
     from loky import ProcessPoolExecutor
 
     # A pool for each worker: a death breaks the whole pool, and would take the others' work too.
     new_pool = partial(ProcessPoolExecutor, 1, initializer=_follow, initargs=(os.getpid(),))
     pools = [new_pool() for _ in range(count)]
-    waiting, losses = deque(range(len(tasks))), Counter[int]()
-    running: dict[Future[Any], tuple[int, int]] = {}
+    waiting, losses = enumerate(calls), Counter[int]()
+    running: dict[Future[bytes], tuple[int, int, bytes]] = {}
 
     def renew(slot: int) -> None:
         pools[slot].shutdown(kill_workers=True)
         pools[slot] = new_pool()
 
-    def feed(slot: int) -> None:
-        while waiting:
-            try:
-                future = pools[slot].submit(job, tasks[waiting[0]])
-            except BrokenExecutor:  # it died between two tasks
-                renew(slot)
-            else:
-                running[future] = slot, waiting.popleft()
-                return
+    def start(slot: int, index: int, call: bytes) -> None:
+        try:
+            future = pools[slot].submit(pickle.loads, call)
+        except BrokenExecutor:  # it died between two tasks
+            renew(slot)
+            future = pools[slot].submit(pickle.loads, call)
+        running[future] = slot, index, call
 
     try:
+        for future in [pool.submit(pickle.loads, probe) for pool in pools]:
+            _answer(future)
         for slot in range(count):
-            feed(slot)
+            start(slot, *next(waiting))
         while running:
             future = wait(running, return_when=FIRST_COMPLETED).done.pop()
-            slot, index = running.pop(future)
-            lost = isinstance(future.exception(), BrokenExecutor)
-            if lost:
+            slot, index, call = running.pop(future)
+            if lost := isinstance(future.exception(), BrokenExecutor):
                 renew(slot)
                 losses[index] += 1
-            if again := lost and losses[index] < _MOST_LOSSES:
-                waiting.appendleft(index)
-            feed(slot)
-            if not again:
-                yield tasks[index], _LOST if lost else future.result()
+                if losses[index] < _MOST_LOSSES:
+                    start(slot, index, call)
+                    continue
+            if following := next(waiting, None):
+                start(slot, *following)
+            yield index, None if lost else _answer(future)
     finally:
         for pool in pools:
             pool.shutdown(kill_workers=True)
+
+
+def _answer(future: Future[bytes]) -> bytes:
+    if error := future.exception():
+        reason = "it died as it started" if isinstance(error, BrokenExecutor) else error
+        raise FemageError(
+            f"a local worker cannot do the work ({reason}); see that a new Python process can "
+            "import all that the model uses, or give workers=1"
+        )
+    return future.result()
 
 
 def _follow(parent: int) -> None:
     """Make this worker end with its parent, even a killed one, and leave Ctrl-C to the parent."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
+        with suppress(psutil.NoSuchProcess):  # on Windows, getppid outlasts the parent
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.2)
         os._exit(1)
 
     tqdm.set_lock(threading.RLock())  # its own is a semaphore, which a stopped worker would leak
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
-
-
-def _on_cluster(job: Any, tasks: list[Any], address: str) -> Generator[Any, None, None]:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError("scheduler needs Dask; install femage with its extra [dask]") from None
-    try:
-        client = distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"scheduler = {address!r} cannot be reached ({error}); start `dask scheduler`, and "
-            "give the address that it prints"
-        ) from None
-    with client:
-        # Each task goes in a closure, since Dask would look for its own objects in an argument.
-        futures = {
-            client.submit(partial(job, task), pure=False, priority=-index): task
-            for index, task in enumerate(tasks)
-        }
-        for future in distributed.as_completed(list(futures), loop=client.loop):
-            try:
-                result = future.result()
-            except distributed.KilledWorker:
-                result = _LOST
-            except Exception as error:
-                raise FemageError(
-                    f"the cluster at {address} failed ({type(error).__name__}: {error}); check "
-                    "that it runs, and that its workers have this version of femage"
-                ) from None
-            yield futures.pop(future), result
-            future.release()

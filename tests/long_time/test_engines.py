@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import logging
 import os
 import signal
 import socket
@@ -9,6 +10,7 @@ import subprocess
 import sys
 import threading
 import time
+import types
 
 import psutil
 import pytest
@@ -44,32 +46,63 @@ def fatal(folder):
     return work
 
 
+class Cluster:
+    """A scheduler that lacks femage, as it may, and the workers that a test adds."""
+
+    def __init__(self, folder):
+        self.folder, self.workers = folder, []
+        (folder / "bare").mkdir()
+        (folder / "bare" / "femage.py").write_text("raise ModuleNotFoundError('no femage')")
+        note = folder / "scheduler.json"
+        self.scheduler = self.start("dask_scheduler", "bare", "--port", 0, "--scheduler-file", note)
+
+    @property
+    def address(self):
+        def read():
+            with contextlib.suppress(OSError, ValueError):
+                return json.loads((self.folder / "scheduler.json").read_text())["address"]
+
+        return wait_for(read)
+
+    def start(self, program, inside, *words):
+        """Modules in the subfolder ``inside`` come first on the program's path."""
+        common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        command = [sys.executable, "-m", f"distributed.cli.{program}", *common, *map(str, words)]
+        log = subprocess.DEVNULL
+        return subprocess.Popen(command, cwd=self.folder / inside, stdout=log, stderr=log)
+
+    def add_worker(self, inside=""):
+        import distributed
+
+        words = (self.address, "--nthreads", 1, "--no-nanny", "--local-directory", self.folder)
+        self.workers.append(self.start("dask_worker", inside, *words))
+        with distributed.Client(self.address, set_as_default=False) as client:
+            client.wait_for_workers(len(self.workers), timeout=120)
+
+
 @pytest.fixture
 def cluster(tmp_path):
-    """The address of a scheduler with two workers, and the three processes."""
     pytest.importorskip("distributed")
-    note, log = tmp_path / "scheduler.json", subprocess.DEVNULL
-    common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    cluster = Cluster(tmp_path)
+    yield cluster
+    for process in (cluster.scheduler, *cluster.workers):
+        process.kill()
+        process.wait()
 
-    def start(program, *words):
-        command = [sys.executable, "-m", f"distributed.cli.{program}", *common, *map(str, words)]
-        processes.append(subprocess.Popen(command, cwd=tmp_path, stdout=log, stderr=log))
 
-    def address():
-        with contextlib.suppress(OSError, ValueError):
-            return json.loads(note.read_text())["address"]
+@pytest.fixture
+def impatient(monkeypatch):
+    for name in ("TO_CONNECT", "TO_ANSWER", "WITHOUT_WORKERS"):
+        monkeypatch.setattr(f"femage.analysis.cluster._SECONDS_{name}", 3)
 
-    processes = []
-    try:
-        start("dask_scheduler", "--port", 0, "--scheduler-file", note)
-        for _ in range(2):
-            where = ("--local-directory", tmp_path)
-            start("dask_worker", wait_for(address), "--nthreads", 1, "--no-nanny", *where)
-        yield address(), processes
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
+
+@pytest.fixture
+def local_model(monkeypatch):
+    """A model with a function from a module that only this process has."""
+    module = types.ModuleType("only_here")
+    exec("def newborn(x): return 2 + x", vars(module))
+    monkeypatch.setitem(sys.modules, "only_here", module)
+    return MODEL.replace(newborn=module.newborn)
 
 
 def test_one_worker_is_this_process_with_one_blas_thread():
@@ -89,6 +122,21 @@ def test_local_processes_give_the_same_bits():
     here = femage.sweep(MODEL, GRID, 20, workers=1, **SMALL)
     assert [point.kind for point in here.points] == ["steady", "failed", "steady"]
     assert femage.sweep(MODEL, GRID, 20, workers=2, **SMALL).points == here.points
+
+
+def test_a_model_that_a_worker_cannot_load_is_named_as_such(local_model):
+    with pytest.raises(femage.FemageError, match=r"cannot load the model.*only_here.*workers=1"):
+        femage.sweep(local_model, {"noise": [0.4]}, 20, workers=2, **SMALL)
+
+
+@pytest.mark.slow
+def test_local_workers_need_no_program_on_the_path(tmp_path):
+    code = (
+        "from femage.analysis.engines import *; print(sorted(run_tasks(abs, [-1, 2], workers=2)))"
+    )
+    environment = os.environ | {"PATH": str(tmp_path)}
+    printed = subprocess.check_output([sys.executable, "-c", code], env=environment, timeout=120)
+    assert printed.strip() == b"[(-1, 1), (2, 2)]"
 
 
 @pytest.mark.slow
@@ -127,7 +175,8 @@ def test_workers_end_with_a_killed_script_that_has_no_main_guard(tmp_path):
 
 @pytest.mark.slow
 def test_dask_gives_the_same_bits_though_a_worker_is_killed(cluster, tmp_path):
-    address, (_, *workers) = cluster
+    cluster.add_worker(), cluster.add_worker()
+    address, workers = cluster.address, cluster.workers
     found = dict(run_tasks(fatal(tmp_path), [0, 1, 3, 4], scheduler=address))
     assert found == {0: 0, 1: 10, 3: 30, 4: 40}
     assert [worker.poll() for worker in workers].count(-signal.SIGKILL) == 1
@@ -136,18 +185,52 @@ def test_dask_gives_the_same_bits_though_a_worker_is_killed(cluster, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_lost_scheduler_is_an_error_and_not_a_failed_task(cluster):
-    address, (scheduler, *_) = cluster
-    outcomes = run_tasks(time.sleep, [0, 600], scheduler=address)
+@pytest.mark.parametrize(
+    ("loss", "message"),
+    [
+        (lambda cluster: cluster.scheduler.kill(), "connection was lost"),
+        (lambda cluster: psutil.Process(cluster.scheduler.pid).suspend(), "does not answer"),
+        (lambda cluster: cluster.workers[0].kill(), "has had no workers"),
+    ],
+    ids=["scheduler-killed", "scheduler-frozen", "workers-gone"],
+)
+def test_a_lost_cluster_is_one_error_and_not_a_failed_task(
+    cluster, impatient, caplog, monkeypatch, loss, message
+):
+    cluster.add_worker()
+    monkeypatch.setattr(logging.getLogger("distributed"), "propagate", True)
+    outcomes = run_tasks(time.sleep, [0, 600], scheduler=cluster.address)
     assert next(outcomes) == (0, None)
-    scheduler.kill()
-    with pytest.raises(femage.FemageError, match="the cluster at"):
+    loss(cluster)
+    with pytest.raises(femage.FemageError, match=f"the cluster at .*{message}"):
         next(outcomes)
+    assert not [record for record in caplog.records if record.levelno >= logging.WARNING]
+
+
+@pytest.mark.slow
+def test_a_cluster_that_cannot_do_the_work_is_refused_and_survives(
+    cluster, impatient, local_model, monkeypatch
+):
+    address = cluster.address
+    with pytest.raises(femage.FemageError, match="no workers"):
+        femage.sweep(MODEL, GRID, 20, scheduler=address, **SMALL)
+    cluster.add_worker()
+    with pytest.raises(femage.FemageError, match=r"cannot load the model.*only_here"):
+        femage.sweep(local_model, GRID, 20, scheduler=address, **SMALL)
+    with monkeypatch.context() as patch:
+        patch.setattr("femage.analysis.engines.__version__", "0.0")
+        with pytest.raises(femage.FemageError, match=r"it has femage .*, and not 0\.0"):
+            femage.sweep(MODEL, GRID, 20, scheduler=address, **SMALL)
+    cluster.add_worker("bare")
+    monkeypatch.setattr("femage.analysis.mean_field.validate.Reference", None)  # so, before the PDE
+    with pytest.raises(femage.FemageError, match=r"the worker tcp.*no femage"):
+        femage.validate(MODEL, 1, scheduler=address)
+    assert [process.poll() for process in (cluster.scheduler, *cluster.workers)] == [None] * 3
 
 
 def test_a_scheduler_that_does_not_answer(monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("femage.analysis.engines._SECONDS_TO_CONNECT", 0.3)
+    monkeypatch.setattr("femage.analysis.cluster._SECONDS_TO_CONNECT", 0.3)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"

@@ -61,6 +61,9 @@ def sweep(
         progress: Whether to show a progress bar.
         **options: Those of :func:`behaviour` and :func:`evolve`, the same for every point.
 
+    Raises:
+        FemageError: The workers cannot load the model, or the cluster is lost or has no workers.
+
     Warns:
         ResolutionWarning: Some points look under-resolved.
     """
