@@ -26,7 +26,7 @@ def execute(arguments: argparse.Namespace) -> None:
     options |= case.space_options("tol", "max_unknowns")
     if "guess" in case.section("steady"):
         options["guess"] = case.density(case.section("steady")["guess"])
-    with Output(arguments, case) as output:
+    with Output(arguments, case, further=["branch.csv"]) as output:
         branch = femage.continuation(case.model, progress=on_terminal(), **options)
         _write_table(branch, output.path("branch.csv"))
         parts = list(enumerate((branch, *branch.offshoots)))

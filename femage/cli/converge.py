@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 _FORMULAS = ("exact", "manufactured", "source")
 _SHORTCUTS = ("refine", "levels", "ratio")
+_TABLES = ("table.csv", "table.tex")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -35,9 +36,9 @@ def execute(arguments: argparse.Namespace) -> None:
     arguments.set += [f"converge.{k}={v}" for k, v in given.items() if v is not None]
     case = case_from(arguments, "converge", "run", "steady")
     options = _options(case, arguments.steady or "t_end" not in case.section("run"))
-    with Output(arguments, case) as output:
+    with Output(arguments, case, further=_TABLES) as output:
         result = femage.converge(case.model, progress=on_terminal(), **options)
-        for name in ("table.csv", "table.tex"):
+        for name in _TABLES:
             femage.write_table(result, output.path(name))
         print(result, end="\n\n")
         output.finish(result, {"verdict": result.verdict, "order": result.orders()[-1]})

@@ -1,39 +1,60 @@
 """Which output folder a command takes, and what is in it already."""
 
 import contextlib
+import glob
 import itertools
 import json
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
 from femage.errors import InputError
 
 UNFINISHED = "femage-unfinished"
+REQUEST, WORK, NEW = "request", "work", "new"  # what is in that subfolder
 RESULT, PICTURE, INDEX, SUMMARY = "solution.nc", "overview.png", "solution.pvd", "summary.json"
+SERIES = "solution/solution_00000.vtu"  # the first file that INDEX lists
 
 
 class NothingToResume(Exception):
     """``--resume`` was given for a request that has been finished."""
 
 
-def default_folder(stem: str, force: bool, resume: bool) -> Path:
-    """The first free one of out/STEM, out/STEM-2, ...; or the one to replace or to resume."""
-
-    def numbered(number: int) -> Path:
-        return Path("out", stem if number == 1 else f"{stem}-{number}")
-
-    taken = list(itertools.takewhile(os.path.lexists, map(numbered, itertools.count(1))))
-    if taken and resume:
-        return next((one for one in reversed(taken) if (one / UNFINISHED).exists()), taken[-1])
-    return numbered(1 if force else len(taken) + 1)
+def numbered(first: Path, number: int) -> Path:
+    """FIRST, FIRST-2, FIRST-3, ..."""
+    return first if number == 1 else first.with_name(f"{first.name}-{number}")
 
 
-def require_writable(folder: Path) -> None:
-    """Refuse a folder that cannot be made or written to."""
-    nearest = next(one for one in (folder, *folder.parents) if os.path.lexists(one))
-    if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
-        raise InputError(f"{nearest} is no folder that you can write to; give another with -o")
+def folder_to_resume(first: Path, request: str) -> Path | None:
+    """The one of FIRST, FIRST-2, ... that holds this ``request``, unfinished or else finished."""
+    others = first.parent.glob(f"{glob.escape(first.name)}-*")
+    folders = [first, *sorted(one for one in others if one.name[len(first.name) + 1 :].isdigit())]
+    unfinished = (one for one in folders if begun_request(one) == request)
+    finished = (one for one in folders if read_summary(one).get("request") == request)
+    found = next(itertools.chain(unfinished, finished), None)
+    if not found and (other := next(filter(holds_work, folders), None)):
+        warnings.warn(
+            f"the unfinished work in {other} is for another case, other options or another "
+            "version; it stays as it is, and this command starts anew",
+            stacklevel=1,
+        )
+    return found
+
+
+def begun_request(folder: Path) -> str | None:
+    """The fingerprint of the command that was begun in ``folder`` and has not finished."""
+    with contextlib.suppress(OSError, ValueError):
+        return (folder / UNFINISHED / REQUEST).read_text(encoding="ascii")
+    return None
+
+
+def holds_work(folder: Path) -> bool:
+    """Whether an unfinished command has left something in ``folder`` that is worth keeping."""
+    unfinished = folder / UNFINISHED
+    return begun_request(folder) is not None and (
+        any((unfinished / WORK).glob("*")) or (unfinished / NEW / RESULT).exists()
+    )
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -60,11 +81,18 @@ def own_files(folder: Path) -> list[str]:
 
 
 def require_own(folder: Path, names: list[str]) -> None:
-    """Refuse to write ``names`` over files that femage did not write."""
+    """Refuse to write ``names`` over files that femage did not write, or where it cannot."""
+    for subfolder in {(folder / name).parent for name in names}:
+        usable = subfolder.is_dir() and os.access(subfolder, os.W_OK | os.X_OK)
+        if os.path.lexists(subfolder) and not usable:
+            raise InputError(
+                f"{subfolder} is no folder that you can write to; move it, or give another folder "
+                "with -o"
+            )
     present = [name for name in names if os.path.lexists(folder / name)]
     own = set(own_files(folder)) if present else set()
     for name in present:
-        if name not in own:
+        if name not in own or (folder / name).is_dir():
             raise InputError(
                 f"{folder / name} is in the way, and not femage's to replace; move it, or give "
                 "another folder with -o"

@@ -27,7 +27,11 @@ def add_case_options(
     )
     parser.add_argument("--no-export", action="store_true", help="write no files for ParaView")
     either = parser.add_mutually_exclusive_group()
-    either.add_argument("--force", action="store_true", help="replace femage's files in FOLDER")
+    either.add_argument(
+        "--force",
+        action="store_true",
+        help="replace femage's files in FOLDER (default: the one in out/ that has no number)",
+    )
     if resume:
         either.add_argument("--resume", action="store_true", help="go on after an interruption")
 

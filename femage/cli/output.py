@@ -7,25 +7,30 @@ import argparse
 import contextlib
 import json
 import shutil
-import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import femage
+from femage.cli.claim import claimed
 from femage.cli.folder import (
     INDEX,
+    NEW,
     PICTURE,
+    REQUEST,
     RESULT,
+    SERIES,
     SUMMARY,
     UNFINISHED,
+    WORK,
     NothingToResume,
-    default_folder,
+    begun_request,
+    folder_to_resume,
+    holds_work,
     own_files,
     read_summary,
     require_own,
-    require_writable,
 )
 from femage.cli.summary import as_json, as_lines
 from femage.errors import InputError
@@ -39,55 +44,60 @@ if TYPE_CHECKING:
 class Output:
     """The output folder of one command, as a context manager.
 
-    Making it checks that the folder may be written to. Nothing in it changes before the first use
+    Entering it claims the folder, or refuses it. What is there stays as it is until the first use
     of :attr:`work`, :meth:`path` or :meth:`finish`.
 
     Args:
         arguments: Those of :func:`add_case_options`.
         case: What is computed.
         request: Any other values that a resumed command must share with the interrupted one.
+        further: The names that the command will give to :meth:`path`.
     """
 
-    def __init__(self, arguments: argparse.Namespace, case: "Case", request: Any = None) -> None:
+    def __init__(
+        self,
+        arguments: argparse.Namespace,
+        case: "Case",
+        request: Any = None,
+        further: Sequence[str] = (),
+    ) -> None:
         from femage.results.codec import fingerprint
 
         self._arguments, self._case = arguments, case
-        self._resume, command = getattr(arguments, "resume", False), arguments.command
-        stem = Path(case.name).name.lstrip(".") + ("" if command == "run" else f"-{command}")
-        self.folder = Path(arguments.output or default_folder(stem, arguments.force, self._resume))
-        self._unfinished = self.folder / UNFINISHED
-        self._request = self._unfinished / "request"
+        self._resume = getattr(arguments, "resume", False)
+        self._names = [RESULT, PICTURE, INDEX, SUMMARY, *further]
         self._fingerprint = fingerprint(
-            [femage.__version__, command, case.settings, case.model, request]
+            [femage.__version__, arguments.command, case.settings, case.model, request]
         )
-        self._cleanup = contextlib.ExitStack()
-        self._check()
-        self._is_new = not self.folder.exists()
 
     def __enter__(self) -> "Output":
+        with contextlib.ExitStack() as stack:
+            self.folder = stack.enter_context(self._claim())
+            self._unfinished = self.folder / UNFINISHED
+            self._resuming = self._resume and begun_request(self.folder) == self._fingerprint
+            self._check()
+            self._held = stack.pop_all()
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        with self._cleanup:
-            if error is None or "_claimed" not in vars(self) or not self._unfinished.exists():
+        with self._held:
+            if error is None or "_begun" not in vars(self):
                 return
             if (saved := self.path(RESULT)).exists():
                 error.add_note(f"the result is saved as {saved}")
-            if hasattr(self._arguments, "resume") and any(self.work.iterdir()):
+            if hasattr(self._arguments, "resume") and any(self.work.glob("*")):
                 error.add_note("to go on, give the same command with --resume (and no --force)")
             elif not saved.exists():
-                shutil.rmtree(self._unfinished, ignore_errors=True)
-                if self._is_new and not any(self.folder.iterdir()):
-                    self.folder.rmdir()
+                self._clear()
 
     @property
     def work(self) -> Path:
         """A folder for what ``--resume`` needs. It outlasts an interruption, but not success."""
-        return self._claimed / "work"
+        return self._begun / WORK
 
     def path(self, name: str) -> Path:
         """Where to write a further file, which :meth:`finish` then puts in the folder."""
-        return self._claimed / "new" / name
+        return self._begun / NEW / name
 
     def finish(self, result: Any, summary: Mapping[str, Any]) -> None:
         """Save, draw and export ``result``, write ``summary.json``, and print ``summary``."""
@@ -121,71 +131,59 @@ class Output:
         listed = listed if len(listed) <= 10 else [*listed[:9], f"{len(listed) - 9} more"]
         print(as_lines({**shown, "folder": str(self.folder), "files": listed}))
 
+    def _claim(self) -> contextlib.AbstractContextManager[Path]:
+        arguments = self._arguments
+        if arguments.output:
+            return claimed(Path(arguments.output))
+        stem = Path(self._case.name).name.lstrip(".") or "case"
+        first = Path("out", stem if arguments.command == "run" else f"{stem}-{arguments.command}")
+        if self._resume and (earlier := folder_to_resume(first, self._fingerprint)):
+            return claimed(earlier)
+        return claimed(first, numbering=not arguments.force)
+
     def _check(self) -> None:
-        require_writable(self.folder)
-        if self._resume and self._request.exists():
-            if self._request.read_text() != self._fingerprint:
-                raise InputError(
-                    f"the unfinished work in {self.folder} is for another case, other options or "
-                    "another version; give the same ones to resume, or --force to start anew"
-                )
+        folder, arguments = self.folder, self._arguments
+        require_own(folder, self._names + [SERIES] * (not arguments.no_export))
+        if self._resuming or arguments.force:
             return
-        usual = [RESULT, PICTURE, INDEX, SUMMARY]
-        require_own(self.folder, usual)
-        if self._arguments.force:
-            return
-        if self._request.exists():
-            remedy = "go on with --resume, " * hasattr(self._arguments, "resume")
+        has_work = holds_work(folder)
+        if self._resume and read_summary(folder).get("request") == self._fingerprint:
+            raise NothingToResume(f"nothing to resume: {folder} holds the finished result")
+        # The advice names all that it would remove, and can hit no other folder.
+        held = ["a result"] * any((folder / name).exists() for name in self._names)
+        remedy = "give another folder with -o"
+        if has_work and begun_request(folder) != self._fingerprint:
+            held.append("unfinished work for another case, other options or another version")
+        elif has_work:
+            held.append("unfinished work")
+            remedy = "go on with --resume, " * hasattr(arguments, "resume") + remedy
+        if held:
+            force = "--force" if arguments.output else f"-o {folder} --force"
             raise InputError(
-                f"{self.folder} holds unfinished work; {remedy}start anew with --force, or give "
-                "another folder with -o"
-            )
-        if self._resume and read_summary(self.folder).get("request") == self._fingerprint:
-            raise NothingToResume(f"nothing to resume: {self.folder} holds the finished result")
-        if any((self.folder / name).exists() for name in usual):
-            raise InputError(
-                f"{self.folder} holds a result; replace it with --force, or give another folder "
-                "with -o"
+                f"{folder} holds {' and '.join(held)}; {remedy}, or replace all that with "
+                f"{force}{' in place of --resume' * self._resume}"
             )
 
     @cached_property
-    def _claimed(self) -> Path:
-        """The subfolder for unfinished work, locked, and cleared of what cannot be resumed."""
-        if self._unfinished.is_symlink():
-            raise InputError(f"{self._unfinished} is a link, which femage did not make; move it")
-        self._unfinished.mkdir(parents=True, exist_ok=True)
-        self._lock()
-        self._check()  # another process may have been here since
-        resuming = self._resume and self._request.exists()
-        if not resuming:
-            self._request.unlink(missing_ok=True)
-            shutil.rmtree(self._unfinished / "work", ignore_errors=True)
-            with files.replacing(self._request) as draft:
-                draft.write_text(self._fingerprint)
-        shutil.rmtree(self._unfinished / "new", ignore_errors=True)
-        for name in ("new", "work"):
+    def _begun(self) -> Path:
+        """The subfolder for unfinished work, cleared of what cannot be resumed."""
+        if not self._resuming:
+            self._clear()
+            with files.replacing(self._unfinished / REQUEST) as draft:
+                draft.write_text(self._fingerprint, encoding="ascii")
+        shutil.rmtree(self._unfinished / NEW, ignore_errors=True)
+        for name in (NEW, WORK):
             (self._unfinished / name).mkdir(exist_ok=True)
         return self._unfinished
 
-    def _lock(self) -> None:
-        if sys.platform == "win32":
-            return
-        import fcntl
-
-        lock = self._cleanup.enter_context((self._unfinished / "lock").open("w"))
-        try:
-            fcntl.lockf(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except (BlockingIOError, PermissionError):
-            raise InputError(
-                f"another femage is writing to {self.folder}; wait, or give another folder with -o"
-            ) from None
-        except OSError:  # some network disks have no locks
-            pass
+    def _clear(self) -> None:
+        (self._unfinished / REQUEST).unlink(missing_ok=True)
+        for name in (NEW, WORK):
+            shutil.rmtree(self._unfinished / name, ignore_errors=True)
 
     def _publish(self, names: list[Path]) -> None:
         require_own(self.folder, [name.as_posix() for name in names])
         # The summary lists femage's files, so the old one goes last and the new one comes first.
         files.remove([name for name in own_files(self.folder) if name != SUMMARY], self.folder)
         files.move(reversed(names), self.path(""), self.folder)
-        self._request.unlink()
-        shutil.rmtree(self._unfinished, ignore_errors=True)
+        self._clear()

@@ -18,7 +18,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="append",
         metavar="AXIS",
         help="NAME=FIRST:LAST:COUNT or NAME=VALUE,VALUE,...; once for each axis of the grid. "
-        "Parameters that move together share an axis: 'r1=0.4:0.6:5 r2=0.5:0.7:5'",
+        'Parameters that move together share an axis: "r1=0.4:0.6:5 r2=0.5:0.7:5"',
     )
 
 
@@ -33,9 +33,9 @@ def execute(arguments: argparse.Namespace) -> None:
     grid, options = read_grid(case), behaviour_options(case)
     engine = {"workers": arguments.workers, "scheduler": arguments.scheduler}
     t_end = options.pop("t_end")
-    check_engine(**engine)
-    checked_request(case.model, grid, t_end, options)  # before any earlier work is cleared
+    checked_request(case.model, grid, t_end, options)
     with Output(arguments, case, options.get("start")) as output:
+        check_engine(**engine)  # before any earlier work is cleared
         journal = femage.Journal(output.work / "journal.jsonl")
         found = femage.sweep(
             case.model, grid, t_end, journal=journal, progress=on_terminal(), **options, **engine
