@@ -10,7 +10,7 @@ from femage.polynomials.meshes import equidistribute
 # Widths for cubics, as shares of the age range; found by trial against much finer meshes.
 _FIRST_WIDTH = (1 / 300, 1 / 60)
 _WIDEST = 1 / 9
-_GROWTH = 0.18
+_GROWTH = 0.14
 
 
 def graded_edges(model: Model, scales: Scales, degree: int, cells: int | None = None) -> Array:
@@ -22,9 +22,9 @@ def graded_edges(model: Model, scales: Scales, degree: int, cells: int | None = 
         # Newborns settle into clusters, or spread out, at this rate; the old change slowly.
         spreading = 10 * model.diffusion / (model.opinions[1] - model.opinions[0]) ** 2
         changes_in_a_life = max((scales.contraction + spreading) * model.parts.lifetime, 1)
-        first = np.clip(0.3 / changes_in_a_life, *_FIRST_WIDTH)
+        first = np.clip(0.15 / changes_in_a_life, *_FIRST_WIDTH)
         # What the young have lived through then travels along all ages.
-        widest = np.clip(0.8 / changes_in_a_life, _WIDEST / 2, _WIDEST)
+        widest = np.clip(0.65 / changes_in_a_life, _WIDEST / 2, _WIDEST)
         widths = np.clip(_GROWTH * (middles - model.ages[0]) / span, first, widest)
         # Survival falls by a bounded factor in each cell, for as long as many are alive.
         dying = span * model.parts.death_rate(middles) * model.survival(middles) ** 0.2

@@ -1,18 +1,18 @@
 """Interaction: who hears whom by age, and the drift Λ that follows."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from femage.age.generations import Generations
 from femage.age.profile import AgeProfile
 from femage.age.space import AgeSpace
+from femage.linalg.sparsity import cross_loads
 from femage.model.kernels import KernelFactors, SameAge, factorise
 from femage.model.model import Model
 from femage.opinion.drift import Drift
-from femage.polynomials.arrays import Array, Indices
-from femage.polynomials.piecewise import local_basis
-from femage.polynomials.quadrature import composite, merged
+from femage.polynomials.arrays import Array
+from femage.polynomials.quadrature import composite
 
 
 class Interaction:
@@ -53,37 +53,33 @@ class Interaction:
 
         Unlike values at the nodes, such integrals do not jump when a node crosses a jump of M or π.
         """
-        mesh, size = self._mesh, self._mesh.degree + 1
-        panels = merged(edges, mesh.edges, profile.edges(t))
-        points, weights = (part.reshape(-1, size + 1) for part in composite(panels, size + 1))
-        cell, basis = local_basis(edges, mesh.unit_nodes, points)
-        tests = (basis * weights[..., None]).swapaxes(1, 2)
-        people = profile(t, np.minimum(points, mesh.span[1]))[..., None]
+        mesh, oldest = self._mesh, self._mesh.span[1]
+        panels = np.sort(np.concatenate([edges, mesh.edges, profile.edges(t)]))
+        points, weights = composite(np.clip(panels, edges[0], edges[-1]), mesh.degree + 2)
+        people = weights * profile(t, np.minimum(points, oldest))
 
-        def integrals(values: Array) -> Array:
-            return _summed(tests @ values, cell[:, 0], edges.size - 1)
+        def integrals(values: Array, weights: Array) -> Array:
+            return cross_loads(edges, mesh.edges, mesh.unit_nodes, values, points, weights)
 
-        def averages(values: Array) -> Array:
-            return integrals(values) / np.outer(np.diff(edges), mesh.unit_weights).reshape(-1, 1)
+        def averages(values: Array, weights: Array) -> Array:
+            masses = np.outer(edges[1:] - edges[:-1], mesh.unit_weights)
+            return integrals(values, weights) / masses.reshape(-1, 1)
 
         if self._same_age:
-            return KernelFactors(np.diag(averages(people)[:, 0]))
-        home, mesh_basis = local_basis(mesh.edges, mesh.unit_nodes, points)
-
-        def sampled(nodal: Array) -> Array:
-            return mesh_basis @ nodal.reshape(mesh.cells, size, -1)[home[:, 0]]
-
-        loudness = sampled(self.kernel.speakers / mesh.weights[:, None])
-        speakers = integrals(loudness * people * (points < mesh.span[1])[..., None])
-        if (listeners := self.kernel.listeners) is None:
+            return KernelFactors(np.diag(averages(np.ones((mesh.size, 1)), people)[:, 0]))
+        speakers = integrals(self._loudness, people * (points < oldest))
+        if self.alike:
             return KernelFactors(speakers)
-        by_node = listeners.T.repeat(mesh.size // listeners.shape[1], axis=0)
-        return KernelFactors(speakers, averages(sampled(by_node)).T)
+        return KernelFactors(speakers, averages(self._listeners, weights).T)
 
+    @cached_property
+    def _loudness(self) -> Array:
+        """The speakers' factors of M at the nodes of the mesh, a column each."""
+        return self.kernel.speakers / self._mesh.weights[:, None]
 
-def _summed(by_panel: Array, cell: Indices, cells: int) -> Array:
-    """Rows with axes (panel, node, column), added up by ``cell``, one node after another."""
-    first = np.flatnonzero(np.diff(cell, prepend=-1))
-    sums = np.zeros((cells, *by_panel.shape[1:]))
-    sums[cell[first]] = np.add.reduceat(by_panel, first)
-    return sums.reshape(-1, by_panel.shape[2])
+    @cached_property
+    def _listeners(self) -> Array:
+        """Likewise the listeners'."""
+        assert self.kernel.listeners is not None
+        by_cell_or_node = self.kernel.listeners.T
+        return by_cell_or_node.repeat(self._mesh.size // len(by_cell_or_node), axis=0)

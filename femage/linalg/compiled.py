@@ -108,3 +108,41 @@ def scatter_add(target: Array, positions: Indices, rows: Array) -> None:
     for k in range(positions.size):
         for j in range(rows.shape[1]):
             target[positions[k], j] += rows[k, j]
+
+
+@_compiled
+def _lagrange_at(edges: Array, nodes: Array, point: float, values: Array) -> int:
+    """The cell of ``point``. It fills ``values`` with that cell's Lagrange polynomials there."""
+    cell = int(np.searchsorted(edges[1:-1], point))
+    unit = (point - edges[cell]) / (edges[cell + 1] - edges[cell])
+    for i in range(nodes.size):
+        above = below = 1.0
+        for j in range(nodes.size):
+            if j != i:
+                above, below = above * (unit - nodes[j]), below * (nodes[i] - nodes[j])
+        values[i] = above / below
+    return cell
+
+
+@_compiled
+def cross_loads(
+    edges: Array, other: Array, nodes: Array, values: Array, points: Array, weights: Array
+) -> Array:
+    """Integrals of the basis between ``edges`` with piecewise polynomials between ``other`` edges.
+
+    Both have the same ``nodes`` in each cell. ``values`` has a row for each node of the other.
+    """
+    size, rank = nodes.size, values.shape[1]
+    loads = np.zeros(((edges.size - 1) * size, rank))
+    tests, trials, sampled = np.empty(size), np.empty(size), np.empty(rank)
+    for k in range(points.size):
+        cell = _lagrange_at(edges, nodes, points[k], tests)
+        home = _lagrange_at(other, nodes, points[k], trials)
+        sampled[:] = 0
+        for j in range(size):
+            for r in range(rank):
+                sampled[r] += weights[k] * trials[j] * values[home * size + j, r]
+        for i in range(size):
+            for r in range(rank):
+                loads[cell * size + i, r] += tests[i] * sampled[r]
+    return loads

@@ -23,6 +23,11 @@ def scatter_add(target: Array, positions: Indices, rows: Array) -> None:
     _loops().scatter_add(target, positions, rows)
 
 
+def cross_loads(*arguments: Array) -> Array:
+    """See :func:`femage.linalg.compiled.cross_loads`."""
+    return _loops().cross_loads(*arguments)
+
+
 def _shared_or_each(values: Array) -> Array:
     return values[:, 0] if values.shape[1] == 1 else values
 

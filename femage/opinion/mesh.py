@@ -5,10 +5,10 @@ import math
 from femage.model.model import Model
 from femage.model.scales import Scales
 
-# Nodes for each standard deviation of a cluster that give an L1 error of about 5e-4.
-_NODES_PER_WIDTH = {1: 12.0, 2: 5.5, 3: 3.6, 4: 2.9, 5: 2.5, 6: 2.25, 7: 2.1}
-_NODES_PER_WIDTH_AT_HIGH_DEGREE = 1.95
-_FEWEST_NODES, _MOST_NODES = 160, 6000
+# Nodes for each standard deviation of a cluster that most often pass an estimate of 1e-3.
+_NODES_PER_WIDTH = {1: 12.0, 2: 5.5, 3: 3.6, 4: 3.3, 5: 3.0, 6: 2.8, 7: 2.7}
+_NODES_PER_WIDTH_AT_HIGH_DEGREE = 2.6
+_FEWEST_NODES, _MOST_NODES = 176, 6000
 
 
 def default_cells(model: Model, scales: Scales, degree: int) -> int:

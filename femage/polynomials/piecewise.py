@@ -19,10 +19,19 @@ def _legendre_series(nodes: bytes, derivative: int) -> Array:
     return legendre.legder(series, derivative, scl=2)
 
 
+def _legendre_values(x: Array, count: int) -> Array:
+    """As ``legvander``, whose checks cost more than its work on the few points of a time step."""
+    rows = np.ones((count + 1, x.size))
+    rows[1] = x
+    for n in range(2, count):
+        rows[n] = (2 - 1 / n) * x * rows[n - 1] - (1 - 1 / n) * rows[n - 2]
+    return rows[:count]
+
+
 def lagrange(nodes: Array, points: ArrayLike, derivative: int = 0) -> Array:
     """The Lagrange polynomials of ``nodes`` in [0, 1] at ``points``, along a new last axis."""
     series = _legendre_series(np.asarray(nodes, dtype=float).tobytes(), derivative)
-    values = legendre.legvander(2 * np.ravel(points) - 1, len(series) - 1) @ series
+    values = _legendre_values(2 * np.ravel(points) - 1, len(series)).T @ series
     return values.reshape(*np.shape(points), nodes.size)
 
 

@@ -32,7 +32,7 @@ def lobatto(points: int) -> tuple[Array, Array]:
 def composite(edges: Array, points: int = _POINTS) -> tuple[Array, Array]:
     """Nodes and weights of the Gauss rule with ``points`` nodes between each pair of edges."""
     nodes, weights = gauss(points)
-    widths = np.diff(edges)[:, None]
+    widths = (edges[1:] - edges[:-1])[:, None]
     return (edges[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel()
 
 
