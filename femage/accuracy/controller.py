@@ -109,10 +109,13 @@ class Controller:
         return DEFAULT_AIM if self.tol is None else self.margin * self.tol
 
     def first(self, model: Model, numerics: Numerics, meshes: tuple[str, ...]) -> Numerics:
-        """``numerics`` with its open ``meshes``, which suit the default aim, suited to ``tol``."""
+        """``numerics`` with its open ``meshes``, which suit the default aim, coarser for a loose ``tol``.
+
+        For a tight one they stay, as a cheap guide to what it takes.
+        """
         excess = DEFAULT_AIM / self.accepted
         growth = {name: excess ** (1 / numerics.scheme(name).order) for name in meshes}
-        return numerics.scaled(model, **{n: float(np.clip(g, 0.6, 2)) for n, g in growth.items()})
+        return numerics.scaled(model, **{n: float(np.clip(g, 0.5, 1)) for n, g in growth.items()})
 
     def solve(self, problem: Problem[Result], numerics: Numerics) -> Result:
         """A solution that carries its estimated error, unless the solve is a bare one.

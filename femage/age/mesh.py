@@ -8,9 +8,8 @@ from femage.polynomials.arrays import Array
 from femage.polynomials.meshes import equidistribute
 
 # Widths for cubics, as shares of the age range; found by trial against much finer meshes.
-_FIRST_WIDTH = (1 / 300, 1 / 60)
+_FIRST_WIDTH = (1 / 300, 1 / 48)
 _WIDEST = 1 / 9
-_GROWTH = 0.14
 
 
 def graded_edges(model: Model, scales: Scales, degree: int, cells: int | None = None) -> Array:
@@ -25,7 +24,7 @@ def graded_edges(model: Model, scales: Scales, degree: int, cells: int | None = 
         first = np.clip(0.15 / changes_in_a_life, *_FIRST_WIDTH)
         # What the young have lived through then travels along all ages.
         widest = np.clip(0.65 / changes_in_a_life, _WIDEST / 2, _WIDEST)
-        widths = np.clip(_GROWTH * (middles - model.ages[0]) / span, first, widest)
+        widths = np.clip((0.1 + 0.7 * widest) * (middles - model.ages[0]) / span, first, widest)
         # Survival falls by a bounded factor in each cell, for as long as many are alive.
         dying = span * model.parts.death_rate(middles) * model.survival(middles) ** 0.2
         widths = np.minimum(widths, np.maximum(0.4 / np.maximum(dying, 1), first))

@@ -43,7 +43,7 @@ class Renewal(AgeProfile):
         samples = composite(survival.panels, 2)[0]
         self._fixed_edges, self._fixed_panels = (
             resolving_edges(survival, samples, model.ages, degree, error, kinks)
-            for degree, error in ((DEGREE, tolerance), (7, _QUADRATURE_ERROR))
+            for degree, error in ((DEGREE, tolerance / 2), (7, _QUADRATURE_ERROR))
         )
         self._first_edges = merged(first.edges, self._fixed_edges)
         self._first_panels = merged(first.edges, self._fixed_panels)

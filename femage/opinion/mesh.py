@@ -8,7 +8,7 @@ from femage.model.scales import Scales
 # Nodes for each standard deviation of a cluster that most often pass an estimate of 1e-3.
 _NODES_PER_WIDTH = {1: 12.0, 2: 5.5, 3: 3.6, 4: 3.3, 5: 3.0, 6: 2.8, 7: 2.7}
 _NODES_PER_WIDTH_AT_HIGH_DEGREE = 2.6
-_FEWEST_NODES, _MOST_NODES = 176, 6000
+_FEWEST_NODES, _MOST_NODES = 160, 6000
 
 
 def default_cells(model: Model, scales: Scales, degree: int) -> int:

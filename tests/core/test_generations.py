@@ -1,0 +1,142 @@
+"""No jump or kink between generations lies inside a cell: closed forms at every age."""
+
+import numpy as np
+import pytest
+from closed_forms import gaussian, l1, ornstein_uhlenbeck
+from scipy import sparse
+
+import femage
+from studies import references
+
+X = np.linspace(-1, 1, 1601)
+GAUSSIANS = femage.Model(1, 0.5, 0.1, newborn=gaussian(0, 0.18), initial=gaussian(0, 0.06))
+PHI = femage.BoundedConfidence(0.4, 0.5)
+rough = pytest.mark.filterwarnings("ignore::femage.ResolutionWarning")
+
+
+def error_of_gaussians(state):
+    """With φ = 1 each cohort is a known Gaussian."""
+    line = 0.5 * state.time
+    a = np.append(np.linspace(0.01, 1, 100) - 1e-7, np.clip([line - 1e-7, line + 1e-7], 0.01, 1 - 1e-7))
+    a = a[:, None]
+    born = ornstein_uhlenbeck(X, a / 0.5, 0.18, 0.1)
+    exact = np.where(a < line, born, ornstein_uhlenbeck(X, state.time, 0.06, 0.1))
+    return l1(state.density(a, X), exact, X)
+
+
+def test_the_error_is_under_tol_and_twice_the_estimate_at_every_age_and_frame():
+    run = femage.evolve(GAUSSIANS, 1.4, frames=8, tol=1e-4)
+    error = max(map(error_of_gaussians, run.frames[1:]))
+    assert error < min(1e-4, 2 * run.error_estimate)
+    assert run.error_estimate < 5 * error
+
+
+class BiasedUpwind:
+    """DG that takes a quarter of its flux from downwind."""
+
+    cells, degree, order = np.linspace(0, 1, 13), 2, 3
+
+    def derivative(self, space):
+        inner = space.edges[1:-1]
+        left, right = space.sampling(inner), space.sampling(np.nextafter(inner, np.inf))
+        birth = space.sampling(space.edges[:1])
+        jumps = (0.75 * right + 0.25 * left).T @ (right - left) + birth.T @ birth
+        slopes = space.sampling(space.nodes, derivative=1)
+        return slopes + sparse.diags_array(1 / space.weights) @ jumps, birth.toarray()[
+            0
+        ] / space.weights
+
+
+@rough
+@pytest.mark.parametrize(
+    ("options", "allowed"),
+    [
+        ({"stepper": femage.ImexRK(4)}, 1e-4),
+        ({"stepper": femage.ImplicitRK(), "step_tol": 1e-5}, 2e-4),
+        ({"dt": 0.015}, 1e-4),
+        ({"linear_solver": "amg", "stepper": femage.ImplicitRK(), "age": 4, "opinion": 10}, 2e-2),
+        ({"age": BiasedUpwind()}, 2e-3),
+        ({"age": femage.UpwindDG(8, 3), "step_tol": 1e-6}, 1e-4),
+        ({"age": femage.Upwind(60), "stepper": femage.BackwardEuler(), "step_tol": 1e-3}, 0.06),
+    ],
+)
+def test_any_scheme_keeps_the_jump_sharp(options, allowed):
+    run = femage.evolve(GAUSSIANS, 1.3, frames=4, **({"opinion": 16, "age": 12} | options))
+    assert max(map(error_of_gaussians, run.frames[1:])) < allowed
+    assert [state.mass() for state in run.frames] == pytest.approx(np.ones(4), abs=1e-11)
+
+
+def test_restarts_keep_the_old_line_and_add_no_cells_for_good():
+    state = None
+    for time in np.linspace(0.2, 2.4, 12):
+        state = femage.evolve(GAUSSIANS, time, frames=2, start=state, opinion=16, age=12).final
+        assert error_of_gaussians(state) < 1e-4
+        assert state.age_space.cells < 4 * 12
+
+
+def test_a_restart_under_another_model_opens_a_generation():
+    steady = femage.steady_state(GAUSSIANS, opinion=16, age=12)
+    narrow = GAUSSIANS.replace(newborn=gaussian(0, 0.1))
+    state = femage.evolve(narrow, 0.7, frames=2, start=steady.state).final
+    a = np.array([0.01, 0.2, 0.35 - 1e-7, 0.35 + 1e-7, 0.6, 1])[:, None]
+    exact = ornstein_uhlenbeck(X, a / 0.5, np.where(a < 0.35, 0.1, 0.18), 0.1)
+    assert l1(state.density(a, X), exact, X) < 1e-4
+
+
+def test_jumps_of_the_first_population_in_age_stay_sharp():
+    def deviation(a):
+        return np.where(a < 0.317, 0.1, 0.2)
+
+    model = GAUSSIANS.replace(initial=lambda a, x: gaussian(0, deviation(a))(x) / deviation(a))
+    state = femage.evolve(model, 0.6, frames=2).final
+    a = np.array([0.31, 0.617 - 1e-7, 0.617 + 1e-7, 1])[:, None]
+    exact = ornstein_uhlenbeck(X, 0.6, deviation(a - 0.3), 0.1)
+    assert l1(state.density(a, X), exact, X) < 1e-4
+
+
+@rough
+@pytest.mark.parametrize(
+    ("scheme", "cells"),
+    [
+        pytest.param(femage.Upwind, 160, marks=pytest.mark.slow),
+        (lambda cells: femage.UpwindDG(1, cells), 24),
+        (lambda cells: femage.UpwindDG(2, cells), 24),
+        (lambda cells: femage.UpwindDG(3, cells), 24),
+    ],
+)
+def test_the_age_schemes_show_their_full_order_across_the_line(scheme, cells, truth_in_age):
+    errors = []
+    for count in (cells, 2 * cells):
+        run = femage.evolve(*IN_AGE, age=scheme(count), **OTHERWISE_FINE)
+        pairs = zip(run.frames[1:], truth_in_age.frames[1:], strict=True)
+        errors.append(max(femage.distance(*pair, ages="all") for pair in pairs))
+    assert np.log2(errors[0] / errors[1]) > run.numerics.age.order - 0.25
+
+
+IN_AGE = references.model("generations"), 5
+OTHERWISE_FINE = {"opinion": 12, "stepper": femage.ImexRK(4), "step_tol": 1e-7, "frames": 8}
+
+
+@pytest.fixture(scope="module")
+def truth_in_age():
+    return femage.evolve(*IN_AGE, age=femage.UpwindDG(5, 40), **OTHERWISE_FINE)
+
+
+def test_the_answer_does_not_depend_on_the_frames():
+    few, many = (femage.evolve(GAUSSIANS, 1, frames=n, opinion=16, age=8) for n in (2, 41))
+    assert few.final == many.final
+    assert few.steps == many.steps
+
+
+def test_a_distance_over_all_ages_sees_what_four_ages_miss():
+    def marked(a, x):
+        return 1 + x * (np.abs(a - 0.3) < 0.001)
+
+    flat, other = (
+        femage.evolve(femage.Model(PHI, 0.1, 0.1, initial=initial), 0).final
+        for initial in (None, marked)
+    )
+    assert femage.distance(flat, other) == pytest.approx(0.001)  # of P
+    assert femage.distance(flat, other, ages="all") == pytest.approx(0.5)
+    with pytest.raises(femage.InputError, match="ages = 'al' is unknown"):
+        femage.distance(flat, other, ages="al")
