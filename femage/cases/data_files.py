@@ -84,7 +84,9 @@ class DataFiles:
             options = without(table, "file")
             if "population" in options:
                 options["population"] = self._population(options["population"])
-            path = self._path(field, table["file"])
+            path: Any = table["file"]
+            several = field == "age_kernel" and isinstance(path, list)
+            path = [self._path(field, one) for one in path] if several else self._path(field, path)
             self.kept[key] = build(
                 field, getattr(femage, reader), options, path=path, **ranges, **fixed
             )

@@ -17,7 +17,7 @@ SECTIONS: dict[str, tuple[str, ...]] = {
     ),
     "survey": (
         *("file", "opinion", "age", "weight", "missing", "categories", "ordinal"),
-        *("select", "sheet", "decimal"),
+        *("select", "sheet", "decimal", "survey_year", "labels", "lines"),
     ),
     "numerics": (
         *("opinion", "age", "linear_solver", "tol", "max_unknowns"),

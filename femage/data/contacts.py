@@ -1,18 +1,20 @@
 """Contact matrices, read as an age kernel M(a, b)."""
 
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from femage import checks
+from femage.data.cells import listing, plain_values
+from femage.data.formats import Source
+from femage.data.frames import is_frame
 from femage.data.labels import cut
-from femage.data.matrix import read_counts
+from femage.data.matrix import Counts, read_counts
 from femage.data.pyramid import people_by_age
-from femage.data.table import Column, Selection, read_table
-from femage.data.text import FilePath
+from femage.data.table import Column, Labels, Selection, Table, read_table
+from femage.data.text import warn
 from femage.errors import InputError
 from femage.model.functions import Given, UserFunction
 from femage.model.tables import Bands, BandTable, Curve
@@ -20,34 +22,40 @@ from femage.polynomials.arrays import Array
 from femage.polynomials.quadrature import adapted_panels, composite
 
 SCALES = ("mean", "contacts")
-_POPULATION_OPTIONS = ("file", "age", "count", "select", "sheet", "decimal")
+_FILE_OPTIONS = ("sheet", "decimal", "labels", "lines")
+_PEOPLE_OPTIONS = ("age", "count", "bands", "select")
+_NO_SETTING = r"(.*[\W_])?(country|cntry|iso\w*|geo|region|year|wave|time|sex|gender)([\W_].*)?"
 
 
 def read_contacts(
-    path: FilePath,
+    path: "Source | list[Source]",
     *,
     ages: tuple[float, float],
-    population: FilePath | Mapping[str, Any] | Given,
+    population: "Source | Mapping[str, Any] | Given",
     participant: Column | None = None,
     contact: Column | None = None,
-    count: Column | None = None,
+    count: Column | list[Column] | None = None,
     bands: Sequence[float] | Sequence[str] | None = None,
     scale: str = "mean",
     select: Selection | None = None,
-    sheet: str | int | None = None,
+    sheet: str | int | list[str | int] | None = None,
     decimal: str | None = None,
+    labels: Labels | None = None,
+    lines: Sequence[int] | None = None,
 ) -> BandTable:
     """Read mean contacts C as an age kernel M(a, b), with the participant as the listener a.
 
     M_ij = C_ij / n_j, where n_j is the size of band j over that of the population in ``ages``.
+    Settings such as home and work are added up where ``path``, ``sheet``, ``count`` or a value
+    of ``select`` is a list.
 
     Args:
-        path: A CSV, TSV, whitespace or xlsx file: a matrix, or a row for each pair of ages.
+        path: A file or a DataFrame: a matrix, or a row for each pair of ages.
         ages: The model's range of ages.
-        population: The people who were there to be met: a pyramid's file, a mapping with
-            ``file`` and options of :func:`read_pyramid`, a table, or any function of age.
-        participant: ``"rows"`` (the default) or ``"columns"``; in a long table, the column with
-            the participant's age. Columns are given by name, or by number from 1.
+        population: The people who were there to be met: a pyramid's file or DataFrame, a mapping
+            with ``file`` and options of :func:`read_pyramid`, a table, or any function of age.
+        participant: ``"rows"`` or ``"columns"`` (default: as the file says, else rows); in a long
+            table, the column with the participant's age, by name or by number from 1.
         contact: In a long table, the column with the contact's age.
         count: In a long table, the column with the mean number of contacts.
         bands: For a file without labels: the lower ends of the bands (the last is then open),
@@ -55,17 +63,27 @@ def read_contacts(
         scale: ``"mean"`` makes the mean of M over pairs of people 1. ``"contacts"`` keeps the
             file's units, so that ∫ M(a, b) π(b) db is the number of contacts at age a.
         select: Columns with the values that pick one matrix, such as ``{"country": "GBR"}``.
-        sheet: The sheet of a workbook, by name or by number from 1.
+        sheet: A workbook's sheet or a zip archive's file, by name or by number from 1.
         decimal: ``"."`` or ``","``, where the file does not show which is the decimal mark.
+        labels: What labels mean, such as ``{"Yhteensä": "total", "yli 84": "85+"}``.
+        lines: The first and the last line of the table, where the file holds more.
     """
     ages = checks.interval("ages", ages)
     checks.one_of("scale", scale, SCALES)
-    table = read_table(path, sheet, decimal).select(select)
-    counts = read_counts(table, participant, contact, count, bands)
-    row_edges, rows = cut(table.name, counts.participant_edges, ages)
-    column_edges, columns = cut(table.name, counts.contact_edges, ages)
+    tables = [
+        read_table(source, sheet=page, decimal=decimal, labels=labels, lines=lines).select(select)
+        for source in _listed("path", path)
+        for page in _listed("sheet", sheet)
+    ]
+    settings = [
+        [read_counts(part, participant, contact, count, bands) for part in _settings(one, select)]
+        for one in tables
+    ]
+    name, counts = " + ".join(one.name for one in tables), _added(tables[0].name, settings)
+    row_edges, rows = cut(name, counts.participant_edges, ages)
+    column_edges, columns = cut(name, counts.contact_edges, ages)
     values = counts.values[rows, columns]
-    _require_counts(table.name, values, row_edges, column_edges)
+    _require_counts(name, values, row_edges, column_edges)
     people = _Population(population, ages)
     sizes = people.in_bands(counts.contact_edges[columns.start : columns.stop + 1])
     if not sizes.all():
@@ -74,12 +92,48 @@ def read_contacts(
             "contacts with it cannot be divided by its size; narrow the ages"
         )
     listeners, speakers = people.in_bands(row_edges), people.in_bands(column_edges)
-    if np.array_equal(row_edges, column_edges):
-        _check_reciprocity(table.name, values, sizes)
+    _check_axis(name, counts, people, ages)
     kernel = values * speakers.sum() / sizes
     if scale == "mean":
         kernel /= listeners @ kernel @ speakers / speakers.sum() ** 2
-    return BandTable(row_edges, kernel, column_edges)
+    reports = [_report(*pair, (rows, columns)) for pair in zip(tables, settings, strict=True)]
+    return BandTable(row_edges, kernel, column_edges, account=" + ".join(reports))
+
+
+def _listed(field: str, given: Any) -> list[Any]:
+    items = list(given) if isinstance(given, list | tuple) else [given]
+    names = [str(item) for item in items if not is_frame(item)]
+    if not items or len(set(names)) < len(names):
+        raise InputError(f"{field} = [{listing(names)}] will not do; list each setting once")
+    return items
+
+
+def _settings(table: Table, select: Selection | None) -> list[Table]:
+    """The matrices to add up."""
+    for name, given in (select or {}).items():
+        if len(plain_values(name, given)) > 1 and table.column("select", name) in table.matching(
+            _NO_SETTING
+        ):
+            warn(f"{table.name}: the matrices of each {name} were added, as settings; select one")
+    return table.summands(select, table.matching(r"(.*[\W_])?age.*|participant|contact"))
+
+
+def _added(where: str, settings: list[list[Counts]]) -> Counts:
+    first, *others = every = [counts for parts in settings for counts in parts]
+    if not all(
+        np.array_equal(a, b) for o in others for a, b in zip(first[1:3], o[1:3], strict=True)
+    ):
+        raise InputError(f"{where}: the settings have different age bands; make them alike")
+    values = np.sum([counts.values for counts in every], axis=0)
+    return first._replace(values=values, assumed=any(counts.assumed for counts in every))
+
+
+def _report(table: Table, settings: list[Counts], within: tuple[slice, slice]) -> str:
+    read = {line for counts in settings for line in counts.lines.flat} - {0}
+    used = {line for counts in settings for line in counts.lines[within].flat}
+    table.left_out["outside the ages"] = len(read - used)
+    assumed = ["participants taken to be the rows"] if settings[0].assumed else []
+    return table.report(len(used), *assumed)
 
 
 class _Population:
@@ -88,20 +142,20 @@ class _Population:
     def __init__(self, given: Any, ages: tuple[float, float]) -> None:
         if given is None:
             raise InputError("population is not given; give a pyramid's file or a function of age")
-        if isinstance(given, str | os.PathLike):
+        if isinstance(given, str | os.PathLike) or is_frame(given):
             given = {"file": given}
         if isinstance(given, Mapping):
             given = _read_population(given, ages)
         self._density = UserFunction.of("population", given, "a")
-        self._span = ages
+        self.span = ages
         if isinstance(given, Bands | Curve):
             ends = self._density.breakpoints("a")
             cut("population", ends, ages)
-            self._span = ends[0], ends[-1]
+            self.span = ends[0], ends[-1]
 
     def in_bands(self, edges: Array) -> Array:
         """The size of each band. One that is known only in part is taken to go on as densely."""
-        known = np.clip(edges, *self._span)
+        known = np.clip(edges, *self.span)
         breaks = np.concatenate([known, self._density.breakpoints("a")])
         nodes, weights = composite(adapted_panels(self._density, (known[0], known[-1]), breaks))
         sizes = np.histogram(nodes, known, weights=self._density(nodes) * weights)[0]
@@ -111,12 +165,12 @@ class _Population:
 
 def _read_population(options: Mapping[str, Any], ages: tuple[float, float]) -> Bands:
     for name in options:
-        checks.one_of("option of population", name, _POPULATION_OPTIONS)
+        checks.one_of("option of population", name, ("file", *_PEOPLE_OPTIONS, *_FILE_OPTIONS))
     if "file" not in options:
         raise InputError("population has no file; give the name of a pyramid's file")
-    _, age, count, select, sheet, decimal = map(options.get, _POPULATION_OPTIONS)
-    table = read_table(options["file"], sheet, decimal, age).select(select)
-    return people_by_age(table, ages, age, count)
+    of_file = {name: options.get(name) for name in ("age", *_FILE_OPTIONS)}
+    table = read_table(options["file"], **of_file)
+    return people_by_age(table, ages, *map(options.get, _PEOPLE_OPTIONS))
 
 
 def _require_counts(where: str, values: Array, row_edges: Array, column_edges: Array) -> None:
@@ -132,19 +186,37 @@ def _require_counts(where: str, values: Array, row_edges: Array, column_edges: A
         raise InputError(f"{where} has no contacts within the ages; choose another matrix")
 
 
-def _check_reciprocity(where: str, values: Array, sizes: Array) -> None:
-    """Band i has as many contacts with j in all as j has with i: N_i C_ij = N_j C_ji."""
-
-    def misfit(counts: Array) -> float:
-        totals = sizes[:, None] * counts
-        return float(np.abs(totals - totals.T).sum() / (2 * totals.sum()))
-
-    stated, other = misfit(values), misfit(values.T)
-    # The margins keep sampling noise and rounding from raising an alarm.
+def _check_axis(where: str, counts: Counts, people: _Population, ages: tuple[float, float]) -> None:
+    """Warn if the participant seems to be on the other axis, or is not known to be on this one."""
+    # Children's bands tell the axes apart best, so they count even in a model of adults.
+    youngest = max(people.span[0], counts.participant_edges[0], counts.contact_edges[0])
+    misfits = _misfits(counts, people, (youngest, ages[1])) or _misfits(counts, people, ages)
+    stated, other = misfits or (1, 1)
+    # The margins keep sampling noise and rounding from raising an alarm, or from settling it.
     if other < 0.8 * stated - 0.002:
-        warnings.warn(
+        warn(
             f"{where}: reciprocity suggests that the participant is on the other axis (misfit "
             f"{stated:.3f} as read, {other:.3f} transposed); check participant, and that "
-            "population is the one surveyed",
-            stacklevel=3,
+            "population is the one surveyed"
         )
+    elif (
+        counts.assumed
+        and stated >= 0.5 * other
+        and not np.array_equal(counts.values, counts.values.T)
+    ):
+        warn(
+            f"{where}: the rows were taken as the participants, though neither the file nor "
+            "reciprocity shows that they are; set participant to 'rows' or 'columns'"
+        )
+
+
+def _misfits(counts: Counts, people: _Population, ages: tuple[float, float]) -> list[float]:
+    """How far N_i C_ij is from N_j C_ji, as read and transposed; nothing if that is not known."""
+    row_edges, rows = cut("", counts.participant_edges, ages)
+    column_edges, columns = cut("", counts.contact_edges, ages)
+    values = counts.values[rows, columns]
+    if np.isnan(values).any() or not np.array_equal(row_edges, column_edges):
+        return []
+    sizes = people.in_bands(counts.contact_edges[columns.start : columns.stop + 1])[:, None]
+    totals = (sizes * values, sizes * values.T)
+    return [float(np.abs(one - one.T).sum() / (2 * one.sum())) for one in totals]

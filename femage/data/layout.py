@@ -1,102 +1,142 @@
 """Finding the header and the data among titles and footnotes."""
 
 import re
+from collections import Counter
+from collections.abc import Sequence
 from itertools import pairwise, takewhile
+from typing import NamedTuple
 
-from femage.data.cells import Cell, is_missing, is_number, same, text
-from femage.data.grid import Grid, Row, is_value
-from femage.data.labels import is_total, parse_label
+from femage.data.cells import Cell, is_missing, is_number, is_unanswered, numbered, same, text
+from femage.data.grid import Grid, Row
+from femage.data.labels import is_total, is_value, parse_label
+from femage.data.text import warn
 from femage.errors import InputError
 
 _MOST_TITLE_ROWS = 100
-_ABOUT_AGE = re.compile(r"(^|[\W_])(age|âge|alter|edad)|^x$", re.IGNORECASE)
-_NOTE = re.compile(r"(sources?|notes?|footnotes?|quelle)\b|[#*©]|[\[(]?\w[)\]] ", re.IGNORECASE)
+_ABOUT_AGE = re.compile(r"(^|[\W_])(age|âge|alter|edad|birth|yrbrn|yob)|^x$", re.IGNORECASE)
+_NOTE = re.compile(r"(sources?|notes?|footnotes?|quelle)\b|[#*©]|.*:$", re.IGNORECASE)
 
 
-def split_layout(grid: Grid, age: object) -> tuple[list[str], list[str], list[Row]]:
-    """The names of the columns, the headings above those, and the rows of data.
+class Layout(NamedTuple):
+    """The parts of a file.
 
-    Names and headings are empty where the file has none. ``age`` may name the column of ages.
+    Attributes:
+        header: The name of each column; empty where it has none.
+        above: The rows above the header.
+        rows: The rows of data.
+        notes: The other rows below the header: units, headings and footnotes.
     """
-    rows = grid.rows
-    start = _below_age_header(rows, age)
-    if start is None:
-        start = _first_record(rows)
-    body = rows[start:]
-    header = rows[start - 1].cells if start and body else []
-    width = max((len(row.cells) for row in body[:50] if _is_record(row)), default=len(header))
-    if not _is_header(header, width, grid.separator):
-        header = []
-    while header and body and _gives_units(body[0]):
-        body.pop(0)
-    while body and _is_note(body[-1], max(width, len(header))):
-        body.pop()
-    if not body:
-        raise InputError(f"{grid.name} holds no table; give two or more columns of data")
-    if header and _has_row_names(header, body):
+
+    header: list[str]
+    above: list[Row]
+    rows: list[Row]
+    notes: list[Row]
+
+
+def split_layout(grid: Grid, age: object) -> Layout:
+    """The parts of ``grid``. ``age`` may name the column of ages."""
+    if grid.header is not None:
+        return Layout(list(map(text, grid.header)), [], grid.rows, [])
+    top, start = _age_header(grid.rows, age) or _header_above_records(grid)
+    body, notes = _without_notes(grid.rows[start:], grid.rows[top:start])
+    header: list[Cell] = []
+    for row in grid.rows[top:start]:
+        # Of a header in several rows the lowest counts, and those above fill its blanks.
+        header = [text(row.at(i)) or name for i, name in enumerate(_padded(header, len(row.cells)))]
+    if header and body and _has_row_names(header, body):
         header = ["", *header]
-    _require_alignment(grid, body, len(header))
-    width = max(len(header), *(len(row.cells) for row in body))
-    above = rows[start - 2].cells if header and start > 1 else []
-    headings = [""]
-    for cell in _padded(above, width):
-        headings.append(cell or headings[-1])
-    return _padded(header, width), headings[1:], body
+    if body:
+        _require_alignment(grid, body, len(header))
+    above = grid.rows[: start - bool(header)]
+    for row in grid.rows[:top] if body else []:
+        if len(row.cells) == len(body[0].cells) and _has_data(row) and not _is_marked(row):
+            warn(f"{grid.name}, line {row.line} holds numbers but was taken for a title; set lines")
+            break
+    return Layout(_padded(header, max((len(r.cells) for r in body), default=0)), above, body, notes)
+
+
+def _padded(cells: Sequence[Cell], width: int) -> list[str]:
+    return [*map(text, cells), *[""] * (width - len(cells))]
 
 
 def _has_row_names(header: list[Cell], body: list[Row]) -> bool:
     """Whether the rows begin with numbers or bands that the header skips, as R writes them."""
     if any(len(row.cells) != len(header) + 1 for row in body):
         return False
-    numbered = all(same(row.cells[0], i) for i, row in enumerate(body, 1))
-    return numbered or all(
+    counted = all(same(row.cells[0], i) for i, row in enumerate(body, 1))
+    return counted or all(
         same(row.cells[0], text(name)) for row, name in zip(body, header, strict=False)
     )
 
 
-def _padded(cells: list[Cell], width: int) -> list[str]:
-    return [*map(text, cells), *[""] * width][:width]
-
-
-def _below_age_header(rows: list[Row], age: object) -> int | None:
-    """The row after the one that names a column of ages."""
+def _age_header(rows: list[Row], age: object) -> tuple[int, int] | None:
+    """The first row of the header that names a column of ages, and the row after its last."""
     found = None
     for index, row in enumerate(rows[:_MOST_TITLE_ROWS]):
         # A title may mention age too, so the last such row above the data is the header.
-        if found is not None and (_is_record(row) or parse_label(row.at(found[1]))):
+        if found is not None and (_has_data(row) or parse_label(row.at(found[1]))):
             break
         for column, cell in enumerate(row.cells if len(row.cells) > 1 else []):
             if same(cell, age) if isinstance(age, str) else _ABOUT_AGE.search(text(cell)):
                 below = [other.at(column) for other in rows[index + 1 : index + 41]]
-                if not is_value(cell) and any(map(parse_label, below)):
-                    found = index + 1, column
+                named = isinstance(age, str) and any(map(text, below))
+                if not is_value(cell) and (named or any(map(_is_age_or_year, below))):
+                    found = index, column
                     break
         if found is None and _is_record(row) and parse_label(row.cells[0]):
             return None
     if found is None:
         return None
-    # The header may go on in further rows, as where symbols stand below words.
-    further = takewhile(lambda row: _continues_header(row, found[1]), rows[found[0] :])
-    return found[0] + len(list(further))
+    start = found[0] + 1
+    while start < len(rows) - 1 and _continues_header(rows, start, found[1]):
+        start += 1
+    return found[0], start
 
 
-def _continues_header(row: Row, age_column: int) -> bool:
-    words = [cell for cell in row.cells if not is_missing(cell)]
-    names = len(words) > 1 and not any(map(is_value, words)) and not _gives_units(row)
-    return names and not text(row.at(age_column))
+def _continues_header(rows: list[Row], index: int, age_column: int) -> bool:
+    """Whether a row names the columns further, or gives the ages below the title of an axis."""
+    row = rows[index]
+    filled = [i for i, cell in enumerate(row.cells) if not is_unanswered(cell)]
+    if _lists_ages(row):
+        titles = {text(rows[index - 1].at(i)) for i in filled if parse_label(row.at(i))}
+        return len(titles - {""}) < 2
+    below = rows[index + 1 : index + 41]
+    over_numbers = sum(any(is_number(other.at(i)) for other in below) for i in filled)
+    names = not text(row.at(age_column)) and not _has_data(row)
+    return names and over_numbers > max(1, len(filled) / 2)
 
 
-def _gives_units(row: Row) -> bool:
-    """Whether ``row`` is a rule of dashes, or holds only units such as ``(years)``."""
-    return all(re.fullmatch(r"[-=]*|years|[\[(]\D+[)\]]", text(cell)) for cell in row.cells)
+def _header_above_records(grid: Grid) -> tuple[int, int]:
+    """As ``_age_header``, for a file that names no column of ages. Both are equal without one."""
+    rows = grid.rows[:_MOST_TITLE_ROWS]
+    start = next((i for i, row in enumerate(rows) if _is_record(row) and _has_data(row)), None)
+    if start is None:
+        widths = [len(row.cells) for row in rows]
+        return (widths.index(max(widths)), widths.index(max(widths)) + 1) if rows else (0, 0)
+    width = max(len(row.cells) for row in rows[start : start + 50] if _is_record(row))
+    # The first rows of data may be mostly words.
+    while start and _has_data(rows[start - 1]) and not _is_marked(rows[start - 1]):
+        start -= 1
+    # A heading of one cell may stand between the header and the data.
+    top = start - 1 - (start > 1 and len(rows[start - 1].cells) == 1)
+    if top >= 0 and _is_header(rows[top].cells, width, grid.separator):
+        return top, top + 1
+    return start, start
 
 
-def _first_record(rows: list[Row]) -> int:
-    for index, row in enumerate(rows[:_MOST_TITLE_ROWS]):
-        if _is_record(row) and not _lists_ages(row):
-            return index
-    widths = [len(row.cells) for row in rows[:_MOST_TITLE_ROWS]]
-    return widths.index(max(widths)) + 1 if rows else 0
+def _is_year(cell: Cell) -> bool:
+    return bool(re.fullmatch(r"(18|19|20|21)\d\d", text(cell)))
+
+
+def _is_age_or_year(cell: Cell) -> bool:
+    return _is_year(cell) or parse_label(cell) is not None
+
+
+def _has_data(row: Row) -> bool:
+    """Whether ``row`` holds values other than the years or the ages that head columns."""
+    values = any(is_value(cell) and not _is_year(cell) for cell in row.cells)
+    blanks = _is_record(row) and not any(map(is_value, row.cells))
+    return len(row.cells) > 1 and (values or blanks) and not _lists_ages(row)
 
 
 def _is_record(row: Row) -> bool:
@@ -112,23 +152,67 @@ def _lists_ages(row: Row) -> bool:
     run = [label for label in takewhile(bool, reversed(labels)) if label]
     rising = len(run) > 1 and all(a.low > b.low and b.low % 1 == 0 for a, b in pairwise(run))
     # pandas numbers the columns of an unlabelled matrix from 0.
-    numbered = len(run) > 2 and run[0].low == len(run) - 1
-    return rising and (2 < len(run) < len(labels) or run[0].high is not None or numbered)
+    counted = len(run) > 2 and run[0].low == len(run) - 1
+    banded = sum(label is not None and label.high is not None for label in labels) > 2
+    if banded and not any(map(is_number, row.cells)):
+        return True
+    return rising and (2 < len(run) < len(labels) or run[0].high is not None or counted)
 
 
-def _is_header(cells: list[Cell], width: int, separator: str) -> bool:
+def _is_header(cells: Sequence[Cell], width: int, separator: str) -> bool:
     if separator == " " and len(cells) != width:
         return len(cells) == width - 1 > 1 or any(map(_ABOUT_AGE.match, map(text, cells[:1])))
     return len(cells) >= max(2, width / 2)
 
 
-def _is_note(row: Row, width: int) -> bool:
-    filled = [cell for cell in row.cells if text(cell)]
-    if _NOTE.match(text(filled[0]) + " "):
-        return len(row.cells) != width or not _is_record(row)
-    if is_value(filled[0]) or is_missing(filled[0]):
-        return len(row.cells) > width and not _is_record(row)
-    return not any(map(is_value, filled)) or (len(row.cells) != width and not _is_record(row))
+def _is_marked(row: Row) -> bool:
+    """Whether ``row`` begins as notes do: ``Source``, ``*`` or ``Updated:``."""
+    return bool(_NOTE.match(text(row.at(0)))) and not is_missing(row.at(0))
+
+
+def _is_entry(cell: Cell) -> bool:
+    """Whether ``cell`` is a value, or says that there is none."""
+    return is_value(cell) or bool(text(cell) and (is_unanswered(cell) or numbered(cell)))
+
+
+def _without_notes(rows: list[Row], header: list[Row]) -> tuple[list[Row], list[Row]]:
+    """The rows of data, and the notes: rows that have words where the others have values."""
+    sample = [row for row in rows[:200] if any(map(is_value, row.cells))]
+    full = [row for row in sample if sum(map(is_value, row.cells)) > 1] or sample
+    valued = Counter(i for row in full for i, cell in enumerate(row.cells) if _is_entry(cell))
+    columns = [i for i, count in valued.items() if 2 * count >= len(full)]
+    words = Counter(
+        pair for row in sample for pair in enumerate(row.cells) if pair[0] not in columns
+    )
+
+    def tally(row: Row) -> tuple[int, int]:
+        """How many cells are like those of the table, and how many unlike."""
+        entries = [_is_entry(row.at(i)) for i in columns if text(row.at(i))]
+        familiar = sum(words[pair] > 1 for pair in enumerate(row.cells) if text(pair[1]))
+        return sum(entries) + familiar, entries.count(False)
+
+    def is_note(row: Row) -> bool:
+        if len(row.cells) == 1:
+            return not (is_value(row.cells[0]) or is_unanswered(row.cells[0]))
+        like, unlike = tally(row)
+        ruled = all(re.fullmatch(r"[-=_]{2,}|", text(cell)) for cell in row.cells)
+        return ruled or (_is_marked(row) and like <= unlike) or (like == 0 < unlike)
+
+    start, end = 0, len(rows)
+    while start < end and is_note(rows[start]):
+        start += 1
+    # Footnotes run from a note, or from the footnote numbered 1, to the end of the file.
+    for index in range(len(rows) - 1, start, -1):
+        like, unlike = tally(row := rows[index])
+        if is_note(row) or (like <= unlike > 0 and text(row.at(0)) == "1"):
+            end = index
+        elif like > unlike and len(row.cells) > 1:
+            break
+    body, notes = [], rows[:start] + rows[end:]
+    for row in rows[start:end]:
+        repeated = any(row.cells == other.cells for other in header) and not _is_record(row)
+        (notes if repeated or (len(row.cells) == 1 and is_note(row)) else body).append(row)
+    return body, notes
 
 
 def _require_alignment(grid: Grid, body: list[Row], names: int) -> None:

@@ -1,15 +1,17 @@
 """Life tables, read as a death rate d(a)."""
 
 import re
-import warnings
+from collections.abc import Sequence
 
 import numpy as np
 
 from femage import checks
+from femage.data.bands import by_age
 from femage.data.cells import listing
+from femage.data.formats import Source
 from femage.data.labels import cut
-from femage.data.table import Column, Selection, Table, read_table
-from femage.data.text import FilePath
+from femage.data.table import Column, Labels, Selection, Table, read_table
+from femage.data.text import warn
 from femage.errors import InputError
 from femage.model.tables import Curve
 from femage.polynomials.arrays import Array
@@ -30,42 +32,53 @@ _MEASURES = {
 
 
 def read_life_table(
-    path: FilePath,
+    path: Source,
     *,
     ages: tuple[float, float],
     age: Column | None = None,
     qx: Column | None = None,
     lx: Column | None = None,
     mx: Column | None = None,
+    bands: Sequence[float] | Sequence[str] | None = None,
     select: Selection | None = None,
     sheet: str | int | None = None,
     decimal: str | None = None,
+    labels: Labels | None = None,
+    lines: Sequence[int] | None = None,
 ) -> Curve:
     """Read a life table as a continuous death rate d(a), per year of age.
 
     exp(-∫ d) equals the table's survival at each of its ages.
 
     Args:
-        path: A CSV, TSV, whitespace or xlsx file with a row for each age or age band.
+        path: A file or a DataFrame with a row for each age or age band.
         ages: The model's range of ages.
         age: The column of ages. Columns are given by name, or by number from 1.
         qx: The column with the probability of dying within the band.
         lx: The column with the survivors to the start of the band.
         mx: The column with deaths per person-year. Give at most one of the three; by default
             the first that the header names is used.
+        bands: In place of the file's labels: the lower ends of the bands, all their edges, or
+            their labels.
         select: Columns with the values that pick one table, such as ``{"Year": 2017}``.
-        sheet: The sheet of a workbook, by name or by number from 1.
+        sheet: A workbook's sheet or a zip archive's file, by name or by number from 1.
         decimal: ``"."`` or ``","``, where the file does not show which is the decimal mark.
+        labels: What labels mean, such as ``{"Yhteensä": "total", "yli 84": "85+"}``.
+        lines: The first and the last line of the table, where the file holds more.
     """
     ages = checks.interval("ages", ages)
-    table = read_table(path, sheet, decimal, age).select(select)
+    table = read_table(path, age=age, sheet=sheet, decimal=decimal, labels=labels, lines=lines)
+    table = table.select(select)
     measure, column = _find_measure(table, {"qx": qx, "lx": lx, "mx": mx})
-    table, labels, edges = table.by_age(table.age_column(age))
+    age_column = table.age_column(age)
+    table = table.of_ages(age_column, [column])
+    values = table.numbers([column])[:, 0]
+    table, values, edges, bare = by_age(table, age_column, values, bands, additive=False)
     if edges.size < 3:
         raise InputError(f"{table.name} has one age only; give a row for each age or band")
-    if labels[-1].high is None and edges[-2] - edges[-3] == 1:
+    if bare and edges[-2] - edges[-3] == 1:
         edges[-1] = edges[-2] + 1
-    rates = _band_rates(table, measure, column, edges)
+    rates = _band_rates(table, measure, values, edges)
     # Where a table has died out, it holds for all later ages too.
     if np.isinf(rates).any():
         edges[-1] = np.inf
@@ -77,7 +90,11 @@ def read_life_table(
         edges[-1] = max(ages[1], 2 * edges[-2] - edges[-3])
     points, values = _continuous(edges[used.start : used.stop + 1], rates[used])
     inside = cut(table.name, points, ages)[0]
-    return Curve(inside, np.interp(inside, points, values))
+    # A band's survival takes the next row's survivors too.
+    rows = len(table.rows[used.start : used.stop + (measure == "lx")])
+    table.left_out["outside the ages"] = len(table.rows) - rows
+    account = table.report(rows, f"{measure} from column {table.names[column]!r}")
+    return Curve(inside, np.interp(inside, points, values), account=account)
 
 
 def _find_measure(table: Table, options: dict[str, Column | None]) -> tuple[str, int]:
@@ -92,9 +109,8 @@ def _find_measure(table: Table, options: dict[str, Column | None]) -> tuple[str,
     )
 
 
-def _band_rates(table: Table, measure: str, column: int, edges: Array) -> Array:
+def _band_rates(table: Table, measure: str, values: Array, edges: Array) -> Array:
     """The mean of d on each band: inf where no one outlives it, NaN where the cell is empty."""
-    values = table.numbers([column])[:, 0]
     with np.errstate(divide="ignore", invalid="ignore"):
         if measure == "lx":
             survive = np.where(values == 0, 0, np.append(values[1:], np.nan) / values)
@@ -117,7 +133,7 @@ def _band_rates(table: Table, measure: str, column: int, edges: Array) -> Array:
 def _last_rate(table: Table, column: int) -> float:
     """The rate in the last band, where qx is 1 and tells nothing: mx, or else 1 / ex."""
     heading = table.names[column].removesuffix(table.header[column])
-    last = table.keep(row is table.rows[-1] for row in table.rows)
+    last = table.take([-1])
     if not re.fullmatch(f"{_MEASURES['qx']}|{_MEASURES['lx']}", table.header[column], re.I):
         return np.inf
     for pattern, power in ((_MEASURES["mx"], 1), (_symbol("e"), -1)):
@@ -137,10 +153,9 @@ def _finite_rates(where: str, measure: str, edges: Array, rates: Array, used: sl
         rates = np.where(extinct, rates[first - 1], rates)
         alive = np.exp(-rates[used.start : first] @ np.diff(edges[used.start : first + 1]))
         if alive > 0.01:
-            warnings.warn(
+            warn(
                 f"{where} gives no finite death rate from age {edges[first]:g}, which {alive:.0%} "
-                "reach, so that of the band before is carried on; give mx, or end the ages there",
-                stacklevel=3,
+                "reach, so that of the band before is carried on; give mx, or end the ages there"
             )
     if np.isnan(rates[used]).any():
         start = edges[used][np.isnan(rates[used])][0]

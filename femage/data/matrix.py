@@ -1,37 +1,47 @@
 """Contact counts as a file holds them: wide or long, with labels or without."""
 
-import math
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from femage import checks
-from femage.data.cells import Cell, is_number, listing
-from femage.data.labels import Label, band_edges, is_total, parse_label, read_labels
-from femage.data.table import Column, Table, plain_values
+from femage.data.cells import Cell, is_missing, is_number, listing, plain_values, text
+from femage.data.labels import Label, band_edges, given_edges, is_total, parse_label, read_labels
+from femage.data.table import Column, Table
+from femage.data.text import warn
 from femage.errors import InputError
-from femage.polynomials.arrays import Array, increasing
+from femage.polynomials.arrays import Array
 
 _AXES = ("rows", "columns")
 _PARTICIPANT = r".*(part|contactor|respondent|from|individual).*|ego.*|age([\W_]?group)?"
 _CONTACT = r".*(contact(?!or)|cnt|tactee|alter).*|(.*[\W_])?to([\W_].*)?"
 _COUNT = r"(mean.?)?(number.of.)?contacts?(.rate)?|mean|value|count|rate|m"
+_ASKED = r"participant|respondent|contactor|individual|\bego|\bpart[_.]age"
+_MET = r"contact(ee|ed)?(?![a-z])|age.*contacts|contacts.*\bage|cnt|\balter"
 
 
 class Counts(NamedTuple):
-    """Mean contacts of a participant (a row) with a band (a column); NaN where unknown."""
+    """Mean contacts of a participant (a row) with a band (a column); NaN where unknown.
+
+    Attributes:
+        lines: The line of the file that each value stands on; 0 where there is none.
+        assumed: Whether nothing said which axis is the participant's.
+    """
 
     values: Array
     participant_edges: Array
     contact_edges: Array
+    lines: Array
+    assumed: bool
 
 
 def read_counts(
     table: Table,
     participant: Column | None,
     contact: Column | None,
-    count: Column | None,
+    count: object,
     bands: object,
 ) -> Counts:
     """The matrix in ``table``, in order of age."""
@@ -44,19 +54,49 @@ def read_counts(
     rows: list[Cell] | None
     columns: list[Cell] | None
     if long or contact is not None or count is not None:
-        values, rows, columns = _long(table, repeating, participant, contact, count)
+        (values, lines), rows, columns = _long(table, repeating, participant, contact, count)
+        assumed = False
     else:
-        values, rows, columns = _wide(table, across, labelled)
-        if participant is not None and checks.one_of("participant", participant, _AXES) != "rows":
-            values, rows, columns = values.T, columns, rows
-    row_order, row_edges = _axis(table.name, rows, len(values), bands)
-    column_order, column_edges = _axis(table.name, columns, values.shape[1], bands)
-    return Counts(values[np.ix_(row_order, column_order)], row_edges, column_edges)
+        (values, lines), rows, columns = _wide(table, across, labelled)
+        axis = _participant_axis(table, participant, across)
+        assumed = axis is None
+        if axis == "columns":
+            values, lines, rows, columns = values.T, lines.T, columns, rows
+    row_order, row_edges = _axis(table, rows, len(values), bands)
+    column_order, column_edges = _axis(table, columns, values.shape[1], bands)
+    order = np.ix_(row_order, column_order)
+    return Counts(values[order], row_edges, column_edges, lines[order], assumed)
+
+
+def _participant_axis(table: Table, given: Column | None, across: list[int]) -> str | None:
+    """The axis that the user names, or else the one that the file's own titles agree on."""
+    first = across[0] if across else int(not is_number(table.rows[0].at(0)))
+    above = table.layout.above[-1:]
+    beside = [row.at(i) for row in table.rows + table.layout.notes[:1] for i in range(first)]
+    titles = [("rows", text(cell)) for cell in set(beside) if len(text(cell).split()) < 6]
+    titles += [("columns", text(cell)) for row in above for cell in row.cells[max(first, 1) :]]
+    for corner in table.header[:first]:
+        titles += zip(_AXES, re.split(r"[\\/]", corner), strict=False)
+    said = set()
+    for axis, title in titles:
+        asked, met = (bool(re.search(role, title, re.IGNORECASE)) for role in (_ASKED, _MET))
+        if asked != met and not re.search(r"\b(per|number|mean)\b", title, re.IGNORECASE):
+            said.add(axis if asked else _AXES[axis == "rows"])
+    prose = " ".join(text(cell) for row in table.layout.above for cell in row.cells).lower()
+    said |= {
+        axis for axis in _AXES if re.search(rf"{axis}?( are| is|:| =) (the )?({_ASKED})", prose)
+    }
+    stated = said.pop() if len(said) == 1 else None
+    if given is not None and stated not in (None, checks.one_of("participant", given, _AXES)):
+        warn(f"{table.name} says that participants are its {stated}, but participant = {given!r}")
+    return stated if given is None else str(given)
 
 
 def _holds_ages(cells: Sequence[Cell]) -> bool:
     """Whether a column looks like age labels and not like mean counts."""
-    labels = [parse_label(cell) for cell in set(cells) if not is_total(cell)]
+    labels = [
+        parse_label(cell) for cell in set(cells) if not is_total(cell) and not is_missing(cell)
+    ]
     return sum(label is not None and label.low % 1 == 0 for label in labels) > 0.7 * len(labels)
 
 
@@ -65,8 +105,9 @@ def _long(
     candidates: list[int],
     participant: Column | None,
     contact: Column | None,
-    count: Column | None,
+    count: object,
 ) -> tuple[Array, list[Cell], list[Cell]]:
+    """The values stacked on their lines, and the labels of the participants and the contacts."""
     candidates = [i for i in candidates if i not in table.matching(_COUNT)]
     met = [i for i in table.matching(_CONTACT) if i in candidates]
     asked = [i for i in table.matching(_PARTICIPANT) if i in candidates and i not in met]
@@ -88,18 +129,26 @@ def _long(
         for i, name in enumerate(table.header)
         if name and i not in (first, second) and any(map(is_number, table.cells(i)))
     ]
-    column = rest[0] if count is None and len(rest) == 1 else table.column("count", count, _COUNT)
-    table = table.keep(not is_total(r.at(first)) and not is_total(r.at(second)) for r in table.rows)
+    if count is not None:
+        counted = {table.column("count", name) for name in plain_values("count", count) or [""]}
+    else:
+        counted = set(rest) if len(rest) == 1 else {table.column("count", None, _COUNT)}
+    table = table.of_ages(first, list(counted)).of_ages(second, list(counted))
+    if not table.rows:
+        raise InputError(f"{table.name} has only totals; give a row for each pair of ages")
     pairs = list(zip(table.cells(first), table.cells(second), strict=True))
     table.require_distinct(pairs, "pair of ages")
     rows, columns = (list(dict.fromkeys(table.cells(i))) for i in (first, second))
-    found = dict(zip(pairs, table.numbers([column])[:, 0], strict=True))
-    return np.array([[found.get((a, b), np.nan) for b in columns] for a in rows]), rows, columns
+    sums = table.numbers(sorted(counted)).sum(axis=1)
+    found = {pair: (c, row.line) for pair, c, row in zip(pairs, sums, table.rows, strict=True)}
+    entries = [[found.get((a, b), (np.nan, 0)) for b in columns] for a in rows]
+    return np.moveaxis(np.array(entries), -1, 0), rows, columns
 
 
 def _wide(
     table: Table, across: list[int], labelled: list[int]
 ) -> tuple[Array, list[Cell] | None, list[Cell] | None]:
+    """The values stacked on their lines, and the labels of the rows and the columns."""
     columns = across or [
         i
         for i, name in enumerate(table.header)
@@ -119,7 +168,7 @@ def _wide(
     top: list[Cell] | None = [table.header[i] for i in across] or None
     left = None
     if side:
-        table = table.keep(not is_total(cell) for cell in table.cells(side[-1]))
+        table = table.of_ages(side[-1], columns)
         left = table.cells(side[-1])
         table.require_distinct(left, "age")
     if not (top and left) and len(columns) != len(table.rows):
@@ -128,9 +177,17 @@ def _wide(
             "a square matrix, pick one with select, label both axes, or for a long table name the "
             f"columns participant, contact and count among {listing(table.names)}"
         )
-    if top and left and len(top) == len(left) and _are_indices(read_labels(table.name, left)):
+    if (
+        top
+        and left
+        and len(top) == len(left)
+        and all(map(parse_label, left))
+        and _are_indices(read_labels(table.name, left))
+    ):
         left = top
-    return table.numbers(columns), left or top, top or left
+    values = table.numbers(columns)
+    lines = np.broadcast_to([[row.line] for row in table.rows], values.shape)
+    return np.stack([values, lines]), left or top, top or left
 
 
 def _are_indices(labels: list[Label]) -> bool:
@@ -142,33 +199,22 @@ def _are_indices(labels: list[Label]) -> bool:
 
 
 def _axis(
-    where: str, cells: list[Cell] | None, size: int, bands: object
+    table: Table, cells: list[Cell] | None, size: int, bands: object
 ) -> tuple[list[int], Array]:
     """The order of one axis by age, and its edges."""
-    labels = read_labels(where, cells or [])
-    order = sorted(range(size), key=lambda i: labels[i].low if labels else i)
-    if bands is None:
-        if not labels or _are_indices(labels):
-            fault = f"has the labels {listing(cells, 5)}, which may be no" if cells else "has no"
-            raise InputError(
-                f"{where} {fault} lower ends of age bands; set bands to the {size} lower ends, "
-                "such as [0, 5, 18]"
-            )
-        return order, band_edges(where, [labels[i] for i in order])
-    given = plain_values("bands", bands)
-    if any(isinstance(band, str) for band in given):
-        edges = band_edges("bands", read_labels("bands", given))
-    else:
-        edges = increasing("bands", given, 1)
-        edges = np.append(edges, math.inf) if edges.size == size else edges
-    if edges.size != size + 1:
+    cells = table.translated(cells or [])
+    if bands is not None and not (cells and all(map(parse_label, cells))):
+        known = [parse_label(cell) for cell in cells or [""] * size]
+        return list(range(size)), given_edges(table.name, bands, known)
+    labels = read_labels(table.name, cells)
+    order = sorted(range(len(labels)), key=lambda i: labels[i].low)
+    labels = [labels[i] for i in order]
+    if bands is not None:
+        return order, given_edges(table.name, bands, labels)
+    if not labels or _are_indices(labels):
+        fault = f"has the labels {listing(cells, 5)}, which may be no" if cells else "has no"
         raise InputError(
-            f"bands has {len(given)} entries but {where} has {size} bands; give {size} lower "
-            f"ends or labels, or {size + 1} edges"
+            f"{table.name} {fault} lower ends of age bands; set bands to the {size} lower ends, "
+            "such as [0, 5, 18]"
         )
-    for label, low in zip([labels[i] for i in order if labels], edges, strict=False):
-        if label.high is not None and label.low != low:
-            raise InputError(
-                f"bands starts a band at {low:g} where {where} says {label.low:g}; leave bands out"
-            )
-    return order, edges
+    return order, band_edges(table.name, labels)

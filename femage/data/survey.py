@@ -1,19 +1,20 @@
 """Surveys with a row for each respondent."""
 
 import math
-import re
-import warnings
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from femage import checks
-from femage.data.cells import is_missing, is_number, listing, same, text
-from femage.data.labels import is_total, parse_label
-from femage.data.table import AGE_NAMES, Column, Selection, Table, plain_values, read_table
-from femage.data.text import FilePath
+from femage.data import answers
+from femage.data.cells import is_unanswered, listing, plain_values, same, text
+from femage.data.formats import Source
+from femage.data.labels import is_total
+from femage.data.table import AGE_NAMES, Column, Labels, Selection, Table, read_table
+from femage.data.text import warn
 from femage.errors import InputError
 from femage.model.survey import Survey
 from femage.polynomials.arrays import Array
@@ -21,18 +22,27 @@ from femage.polynomials.arrays import Array
 _MOST_CATEGORIES = 21
 _ROLES = ("age", "opinion", "weight")
 _WEIGHT = r".*(weight|wght|wgt).*|wt(ss.*)?"
-_NO_ANSWER = re.compile(
-    r"refus(ed|al)|(don'?t|do not) know|dk|no answer|not (applicable|available)|missing", re.I
+_LIKE_WEIGHT = (
+    r"wt[\W_\d].*|.*wt|w|.*gewicht.*|poids|pond(er.*)?|_?freq(uency|s)?|counts?|n"
+    r"|((n|num|number)[\W_](of.)?)?(people|persons|respondents|cases)|anzahl"
 )
+_BIRTH = r".*birth.?y.*|.*y(ea)?r.*(birth|born).*|yrbrn|yob|born|cohort|geburtsjahr"
+_WAVE = (
+    r"((survey|study|interview|int|ess|data).?)?(year|yr|wave|round|period|jahr|welle|ann[ée]e|año)"
+    r"([\W_]?(id|no|number|of.(survey|study|interview)))?|syear|time(_period)?|vcf0004"
+)
+# A column with more values than this is a measurement, whatever its name.
+_MOST_WAVES = 100
 
 
 def read_survey(
-    path: FilePath,
+    path: Source,
     *,
     ages: tuple[float, float],
     opinions: tuple[float, float],
     opinion: Column | None = None,
     age: Column | None = None,
+    survey_year: float | str | None = None,
     weight: Column | bool | None = None,
     missing: Sequence[float | str] | Mapping[str, Any] | None = None,
     categories: Sequence[float | str] | None = None,
@@ -40,15 +50,18 @@ def read_survey(
     select: Selection | None = None,
     sheet: str | int | None = None,
     decimal: str | None = None,
+    labels: Labels | None = None,
+    lines: Sequence[int] | None = None,
 ) -> Survey:
     """Read respondents' ages and opinions. ``Survey.report`` tells which rows were left out.
 
     Args:
-        path: A CSV, TSV, whitespace or xlsx file with a row for each respondent.
+        path: A file or a DataFrame with a row for each respondent.
         ages: The model's range of ages. Respondents outside it are left out.
         opinions: The model's range of opinions, such as (0.5, 7.5) for answers 1 to 7.
         opinion: The column of opinions. Columns are given by name, or by number from 1.
-        age: The column of ages.
+        age: The column of ages, or with ``survey_year`` that of the years of birth.
+        survey_year: The year of the survey, or the name of the column that holds it.
         weight: The column of weights, or False for none. Default: equal weights.
         missing: The codes for no opinion, or lists of codes under ``"age"``, ``"opinion"`` and
             ``"weight"``.
@@ -56,31 +69,35 @@ def read_survey(
         ordinal: Whether each whole number stands for the opinions that round to it. Default:
             true where all answers are whole numbers and the range holds at most 21.
         select: Columns with the values that pick respondents, such as ``{"cntry": "GB"}``.
-        sheet: The sheet of a workbook, by name or by number from 1.
+        sheet: A workbook's sheet or a zip archive's file, by name or by number from 1.
         decimal: ``"."`` or ``","``, where the file does not show which is the decimal mark.
+        labels: What labels mean, such as ``{"yli 64": "65+"}`` or ``{1: "18-29"}``.
+        lines: The first and the last line of the table, where the file holds more.
     """
     ages, opinions = checks.interval("ages", ages), checks.interval("opinions", opinions)
     if not isinstance(ordinal, bool | None) or (ordinal is False and categories is not None):
         raise InputError(
             f"ordinal = {ordinal!r} will not do; give true, or false without categories"
         )
-    everyone = read_table(path, sheet, decimal, age)
-    if is_total(everyone.rows[-1].at(0)) and not is_total(everyone.rows[0].at(0)):
-        everyone = replace(everyone, rows=everyone.rows[:-1])
-    table = everyone.select(select)
-    columns = _find_columns(table, age, opinion, weight)
+    table = read_table(path, age=age, sheet=sheet, decimal=decimal, labels=labels, lines=lines)
+    columns = _find_columns(table, age, opinion, weight, born=survey_year is not None)
+    table = _without_totals(table, columns).select(select)
     codes = _missing_codes(missing, table, columns["age"], ages)
+    scale = [] if categories is None else plain_values("categories", categories)
     values = {role: np.full(len(table.rows), np.nan) for role in columns}
     edges = None
     for role, column in columns.items():
-        answered = _answered(table, column, codes[role])
-        rows = table.keep(answered)
-        if role == "age":
-            values[role][answered] = _ages(rows, column)
+        answered = answers.answered(table, column, codes[role], scale if role == "opinion" else [])
+        rows = table.take(answered)
+        if role == "age" and survey_year is not None:
+            born = answers.numbers(rows, column, "year of birth")
+            values[role][answered] = _survey_years(rows, survey_year) - born
+        elif role == "age":
+            values[role][answered] = answers.ages(rows, column, ages)
         elif role == "opinion" and categories is not None:
-            values[role][answered], edges = _categorised(rows, column, categories, opinions)
+            values[role][answered], edges = answers.categorised(rows, column, scale, opinions)
         else:
-            values[role][answered] = _numbers(rows, column, role)
+            values[role][answered] = answers.numbers(rows, column, role)
     a, x, w = values["age"], values["opinion"], values.get("weight", np.ones(len(table.rows)))
     beyond = (x < opinions[0]) | (x > opinions[1])
     reasons = {
@@ -89,43 +106,101 @@ def read_survey(
         f"opinion outside {opinions[0]:g} to {opinions[1]:g}": beyond,
         "weight zero": w == 0,
     }
-    left_out, kept = {"not selected": len(everyone.rows) - a.size}, np.ones(a.size, dtype=bool)
+    kept = np.ones(a.size, dtype=bool)
     for reason, applies in reasons.items():
-        left_out[reason] = int((kept & applies).sum())
+        table.left_out[reason] = int((kept & applies).sum())
         kept &= ~applies
-    left_out = {reason: count for reason, count in left_out.items() if count}
+    left_out = dict(+table.left_out)
     if not kept.any():
         counts = ", ".join(f"{reason}: {count}" for reason, count in left_out.items())
         raise InputError(f"{table.name}: no row is left ({counts}); check columns and ranges")
     if beyond.any():
-        warnings.warn(
+        warn(
             f"{table.name}: the opinions {listing(np.unique(x[beyond]))} lie outside the range and "
-            "were left out; list them in missing if they are codes, or else widen opinions",
-            stacklevel=2,
+            "were left out; list them in missing if they are codes, or else widen opinions"
         )
+    _warn_of_waves(table.take(np.flatnonzero(kept)), select, columns)
     if edges is None:
         edges = _rounding_edges(x[kept], opinions, ordinal)
-    return Survey(a[kept], x[kept], w[kept], ages, opinions, edges, left_out)
+    remarks = table.remarks()
+    if age is None and columns["age"] not in table.matching("|".join((*AGE_NAMES[:2], _BIRTH))):
+        remarks.append(f"ages from column {table.names[columns['age']]!r}")
+        warn(f"{table.name}: took the {remarks[-1]}; set age to the column of the respondent's own")
+    return Survey(a[kept], x[kept], w[kept], ages, opinions, edges, left_out, tuple(remarks))
 
 
 def _find_columns(
-    table: Table, age: Column | None, opinion: Column | None, weight: Column | bool | None
+    table: Table,
+    age: Column | None,
+    opinion: Column | None,
+    weight: Column | bool | None,
+    *,
+    born: bool,
 ) -> dict[str, int]:
+    births = listing(table.names[i] for i in table.matching(_BIRTH))
+    if age is None and births and not born and not table.matching("|".join(AGE_NAMES)):
+        raise InputError(
+            f"{table.name} has no column for age; set survey_year if {births} holds years of "
+            "birth, or else set age"
+        )
     columns = {
-        "age": table.column("age", age, *AGE_NAMES),
+        "age": table.column("age", age, *([_BIRTH] if born else AGE_NAMES)),
         "opinion": table.column("opinion", opinion, "opinions?"),
     }
-    if weight is None and (names := listing(table.names[i] for i in table.matching(_WEIGHT))):
-        warnings.warn(
-            f"{table.name} was read without weights but has {names}"
-            "; set weight to a column, or to false",
-            stacklevel=3,
+    weights = [i for i in table.matching(f"{_WEIGHT}|{_LIKE_WEIGHT}") if i not in columns.values()]
+    if weight is None and weights:
+        warn(
+            f"{table.name} was read without weights but has "
+            f"{listing(table.names[i] for i in weights)}; set weight to a column, or to false"
         )
     elif weight is not None and weight is not False:
-        columns["weight"] = table.column("weight", None if weight is True else weight, _WEIGHT)
+        given = None if weight is True else weight
+        columns["weight"] = table.column("weight", given, _WEIGHT, _LIKE_WEIGHT)
     if len(set(columns.values())) < len(columns):
         raise InputError("age, opinion and weight name the same column twice; give each its own")
     return columns
+
+
+def _without_totals(table: Table, columns: dict[str, int]) -> Table:
+    """A total says so in place of an age, or in the first column, where it is no usual answer."""
+    first = table.cells(0) if columns["opinion"] else [""] * len(table.rows)
+    ages = table.translated(table.cells(columns["age"]))
+    # Subtotals are few, whereas a group called "All" has many respondents.
+    rare = max(1, len(first) // 20)
+    totals = {c for c, n in Counter(first).items() if n <= rare and is_total(c)} - {first[0]}
+    totals -= {cell for cell in totals if same(cell, "all") and cell != first[-1]}
+    summed = set(filter(is_total, set(ages)))
+    pairs = zip(first, ages, strict=True)
+    return table.leave_out(["total" if f in totals or a in summed else None for f, a in pairs])
+
+
+def _survey_years(table: Table, survey_year: object) -> Array:
+    if isinstance(survey_year, Real) and checks.finite("survey_year", survey_year) > 1000:
+        return np.full(len(table.rows), survey_year, dtype=float)
+    if not isinstance(survey_year, str):
+        raise InputError(
+            f"survey_year = {survey_year!r} will not do; give a year such as 2020, or the name of "
+            "a column"
+        )
+    column, years = table.column("survey_year", survey_year), np.full(len(table.rows), np.nan)
+    known = answers.answered(table, column, [], [])
+    years[known] = answers.numbers(table.take(known), column, "year")
+    return years
+
+
+def _warn_of_waves(table: Table, select: Selection | None, columns: dict[str, int]) -> None:
+    chosen = {table.column("select", name) for name in select or {}}
+    if chosen & set(table.matching(_WAVE)):
+        return
+    for column in sorted(set(table.matching(_WAVE)) - set(columns.values())):
+        waves = sorted({text(cell) for cell in set(table.cells(column)) if not is_unanswered(cell)})
+        if 1 < len(waves) <= _MOST_WAVES:
+            warn(
+                f"{table.name}: column {table.names[column]!r} has several values "
+                f"({listing(waves, 8)}), and these waves were pooled; pick one with select, or "
+                "list there those to pool"
+            )
+            return
 
 
 def _missing_codes(
@@ -143,66 +218,11 @@ def _missing_codes(
         codes["weight"] = [code for code in listed if isinstance(code, str) or code < 0]
         found = set(table.cells(age_column))
         if doubtful := [code for code in doubtful if any(same(cell, code) for cell in found)]:
-            warnings.warn(
+            warn(
                 f"{table.name}: the missing codes {listing(doubtful)} occur as ages too, and were "
-                "kept there; give missing as separate lists for age and for opinion",
-                stacklevel=3,
+                "kept there; give missing as separate lists for age and for opinion"
             )
     return codes
-
-
-def _answered(table: Table, column: int, codes: list[Any]) -> Any:
-    cells = table.cells(column)
-    blank = {
-        cell
-        for cell in set(cells)
-        if is_missing(cell)
-        or _NO_ANSWER.fullmatch(text(cell))
-        or any(same(cell, code) for code in codes)
-    }
-    return np.array([cell not in blank for cell in cells], dtype=bool)
-
-
-def _numbers(table: Table, column: int, role: str) -> Array:
-    if words := [cell for cell in dict.fromkeys(table.cells(column)) if not is_number(cell)]:
-        other = ", or list all answers in order in categories" if role == "opinion" else ""
-        raise InputError(
-            f"{table.name}: column {table.names[column]!r} holds {listing(words)} where numbers "
-            f"are needed; list them in missing if they mean no {role}{other}"
-        )
-    return table.numbers([column], signed=role != "weight")[:, 0]
-
-
-def _ages(table: Table, column: int) -> Array:
-    """Ages as recorded; the lower end of an open band, and the middle of a closed one."""
-    cells = table.cells(column)
-    bands = {c: label for c in set(cells) if (label := parse_label(c)) and label.high is not None}
-    middles = {c: (b.low + b.high) / 2 for c, b in bands.items() if b.high and b.high < math.inf}
-    if middles:
-        warnings.warn(
-            f"{table.name} gives ages in bands; each respondent was put at the middle of theirs",
-            stacklevel=3,
-        )
-    ages = np.array([middles.get(c, bands[c].low) if c in bands else np.nan for c in cells])
-    ages[np.isnan(ages)] = _numbers(table.keep(np.isnan(ages)), column, "age")
-    return ages
-
-
-def _categorised(
-    table: Table, column: int, categories: object, opinions: tuple[float, float]
-) -> tuple[Array, Array]:
-    """Each answer as the middle of its category, and the edges of the categories."""
-    names, cells = plain_values("categories", categories), table.cells(column)
-    if len({text(name).casefold() for name in names}) < max(len(names), 2):
-        raise InputError(f"categories = {names} will not do; list two or more different answers")
-    index = {cell: i for cell in set(cells) for i, name in enumerate(names) if same(cell, name)}
-    if unknown := [cell for cell in cells if cell not in index]:
-        raise InputError(
-            f"{table.name}: column {table.names[column]!r} holds {listing(unknown)}; list each "
-            "in categories or in missing"
-        )
-    edges = np.linspace(*opinions, len(names) + 1)
-    return ((edges[:-1] + edges[1:]) / 2)[[index[cell] for cell in cells]], edges
 
 
 def _rounding_edges(x: Array, opinions: tuple[float, float], ordinal: bool | None) -> Array | None:

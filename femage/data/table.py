@@ -5,39 +5,32 @@ import reprlib
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from femage import checks
 from femage.data import cells
-from femage.data.cells import DECIMAL_MARKS, Cell, listing, same, text
-from femage.data.grid import Grid, Row, read_grid
-from femage.data.labels import Label, band_edges, is_total, parse_label, read_labels
-from femage.data.layout import split_layout
-from femage.data.text import FilePath
+from femage.data.cells import DECIMAL_MARKS, UNCOMPUTED, Cell, listing, plain_values, same, text
+from femage.data.formats import Source, read_grid
+from femage.data.grid import Grid, Row
+from femage.data.labels import is_total, parse_label, why_no_age
+from femage.data.layout import Layout, split_layout
 from femage.errors import InputError
+from femage.model.tables import account_of_rows
 from femage.polynomials.arrays import Array
 
 Column = str | int
 Selection = Mapping[str, Any]
+Labels = Mapping[Any, str | float]
 
+# The first two are certain; the others are guesses.
 AGE_NAMES = (
-    r"(exact )?(age|âge|alter|edad)s?( ?\(?(x|(in )?years?)\)?)?|agea|x",
+    r"(exact |respondent('?s)?.?)?(age|âge|alter|edad)s?([ _]?\(?(x|(in.)?years?|yrs)\)?)?|agea",
     r"age.?(group|grp|band|class|range|interval)s?",
+    r"x",
     r"(.*[\W_])?age.*",
 )
-
-
-def plain_values(field: str, given: object) -> list[Any]:
-    """An option that is a string, a number or a list of those, as a list."""
-    values = list(given) if isinstance(given, list | tuple | range | np.ndarray) else [given]
-    if any(isinstance(value, bool) or not isinstance(value, str | Real) for value in values):
-        raise InputError(
-            f"{field} = {reprlib.repr(given)} will not do; give text, a number or a list of those"
-        )
-    return values
 
 
 @dataclass(frozen=True)
@@ -46,17 +39,28 @@ class Table:
 
     Attributes:
         grid: The whole file.
-        header: Each column's name as written; empty where it has none.
+        layout: Its header, and what stands above and among its rows.
+        headings: What stands above each column's name, or spans it from the left.
         names: A distinct name for each column, for options and messages.
         rows: The rows in use.
-        decimal: The decimal mark, if the user gave it.
+        decimal: The decimal mark, if it is settled.
+        labels: What the user says that labels mean.
+        left_out: How many rows were left out for each reason. All parts of a table share it.
     """
 
     grid: Grid
-    header: list[str]
+    layout: Layout
+    headings: list[str]
     names: list[str]
     rows: list[Row]
     decimal: str | None
+    labels: Labels
+    left_out: Counter[str]
+
+    @property
+    def header(self) -> list[str]:
+        """Each column's name as written; empty where it has none."""
+        return self.layout.header
 
     @property
     def name(self) -> str:
@@ -67,11 +71,37 @@ class Table:
         """One column."""
         return [row.at(column) for row in self.rows]
 
-    def keep(self, wanted: Iterable[object]) -> "Table":
-        """The table with the rows for which ``wanted`` is true."""
-        return replace(
-            self, rows=[row for row, kept in zip(self.rows, wanted, strict=True) if kept]
-        )
+    def translated(self, found: Sequence[Cell]) -> list[Cell]:
+        """Labels of ages, with those replaced that the user has explained."""
+        meant = {c: new for c in set(found) for old, new in self.labels.items() if same(c, old)}
+        return [text(meant[cell]) if cell in meant else cell for cell in found]
+
+    def take(self, indices: Iterable[int]) -> "Table":
+        """A part of the table. The other rows are for the caller to use or to count."""
+        return replace(self, rows=[self.rows[i] for i in indices])
+
+    def leave_out(self, reasons: Sequence[str | None]) -> "Table":
+        """The table without the rows that have a reason, which are counted."""
+        self.left_out.update(filter(None, reasons))
+        return self.take(i for i, reason in enumerate(reasons) if not reason)
+
+    def of_ages(self, column: int, values: Sequence[int]) -> "Table":
+        """The table without totals and the like, and rows with neither an age nor ``values``."""
+
+        def reason(row: Row, label: Cell) -> str | None:
+            blank = not parse_label(label) and not any(cells.is_number(row.at(i)) for i in values)
+            return why_no_age(label) or ("no value" if blank else None)
+
+        return self.leave_out(list(map(reason, self.rows, self.translated(self.cells(column)))))
+
+    def remarks(self) -> list[str]:
+        """What a report says of the lines that are no rows of the table."""
+        counts = {"lines above the header": len(self.layout.above), "empty rows": self.grid.empty}
+        return [f"{what}: {count}" for what, count in counts.items() if count]
+
+    def report(self, used: int, *remarks: str) -> str:
+        """One line that accounts for every row."""
+        return account_of_rows(used, +self.left_out, [*self.remarks(), *remarks])
 
     def matching(self, pattern: str) -> list[int]:
         """The columns whose name fits ``pattern``, in any letter case."""
@@ -83,11 +113,11 @@ class Table:
             found = next(filter(None, map(self.matching, patterns)), [])
         else:
             found = [i for i, name in enumerate(self.names) if name == str(given)]
-            for names in (self.names, self.header):
+            for names in (self.names, self.header, self.headings):
                 found = found or [i for i, name in enumerate(names) if same(name, str(given))]
             if not found and not isinstance(given, str):
                 return checks.whole(option, given, most=len(self.names)) - 1
-        if len({tuple(self.cells(i)) for i in found}) == 1:
+        if len(found) == 1 or len({tuple(self.cells(i)) for i in found}) == 1:
             return found[0]
         fault = "several columns" if found else "no column"
         what = f"for {option}" if given is None else f"named {given!r}"
@@ -108,19 +138,33 @@ class Table:
         for name, given in (selection or {}).items():
             found, chosen = table.cells(table.column("select", name)), set()
             for value in plain_values(f"select.{name}", given) or [""]:
-                if not (fitting := {cell for cell in set(found) if same(cell, value)}):
+                if not (fitting := _fitting(set(found), value)):
                     raise InputError(
                         f"{self.name} has no row with {name} = {value!r}; choose from "
                         f"{listing(found)}"
                     )
                 chosen |= fitting
-            table = table.keep(cell in chosen for cell in found)
+            table = table.leave_out([None if cell in chosen else "not selected" for cell in found])
         return table
+
+    def summands(self, selection: Selection | None, ages: Iterable[int]) -> list["Table"]:
+        """A table for each value that ``selection`` lists, in columns other than ``ages``."""
+        columns = sorted({self.column("select", name) for name in selection or {}} - set(ages))
+        groups: dict[tuple[str, ...], list[int]] = {}
+        for i, row in enumerate(self.rows):
+            groups.setdefault(tuple(text(row.at(c)).casefold() for c in columns), []).append(i)
+        for column, values in zip(columns, map(set, zip(*groups, strict=True)), strict=False):
+            if len(values) > 1 and any(is_total(value) or value == "t" for value in values):
+                raise InputError(
+                    f"select.{self.names[column]} lists a total with its parts "
+                    f"({listing(sorted(values))}), which would count twice; give one or the other"
+                )
+        return [self.take(rows) for rows in groups.values()] or [self]
 
     def numbers(self, columns: Sequence[int], *, signed: bool = False) -> Array:
         """The values in ``columns``, a row for each row, with NaN where one is missing."""
         distinct = dict.fromkeys(row.at(column) for row in self.rows for column in columns)
-        mark = self._decimal_mark(list(distinct))
+        mark = self.decimal_mark(columns)
         values = {}
         for cell in distinct:
             value = cells.number(cell, mark)
@@ -130,6 +174,11 @@ class Table:
                 line, column = next(
                     (row.line, i) for row in self.rows for i in columns if row.at(i) == cell
                 )
+                if cell == UNCOMPUTED:
+                    raise InputError(
+                        f"{self.name}, line {line}: column {self.names[column]!r} holds {cell}; "
+                        "open the workbook in a spreadsheet program, recalculate and save it"
+                    )
                 raise InputError(
                     f"{self.name}, line {line}: {listing([cell])} in column "
                     f"{self.names[column]!r} is not a {'' if signed else 'nonnegative '}number "
@@ -139,9 +188,11 @@ class Table:
         table = [[values[row.at(column)] for column in columns] for row in self.rows]
         return np.array(table, dtype=float).reshape(len(self.rows), len(columns))
 
-    def _decimal_mark(self, spelled: list[Cell]) -> str:
+    def decimal_mark(self, columns: Sequence[int], *, any_scale: bool = False) -> str:
+        """The decimal mark in ``columns``. With ``any_scale``, only their ratios need be sure."""
         if self.decimal is not None:
             return self.decimal
+        spelled = list(dict.fromkeys(row.at(column) for row in self.rows for column in columns))
         shown = cells.marks_shown(spelled)
         if len(shown) > 1:
             raise InputError(
@@ -156,7 +207,12 @@ class Table:
         # Where commas part the cells, a point is the decimal mark.
         if self.grid.separator == ",":
             doubtful = [cell for cell in doubtful if "," in text(cell)]
-        if doubtful:
+        factors = {
+            round(point / comma, 9)
+            for point, comma in ((cells.number(c, "."), cells.number(c, ",")) for c in spelled)
+            if point and comma
+        }
+        if doubtful and not (any_scale and len(factors) == 1):
             readings = " or ".join(f"{cells.number(doubtful[0], m):g}" for m in DECIMAL_MARKS)
             raise InputError(
                 f"{self.name}: {listing(doubtful[:1])} may mean {readings}; set decimal to '.' "
@@ -169,7 +225,7 @@ class Table:
         key, count = Counter(keys).most_common(1)[0]
         if count == 1:
             return
-        twins = self.keep(other == key for other in keys)
+        twins = self.take(i for i, other in enumerate(keys) if other == key)
         # A column that picks a table has few values, each of them on many rows.
         choices = [
             f"{name} (one of {listing(self.cells(i), 8)})"
@@ -177,49 +233,104 @@ class Table:
             if len(set(twins.cells(i))) > 1 and len(set(self.cells(i))) <= count
         ]
         remedy = "pick one table with select, by " + " or ".join(choices[:6])
+        remedy = remedy if choices else "keep one table to a file or sheet, or set lines"
         raise InputError(
             f"{self.name} has {count} rows for the same {what} (lines {twins.rows[0].line} and "
-            f"{twins.rows[1].line}); {remedy if choices else 'keep one of them'}"
+            f"{twins.rows[1].line}); {remedy}"
         )
 
     def age_column(self, age: Column | None) -> int:
-        """The column of ages: by option, by its name, or else the first if it holds ages."""
+        """The column of ages: by option, by name, as the only one of bands, or as the first."""
         if age is None and not self.matching("|".join(AGE_NAMES)):
-            first = self.cells(0)
-            if sum(parse_label(cell) is not None for cell in first) > len(first) / 2:
-                return 0
+            found = [list(map(parse_label, self.cells(i))) for i in range(len(self.names))]
+            full = [i for i, labels in enumerate(found) if 2 * labels.count(None) < len(labels)]
+            banded = [i for i in full if any(label and label.high for label in found[i])]
+            if len(banded) == 1 or 0 in full:
+                return banded[0] if len(banded) == 1 else 0
         return self.column("age", age, *AGE_NAMES)
 
-    def by_age(self, column: int) -> tuple["Table", list[Label], Array]:
-        """The rows in order of age, without totals; their bands; and the edges of those."""
-        table = self.keep(not is_total(cell) for cell in self.cells(column))
-        if not table.rows:
-            raise InputError(f"{self.name} has only totals; give a row for each age band")
-        labels = read_labels(self.name, table.cells(column))
-        table.require_distinct(labels, "age")
-        order = sorted(range(len(labels)), key=lambda i: labels[i].low)
-        labels = [labels[i] for i in order]
-        table = replace(table, rows=[table.rows[i] for i in order])
-        return table, labels, band_edges(self.name, labels)
+
+def _fitting(found: set[Cell], value: object) -> set[Cell]:
+    """The cells that ``value`` selects: exactly, in any spelling, or as in ``DE:Germany``."""
+    return (
+        {cell for cell in found if text(cell) == value}
+        or {cell for cell in found if same(cell, value)}
+        or {cell for cell in found if same(re.split(" - |:", text(cell))[0], value)}
+    )
 
 
 def read_table(
-    path: FilePath, sheet: str | int | None, decimal: str | None, age: Column | None = None
+    source: Source,
+    *,
+    age: Column | None = None,
+    sheet: str | int | None = None,
+    decimal: str | None = None,
+    labels: Labels | None = None,
+    lines: Sequence[int] | None = None,
 ) -> Table:
-    """The table in a CSV, TSV, whitespace or xlsx file. ``age`` helps to find its header."""
+    """The table in a file or a DataFrame. ``age`` helps to find its header."""
     if decimal is not None:
         checks.one_of("decimal", decimal, DECIMAL_MARKS)
-    grid = read_grid(path, sheet)
-    header, headings, rows = split_layout(grid, age)
+    labels = _checked_labels(labels)
+    grid = _relabelled(read_grid(source, sheet), labels)
+    layout = split_layout(grid, age) if lines is None else _layout_of_lines(grid, age, lines)
+    if not layout.rows:
+        raise InputError(f"{grid.name} holds no table; give two or more columns of data")
+    headings = [""]
+    for i in range(len(layout.header)):
+        above = text(layout.above[-1].at(i)) if layout.above and any(layout.header) else ""
+        headings.append(above or headings[-1])
     # Tables that stand side by side repeat their names under headings such as Males and Females.
-    repeats = Counter(header)
+    repeats = Counter(layout.header)
     names = [
         f"{heading} {name}".strip() if name and repeats[name] > 1 else name
-        for name, heading in zip(header, headings, strict=True)
+        for name, heading in zip(layout.header, headings[1:], strict=True)
     ]
     repeats = Counter(names)
     names = [
         name if name and repeats[name] == 1 else f"{name} {i}".strip()
         for i, name in enumerate(names, 1)
     ]
-    return Table(grid, header, names, rows, decimal)
+    left_out = Counter(note=len(layout.notes))
+    if lines is not None:
+        header_rows = any(layout.header) and grid.header is None
+        seen = len(layout.above) + header_rows + len(layout.rows) + len(layout.notes)
+        left_out["outside lines"] = len(grid.rows) - seen
+    return Table(grid, layout, headings[1:], names, layout.rows, decimal, labels, left_out)
+
+
+def _checked_labels(labels: object) -> Labels:
+    plain = isinstance(labels, Mapping) and plain_values("labels", [*labels, *labels.values()])
+    if labels is not None and not plain and labels != {}:
+        raise InputError(
+            f"labels = {reprlib.repr(labels)} will not do; give labels with what they mean, such "
+            "as oldest = '85+'"
+        )
+    return labels if isinstance(labels, Mapping) else {}
+
+
+def _relabelled(grid: Grid, labels: Labels) -> Grid:
+    """``grid`` with the words in ``labels`` replaced. Codes are replaced among the ages only."""
+    words = {text(old).casefold(): new for old, new in labels.items() if not cells.is_number(old)}
+    if not words:
+        return grid
+
+    def new(cell: Cell) -> Cell:
+        return text(words[key]) if (key := text(cell).casefold()) in words else cell
+
+    rows = [Row(row.line, list(map(new, row.cells))) for row in grid.rows]
+    return grid._replace(rows=rows, header=grid.header and [str(new(n)) for n in grid.header])
+
+
+def _layout_of_lines(grid: Grid, age: Column | None, lines: object) -> Layout:
+    """The table on ``lines``. If they hold no header, that of the whole file serves."""
+    ends = [checks.whole("lines", end) for end in plain_values("lines", lines)]
+    if len(ends) != 2 or ends[0] > ends[1]:
+        raise InputError(f"lines = {reprlib.repr(lines)} will not do; give the first and the last")
+    rows = [row for row in grid.rows if row.line <= ends[1]]
+    own = split_layout(grid._replace(rows=[row for row in rows if row.line >= ends[0]]), age)
+    if any(own.header):
+        return own
+    whole = split_layout(grid._replace(rows=rows), age)
+    below = [[row for row in part if row.line >= ends[0]] for part in (whole.rows, whole.notes)]
+    return Layout(whole.header, whole.above, *below) if any(whole.header) else own

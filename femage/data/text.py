@@ -1,6 +1,7 @@
 """Reading users' files, in whatever encoding they were saved."""
 
 import codecs
+import inspect
 import os
 import reprlib
 import warnings
@@ -24,6 +25,14 @@ _MARKS = {
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "mac_roman", "cp850", "cp932", "gb18030"]
 
 
+def warn(message: str) -> None:
+    """Say a guess aloud, at the line that called the reader."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__package__") == __package__:
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, stacklevel=level)
+
+
 def read_bytes(path: FilePath) -> bytes:
     """The content of a file. Every failure is an :class:`InputError`."""
     if not isinstance(path, str | os.PathLike):
@@ -37,11 +46,15 @@ def read_bytes(path: FilePath) -> bytes:
 
 
 def read_text(path: FilePath) -> str:
-    """The text of a file, without a byte-order mark and with ``\\n`` at the end of each line.
+    """The text of a file, as :func:`decode` gives it."""
+    return decode(read_bytes(path), path)
+
+
+def decode(content: bytes, path: FilePath) -> str:
+    """``content`` as text, without a byte-order mark and with ``\\n`` at the end of each line.
 
     UTF-8, UTF-16 and UTF-32 are recognised. A legacy code page is guessed, with a warning.
     """
-    content = read_bytes(path)
     encoding = _unicode_encoding(content) or _guess_code_page(content, path)
     try:
         text = content.decode(encoding)
@@ -89,9 +102,8 @@ def _guess_code_page(content: bytes, path: FilePath) -> str:
         encoding = best.encoding
     else:
         encoding = next((name for name in _CODE_PAGES if name in tied), _CODE_PAGES[0])
-    warnings.warn(
+    warn(
         f"{path} is not Unicode and was read as {encoding}; if letters come out wrong, save it "
-        "as UTF-8",
-        stacklevel=3,
+        "as UTF-8"
     )
     return encoding

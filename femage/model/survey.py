@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from femage import checks
 from femage.errors import InputError
-from femage.model.tables import Bands, BandTable
+from femage.model.tables import Bands, BandTable, account_of_rows
 from femage.polynomials.arrays import Array, finite_array, increasing
 
 _MOST_BINS = 1000
@@ -28,6 +28,7 @@ class Survey:
         category_edges: On an ordinal scale, the edges of the intervals of opinion that the
             answers stand for, from one end of the range to the other. Else None.
         left_out: How many rows of the file were not used, by the first reason that applied.
+        remarks: What else the report says of the file.
     """
 
     ages: Array
@@ -37,6 +38,7 @@ class Survey:
     opinion_range: tuple[float, float]
     category_edges: Array | None = None
     left_out: Mapping[str, int] = field(default_factory=dict)
+    remarks: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for name in ("ages", "opinions", "weights"):
@@ -68,10 +70,7 @@ class Survey:
 
     def report(self) -> str:
         """One line on how many rows were used, and how many were left out and why."""
-        dropped = sum(self.left_out.values())
-        reasons = "; ".join(f"{reason}: {count}" for reason, count in self.left_out.items())
-        used = f"{len(self)} of {len(self) + dropped} rows used"
-        return f"{used}, {dropped} left out ({reasons})" if dropped else used
+        return account_of_rows(len(self), self.left_out, self.remarks)
 
     def newborn(self, up_to: float | None = None, bins: int | ArrayLike | None = None) -> Bands:
         """μ(x): the weighted histogram of the youngest respondents, with mass 1.

@@ -1,0 +1,165 @@
+"""The rows of a table that are its age bands, among totals, subtotals and other rows."""
+
+import math
+import re
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from femage.data.cells import is_number, listing, text
+from femage.data.labels import Label, band_edges, given_edges, not_an_age, parse_label
+from femage.data.table import Table
+from femage.data.text import warn
+from femage.errors import InputError
+from femage.polynomials.arrays import Array
+
+# Eurostat's last band, which starts wherever a country's single years end.
+_OPEN_CLASS = re.compile(r"y_open(:.*)?|open-ended age class", re.IGNORECASE)
+# Published totals are rounded, and include the people of unknown age.
+_SUM_TOLERANCE = 0.01
+# No population has half of its people above this age.
+_GREAT_AGE = 90
+
+
+class AgeRows(NamedTuple):
+    """A table with one row for each band, in order of age.
+
+    The last edge is inf for an open band, and for a ``bare`` last age, whose end is not known.
+    """
+
+    table: Table
+    values: Array
+    edges: Array
+    bare: bool
+
+
+def by_age(table: Table, column: int, values: Array, bands: object, *, additive: bool) -> AgeRows:
+    """The bands in ``column``, with one of ``values`` for each row.
+
+    Counts of people are ``additive``: a row that is the sum of others is then known for a total.
+    """
+    if not table.rows:
+        raise InputError(f"{table.name} has only totals; give a row for each age band")
+    cells = table.translated(table.cells(column))
+    found = {i: label for i, cell in enumerate(cells) if (label := parse_label(cell))}
+    reasons = dict.fromkeys(_repeats(table, found) if additive else [], "repeated")
+    found = {i: label for i, label in found.items() if i not in reasons}
+    if found:
+        table.take(list(found)).require_distinct(list(found.values()), "age")
+    if bands is not None:
+        order = [i for i in range(len(cells)) if i not in reasons]
+        if additive and len(order) > len(
+            bands if isinstance(bands, list | tuple | range) else order
+        ):
+            totals = [i for i in order if is_sum(values[i], np.nansum(values[order]) - values[i])]
+            reasons |= dict.fromkeys(totals[:1], "total")
+            order = [i for i in order if i not in reasons]
+        if all(i in found for i in order):
+            order.sort(key=lambda i: found[i].low)
+        edges, bare = given_edges(table.name, bands, [found.get(i) for i in order]), False
+    else:
+        for i in [i for i, cell in enumerate(cells) if _OPEN_CLASS.fullmatch(text(cell))]:
+            reasons |= _add_open_class(found, i, values)
+        if additive:
+            reasons |= _sums(found, values)
+        order = _in_order({i: label for i, label in found.items() if i not in reasons})
+        labels = [found[i] for i in order]
+        strays = [i for i in range(len(cells)) if i not in found and i not in reasons]
+        # Where the bands leave no age out, another row cannot be one, whatever its language.
+        for i in strays if not _cover_all_ages(labels) else []:
+            where = f"{table.name}, line {table.rows[i].line}"
+            if not (labels and is_number(cells[i])):
+                raise not_an_age(where, cells[i])
+            warn(f"{where}: {listing([cells[i]])} is no age, so the row was left out")
+        reasons |= {i: f"no age band, {listing([cells[i]])}" for i in strays}
+        edges, bare = band_edges(table.name, labels), labels[-1].high is None
+    table.left_out.update(reasons.values())
+    return AgeRows(table.take(order), values[order], edges, bare)
+
+
+def is_sum(value: float, parts: float) -> bool:
+    """Whether ``value`` is the total of ``parts``, as nearly as published figures are."""
+    return value > 0 and math.isclose(value, parts, rel_tol=_SUM_TOLERANCE)
+
+
+def _in_order(found: dict[int, Label]) -> list[int]:
+    return sorted(found, key=lambda i: (found[i].low, found[i].high or 0))
+
+
+def _repeats(table: Table, found: dict[int, Label]) -> list[int]:
+    """The odd band that is printed twice, as it is under two groupings of the same people."""
+    first = {tuple(table.rows[i].cells): i for i in reversed(found)}
+    repeats = sorted(found.keys() - first.values())
+    return repeats if 4 * len(repeats) < len(found) else []
+
+
+def _add_open_class(found: dict[int, Label], row: int, values: Array) -> dict[int, str]:
+    """Label ``row`` as the band after the last that has a value, and leave out those between."""
+    known = _in_order({i: label for i, label in found.items() if not np.isnan(values[i])})
+    if not known or np.isnan(values[row]) or found[known[-1]].high == math.inf:
+        return {row: "no value"} if not values[row] > 0 else {}
+    last = found[known[-1]]
+    start = last.low + 1 if last.high is None else last.high + last.loose
+    empty = {i: "no value" for i, label in found.items() if label.low >= start}
+    found[row] = Label(start, math.inf)
+    return empty
+
+
+def _cover_all_ages(labels: list[Label]) -> bool:
+    joined = all(after.low <= (label.high or label.low) + 1 for label, after in pairwise(labels))
+    return bool(labels) and joined and (labels[0].low, labels[-1].high) == (0, math.inf)
+
+
+def _spans(found: dict[int, Label]) -> dict[int, tuple[float, float]]:
+    """The least that each band covers, in order of age and the narrowest first."""
+    lows = {label.low for label in found.values()}
+    highs = [label.high for label in found.values() if label.loose and label.high is not None]
+    whole_years = sum(high + 1 in lows for high in highs) >= sum(high in lows for high in highs)
+
+    def end(label: Label) -> float:
+        if label.high is None:
+            return math.nextafter(label.low, math.inf)
+        return label.high + (label.loose and whole_years)
+
+    return {i: (found[i].low, end(found[i])) for i in _in_order(found)}
+
+
+def _finest(spans: dict[int, tuple[float, float]]) -> list[int]:
+    """The narrowest bands that do not overlap."""
+    chosen: list[int] = []
+    for i, (low, _) in spans.items():
+        if not chosen or low >= spans[chosen[-1]][1]:
+            chosen.append(i)
+    return chosen
+
+
+def _sums(found: dict[int, Label], values: Array) -> dict[int, str]:
+    """The total, however it is labelled or coded, and the bands that narrower ones add up to."""
+    largest = int(np.nan_to_num(values).argmax())
+    spans = _spans(found)
+    known = {i: span for i, span in spans.items() if not np.isnan(values[i])}
+    others = {i: span for i, span in known.items() if i != largest}
+    label, reasons = found.get(largest), {}
+    if label is None:
+        coded = not min(found, default=largest) < largest < max(found, default=largest)
+    else:
+        taken = any(low == label.low for low, _ in others.values())
+        coded = label.high is None and (label.low >= _GREAT_AGE or taken)
+    if coded and is_sum(values[largest], values[_finest(others)].sum()):
+        reasons[largest], known = "total", others
+        spans.pop(largest, None)
+    if len(_finest(spans)) == len(spans) or not known:
+        return reasons
+    parts = _finest(known)
+    lows, highs = np.array([known[i] for i in parts]).T
+
+    def adds_up(i: int) -> bool:
+        low, high = known[i]
+        least = values[parts][(lows >= low) & (highs <= high)].sum() * (1 - _SUM_TOLERANCE)
+        most = values[parts][(lows < high) & (highs > low)].sum() * (1 + _SUM_TOLERANCE)
+        return bool(least <= values[i] <= most and high <= np.ceil(highs[-1]))
+
+    if all(adds_up(i) for i in known if i not in parts):
+        reasons |= {i: "subtotal" if i in known else "no value" for i in spans if i not in parts}
+    return reasons
