@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from femage.data.cells import is_number, listing, text
+from femage.data.cells import is_number, listing, plain_values, text
 from femage.data.labels import Label, band_edges, given_edges, not_an_age, parse_label
 from femage.data.table import Table
 from femage.data.text import warn
@@ -49,9 +49,7 @@ def by_age(table: Table, column: int, values: Array, bands: object, *, additive:
         table.take(list(found)).require_distinct(list(found.values()), "age")
     if bands is not None:
         order = [i for i in range(len(cells)) if i not in reasons]
-        if additive and len(order) > len(
-            bands if isinstance(bands, list | tuple | range) else order
-        ):
+        if additive and len(order) > len(plain_values("bands", bands)):
             totals = [i for i in order if is_sum(values[i], np.nansum(values[order]) - values[i])]
             reasons |= dict.fromkeys(totals[:1], "total")
             order = [i for i in order if i not in reasons]

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
-from femage.data.cells import Cell, is_number, text
+from femage.data.cells import Cell, is_number, numbered, text
 from femage.data.labels import is_value
 from femage.errors import InputError
 
@@ -97,7 +97,8 @@ def _split(lines: str, separator: str) -> Iterable[tuple[int, list[str]]]:
 def _find_separator(sample: str) -> str:
     def splits_well(cells: list[str]) -> bool:
         several_numbers = any(
-            re.fullmatch(r"[\d.,+-]+(\s+[\d.,]+)+", cell.strip()) and not is_number(cell)
+            re.fullmatch(r"[\d.,+-]+(\s+[\d.,]+)+", cell.strip())
+            and not (is_number(cell) or numbered(cell))
             for cell in cells
         )
         return len(cells) > 1 and not several_numbers and any(map(is_value, cells))

@@ -14,6 +14,7 @@ from femage.errors import InputError
 
 _MOST_TITLE_ROWS = 100
 _ABOUT_AGE = re.compile(r"(^|[\W_])(age|âge|alter|edad|birth|yrbrn|yob)|^x$", re.IGNORECASE)
+_AGE = re.compile(r"agea?|âge|alter|edad", re.IGNORECASE)
 _NOTE = re.compile(r"(sources?|notes?|footnotes?|quelle)\b|[#*©]|.*:$", re.IGNORECASE)
 
 
@@ -37,8 +38,8 @@ def split_layout(grid: Grid, age: object) -> Layout:
     """The parts of ``grid``. ``age`` may name the column of ages."""
     if grid.header is not None:
         return Layout(list(map(text, grid.header)), [], grid.rows, [])
-    top, start = _age_header(grid.rows, age) or _header_above_records(grid)
-    body, notes = _without_notes(grid.rows[start:], grid.rows[top:start])
+    top, start, age_column = _age_header(grid.rows, age) or (*_header_above_records(grid), None)
+    body, notes = _without_notes(grid.rows[start:], grid.rows[top:start], age_column)
     header: list[Cell] = []
     for row in grid.rows[top:start]:
         # Of a header in several rows the lowest counts, and those above fill its blanks.
@@ -69,20 +70,18 @@ def _has_row_names(header: list[Cell], body: list[Row]) -> bool:
     )
 
 
-def _age_header(rows: list[Row], age: object) -> tuple[int, int] | None:
-    """The first row of the header that names a column of ages, and the row after its last."""
-    found = None
+def _age_header(rows: list[Row], age: object) -> tuple[int, int, int] | None:
+    """The first row of a header that names the ages, the row after its last, and their column."""
+    found, plainest = None, 1
     for index, row in enumerate(rows[:_MOST_TITLE_ROWS]):
         # A title may mention age too, so the last such row above the data is the header.
         if found is not None and (_has_data(row) or parse_label(row.at(found[1]))):
             break
-        for column, cell in enumerate(row.cells if len(row.cells) > 1 else []):
-            if same(cell, age) if isinstance(age, str) else _ABOUT_AGE.search(text(cell)):
+        for column, cell in reversed(list(enumerate(row.cells if len(row.cells) > 1 else []))):
+            if (plainness := _names_age(cell, age)) >= plainest and not is_value(cell):
                 below = [other.at(column) for other in rows[index + 1 : index + 41]]
-                named = isinstance(age, str) and any(map(text, below))
-                if not is_value(cell) and (named or any(map(_is_age_or_year, below))):
-                    found = index, column
-                    break
+                if any(map(text if isinstance(age, str) else _is_age_or_year, below)):
+                    found, plainest = (index, column), plainness
         if found is None and _is_record(row) and parse_label(row.cells[0]):
             return None
     if found is None:
@@ -90,7 +89,15 @@ def _age_header(rows: list[Row], age: object) -> tuple[int, int] | None:
     start = found[0] + 1
     while start < len(rows) - 1 and _continues_header(rows, start, found[1]):
         start += 1
-    return found[0], start
+    return found[0], start, found[1]
+
+
+def _names_age(cell: Cell, age: object) -> int:
+    """2 for a cell that is the name of the ages, 1 for one that mentions them, else 0."""
+    if isinstance(age, str):
+        return 2 * same(cell, age)
+    name = text(cell)
+    return 2 if _AGE.fullmatch(name) or name == "x" else bool(_ABOUT_AGE.search(name))
 
 
 def _continues_header(rows: list[Row], index: int, age_column: int) -> bool:
@@ -100,10 +107,11 @@ def _continues_header(rows: list[Row], index: int, age_column: int) -> bool:
     if _lists_ages(row):
         titles = {text(rows[index - 1].at(i)) for i in filled if parse_label(row.at(i))}
         return len(titles - {""}) < 2
-    below = rows[index + 1 : index + 41]
-    over_numbers = sum(any(is_number(other.at(i)) for other in below) for i in filled)
-    names = not text(row.at(age_column)) and not _has_data(row)
-    return names and over_numbers > max(1, len(filled) / 2)
+    below = [other for other in rows[index + 1 : index + 41] if parse_label(other.at(age_column))]
+    over_numbers = sum(
+        2 * sum(is_number(other.at(i)) for other in below) > len(below) for i in filled
+    )
+    return not text(row.at(age_column)) and not _has_data(row) and over_numbers == len(filled) > 1
 
 
 def _header_above_records(grid: Grid) -> tuple[int, int]:
@@ -153,8 +161,9 @@ def _lists_ages(row: Row) -> bool:
     rising = len(run) > 1 and all(a.low > b.low and b.low % 1 == 0 for a, b in pairwise(run))
     # pandas numbers the columns of an unlabelled matrix from 0.
     counted = len(run) > 2 and run[0].low == len(run) - 1
-    banded = sum(label is not None and label.high is not None for label in labels) > 2
-    if banded and not any(map(is_number, row.cells)):
+    bands = sum(label is not None and label.high is not None for label in labels)
+    numbers = sum(is_number(cell) or bool(text(cell) and is_missing(cell)) for cell in row.cells)
+    if bands > 1 and bands > 2 * numbers:
         return True
     return rising and (2 < len(run) < len(labels) or run[0].high is not None or counted)
 
@@ -175,38 +184,39 @@ def _is_entry(cell: Cell) -> bool:
     return is_value(cell) or bool(text(cell) and (is_unanswered(cell) or numbered(cell)))
 
 
-def _without_notes(rows: list[Row], header: list[Row]) -> tuple[list[Row], list[Row]]:
-    """The rows of data, and the notes: rows that have words where the others have values."""
+def _without_notes(
+    rows: list[Row], header: list[Row], age_column: int | None
+) -> tuple[list[Row], list[Row]]:
+    """The rows of data, and the notes: rows with no age, and words where the others have values."""
     sample = [row for row in rows[:200] if any(map(is_value, row.cells))]
     full = [row for row in sample if sum(map(is_value, row.cells)) > 1] or sample
     valued = Counter(i for row in full for i, cell in enumerate(row.cells) if _is_entry(cell))
     columns = [i for i, count in valued.items() if 2 * count >= len(full)]
-    words = Counter(
-        pair for row in sample for pair in enumerate(row.cells) if pair[0] not in columns
-    )
 
     def tally(row: Row) -> tuple[int, int]:
-        """How many cells are like those of the table, and how many unlike."""
+        """How many values and how many words a row has in the columns of values."""
         entries = [_is_entry(row.at(i)) for i in columns if text(row.at(i))]
-        familiar = sum(words[pair] > 1 for pair in enumerate(row.cells) if text(pair[1]))
-        return sum(entries) + familiar, entries.count(False)
+        return entries.count(True), entries.count(False)
 
     def is_note(row: Row) -> bool:
         if len(row.cells) == 1:
             return not (is_value(row.cells[0]) or is_unanswered(row.cells[0]))
-        like, unlike = tally(row)
-        ruled = all(re.fullmatch(r"[-=_]{2,}|", text(cell)) for cell in row.cells)
-        return ruled or (_is_marked(row) and like <= unlike) or (like == 0 < unlike)
+        if age_column is not None and _is_entry(row.at(age_column)):
+            return False
+        values, words = tally(row)
+        return (_is_marked(row) and values <= words) or values == 0 < words
 
     start, end = 0, len(rows)
     while start < end and is_note(rows[start]):
         start += 1
-    # Footnotes run from a note, or from the footnote numbered 1, to the end of the file.
+    # At the end there may also be footnotes that are numbered from 1.
     for index in range(len(rows) - 1, start, -1):
-        like, unlike = tally(row := rows[index])
-        if is_note(row) or (like <= unlike > 0 and text(row.at(0)) == "1"):
+        row, mark = rows[index], text(rows[index].at(0))
+        footnote = mark.isdecimal() and tally(row)[1] > 0 and not any(map(is_value, row.cells[1:]))
+        before = rows[max(index - 3, 0) : index]
+        if is_note(row) or (footnote and mark == "1"):
             end = index
-        elif like > unlike and len(row.cells) > 1:
+        elif not (footnote and any(same(other.at(0), float(mark) - 1) for other in before)):
             break
     body, notes = [], rows[:start] + rows[end:]
     for row in rows[start:end]:

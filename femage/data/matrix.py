@@ -57,7 +57,7 @@ def read_counts(
         (values, lines), rows, columns = _long(table, repeating, participant, contact, count)
         assumed = False
     else:
-        (values, lines), rows, columns = _wide(table, across, labelled)
+        (values, lines), rows, columns = _wide(table, across, labelled, bands)
         axis = _participant_axis(table, participant, across)
         assumed = axis is None
         if axis == "columns":
@@ -108,7 +108,8 @@ def _long(
     count: object,
 ) -> tuple[Array, list[Cell], list[Cell]]:
     """The values stacked on their lines, and the labels of the participants and the contacts."""
-    candidates = [i for i in candidates if i not in table.matching(_COUNT)]
+    counts = [i for i in table.matching(_COUNT) if any(map(is_number, table.cells(i)))]
+    candidates = [i for i in candidates if i not in counts]
     met = [i for i in table.matching(_CONTACT) if i in candidates]
     asked = [i for i in table.matching(_PARTICIPANT) if i in candidates and i not in met]
 
@@ -146,7 +147,7 @@ def _long(
 
 
 def _wide(
-    table: Table, across: list[int], labelled: list[int]
+    table: Table, across: list[int], labelled: list[int], bands: object
 ) -> tuple[Array, list[Cell] | None, list[Cell] | None]:
     """The values stacked on their lines, and the labels of the rows and the columns."""
     columns = across or [
@@ -162,10 +163,11 @@ def _wide(
     for i, name in enumerate(table.header if across else []):
         varies = len(set(filter(is_number, table.cells(i)))) > 1
         if varies and not is_total(name) and (i > across[0] or i not in labelled):
-            read_labels(table.name, [name])
+            read_labels(table.name, table.translated([name] if bands is None else []))
+            columns = sorted({*columns, i})
     side = [i for i in labelled if i not in columns and not is_total(table.header[i])]
     side = [i for i in side if not all(map(is_number, table.cells(i)))] or side
-    top: list[Cell] | None = [table.header[i] for i in across] or None
+    top: list[Cell] | None = [table.header[i] for i in columns] if across else None
     left = None
     if side:
         table = table.of_ages(side[-1], columns)

@@ -243,7 +243,7 @@ class Table:
         """The column of ages: by option, by name, as the only one of bands, or as the first."""
         if age is None and not self.matching("|".join(AGE_NAMES)):
             found = [list(map(parse_label, self.cells(i))) for i in range(len(self.names))]
-            full = [i for i, labels in enumerate(found) if 2 * labels.count(None) < len(labels)]
+            full = [i for i, labels in enumerate(found) if 2 * labels.count(None) <= len(labels)]
             banded = [i for i in full if any(label and label.high for label in found[i])]
             if len(banded) == 1 or 0 in full:
                 return banded[0] if len(banded) == 1 else 0

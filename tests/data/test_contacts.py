@@ -1,6 +1,7 @@
 import csv
 
 import numpy as np
+import openpyxl
 import pytest
 
 from femage import Bands, InputError
@@ -134,3 +135,90 @@ def test_missing_rows_matter_only_within_the_ages(write):
 def test_faults_are_named(write, text, options, message):
     with pytest.raises(InputError, match=message):
         read(write(text), **options)
+
+
+# So far from reciprocal either way round that only the titles can tell the axes apart.
+NOISY = KERNEL + np.triu(np.full((4, 4), 0.1))
+ACROSS = ",".join(WORDS)
+
+
+def rows_of(counts, start=""):
+    return "".join(f"{start}{WORDS[i]},{','.join(map(str, counts[i]))}\n" for i in range(4))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"age of contact \\ age of participant,{ACROSS}\n" + rows_of(NOISY.T),
+        f"participant/contact,{ACROSS}\n" + rows_of(NOISY),
+        f"contact_age,{ACROSS}\n" + rows_of(NOISY.T),
+        f"respondent age,{ACROSS}\n" + rows_of(NOISY),
+        f",,participant age,,,\ncontact age,,{ACROSS}\n" + rows_of(NOISY.T, ","),
+        f",,age of contact,,,\n,,{ACROSS}\nage of participant" + rows_of(NOISY, ","),
+        f",age group of participant\nage of contact,{ACROSS}\n" + rows_of(NOISY.T),
+        f"Mean contacts (columns are participants)\n,{ACROSS}\n" + rows_of(NOISY.T),
+    ],
+)
+def test_titles_tell_the_participant(write, text):
+    assert read(write(text), scale="contacts").values == pytest.approx(NOISY / SIZES * 100)
+
+
+def test_an_axis_that_is_assumed_or_contradicted_is_said_aloud(write):
+    path = write(f"contacts,{ACROSS}\n" + rows_of(NOISY))
+    with pytest.warns(UserWarning, match="rows were taken as the participants"):
+        assert "taken to be the rows" in read(path).report()
+    assert read(path, participant="rows").report() == "4 of 4 rows used"
+    with pytest.warns(UserWarning, match="says that participants are its columns"):
+        read(write(f"contact,{ACROSS}\n" + rows_of(NOISY)), participant="rows")
+
+
+def test_settings_add_up(write):
+    home, work = np.diag(COUNTS.diagonal()) / 2, COUNTS - np.diag(COUNTS.diagonal()) / 2
+    parts = {"home": home, "work": work, "all": COUNTS}
+    stacked = f"place,participant_age,{ACROSS}\n" + "".join(
+        rows_of(counts, f"{name},") for name, counts in parts.items()
+    )
+    pairs = [(i, j) for i in range(4) for j in range(4)]
+    by_row = "setting,participant,contact,mean\n" + "".join(
+        f"{name},{WORDS[i]},{WORDS[j]},{parts[name][i, j]}\n" for name in parts for i, j in pairs
+    )
+    by_column = "participant,contact,home,work\n" + "".join(
+        f"{WORDS[i]},{WORDS[j]},{home[i, j]},{work[i, j]}\n" for i, j in pairs
+    )
+    book = openpyxl.Workbook()
+    for name, counts in parts.items():
+        page = book.create_sheet(name)
+        for row in [WORDS, *counts.tolist()]:
+            page.append(row)
+    book.save(sheets := write("", "book.xlsx"))
+    both = ["home", "work"]
+    for path, options, report in [
+        (write(stacked), {"select": {"place": both}}, "8 of 12 rows used"),
+        (write(by_row, "rows.csv"), {"select": {"setting": both}}, "32 of 48 rows used"),
+        (write(by_column, "columns.csv"), {"count": both}, "16 of 16 rows used"),
+        (sheets, {"sheet": both}, "4 of 4 rows used"),
+        ([write(wide(parts[name]), name) for name in both], {}, "4 of 4 rows used"),
+    ]:
+        kernel = read(path, scale="contacts", **options)
+        assert kernel.values == pytest.approx(KERNEL)
+        assert kernel.report().startswith(report)
+    with pytest.raises(InputError, match="count twice"):
+        read(write(stacked), select={"place": ["home", "all"]})
+    with pytest.raises(InputError, match="each setting once"):
+        read(sheets, sheet=["home", "home"])
+    with pytest.warns(UserWarning, match="each country were added"):
+        read(write(stacked.replace("place", "country")), select={"country": both})
+
+
+def test_every_row_of_a_matrix_is_accounted_for(write):
+    text = f"Title\nparticipant,{ACROSS}\n{rows_of(COUNTS)}Total,1,1,1,1\nSource: none\n"
+    assert read(write(text), ages=(5, 90)).report() == (
+        "3 of 6 rows used, 3 left out (note: 1; total: 1; outside the ages: 1); "
+        "lines above the header: 1"
+    )
+
+
+def test_bands_get_round_labels_that_are_not_understood(write):
+    names = ["alle 5 v", "5-19", "20-59", "yli 59 v"]
+    path = write(wide(top=["", *names], side=names))
+    assert read(path, scale="contacts", **BANDS).values == pytest.approx(KERNEL)
