@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from femage.data.cells import Cell, is_number, is_unanswered, listing, numbered, same, text
+from femage.data.cells import Cell, is_number, is_unanswered, listing, meaning, numbered, same, text
 from femage.data.labels import Label, parse_label
 from femage.data.table import Table
 from femage.data.text import warn
@@ -121,10 +121,8 @@ def categorised(
 
     def place(cell: Cell) -> int | None:
         fitting = [i for i, name in enumerate(names) if same(cell, name)]
-        # "2. 1" fits both 2 and 1. Then a number means the code, and a text the label.
-        if len(fitting) > 1 and (parts := numbered(cell)):
-            exact = [i for i in fitting if names[i] in (parts.code, parts.label)]
-            fitting = exact or fitting
+        # "2. 1" fits both "2" and "1". Then the label counts.
+        fitting = [i for i in fitting if names[i] == meaning(cell)] or fitting
         return fitting[0] if fitting else None
 
     index = {cell: place(cell) for cell in dict.fromkeys(cells)}

@@ -116,10 +116,11 @@ def marks_shown(cells: Iterable[Cell]) -> dict[str, Cell]:
 
 def same(cell: Cell, wanted: object) -> bool:
     """Whether ``cell``, or its code or its label, is an option's value in any case or spelling."""
-    forms = (cell, *(numbered(cell) or ()))
+    parts = numbered(cell)
     if isinstance(wanted, str):
+        forms = (cell, *(parts or ()))
         return any(text(form).casefold() == text(wanted).casefold() for form in forms)
-    return any(number(form, mark) == wanted for form in forms for mark in DECIMAL_MARKS)
+    return any(number(parts.code if parts else cell, mark) == wanted for mark in DECIMAL_MARKS)
 
 
 def plain_values(field: str, given: object) -> list[Any]:

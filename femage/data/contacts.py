@@ -97,7 +97,7 @@ def read_contacts(
     if scale == "mean":
         kernel /= listeners @ kernel @ speakers / speakers.sum() ** 2
     reports = [_report(*pair, (rows, columns)) for pair in zip(tables, settings, strict=True)]
-    return BandTable(row_edges, kernel, column_edges, account=" + ".join(reports))
+    return BandTable(row_edges, kernel, column_edges, account=" + ".join(reports) + people.remark)
 
 
 def _listed(field: str, given: Any) -> list[Any]:
@@ -125,14 +125,16 @@ def _added(where: str, settings: list[list[Counts]]) -> Counts:
     ):
         raise InputError(f"{where}: the settings have different age bands; make them alike")
     values = np.sum([counts.values for counts in every], axis=0)
-    return first._replace(values=values, assumed=any(counts.assumed for counts in every))
+    return first._replace(
+        values=values, assumed=next((c.assumed for c in every if c.assumed), None)
+    )
 
 
 def _report(table: Table, settings: list[Counts], within: tuple[slice, slice]) -> str:
     read = {line for counts in settings for line in counts.lines.flat} - {0}
     used = {line for counts in settings for line in counts.lines[within].flat}
     table.left_out["outside the ages"] = len(read - used)
-    assumed = ["participants taken to be the rows"] if settings[0].assumed else []
+    assumed = [f"participants taken to be the {settings[0].assumed}"] if settings[0].assumed else []
     return table.report(len(used), *assumed)
 
 
@@ -148,6 +150,8 @@ class _Population:
             given = _read_population(given, ages)
         self._density = UserFunction.of("population", given, "a")
         self.span = ages
+        read = isinstance(given, Bands) and given.account
+        self.remark = f"; population: {read}" if read else ""
         if isinstance(given, Bands | Curve):
             ends = self._density.breakpoints("a")
             cut("population", ends, ages)
@@ -205,8 +209,8 @@ def _check_axis(where: str, counts: Counts, people: _Population, ages: tuple[flo
         and not np.array_equal(counts.values, counts.values.T)
     ):
         warn(
-            f"{where}: the rows were taken as the participants, though neither the file nor "
-            "reciprocity shows that they are; set participant to 'rows' or 'columns'"
+            f"{where}: the {counts.assumed} were taken as the participants, though neither the "
+            "file nor reciprocity makes that certain; set participant to 'rows' or 'columns'"
         )
 
 

@@ -13,9 +13,11 @@ from femage.data.text import warn
 from femage.errors import InputError
 
 _MOST_TITLE_ROWS = 100
-_ABOUT_AGE = re.compile(r"(^|[\W_])(age|âge|alter|edad|birth|yrbrn|yob)|^x$", re.IGNORECASE)
+_ABOUT_AGE = re.compile(r"(^|[\W_])(age|âge|alter|edad|birth|born|yrbrn|yob)|^x$", re.IGNORECASE)
 _AGE = re.compile(r"agea?|âge|alter|edad", re.IGNORECASE)
-_NOTE = re.compile(r"(sources?|notes?|footnotes?|quelle)\b|[#*©]|.*:$", re.IGNORECASE)
+_NOTE = re.compile(
+    r"(sources?|notes?|footnotes?|table|quelle)\b|[#*©]|[\[(]?\w[)\]] |.*:$", re.IGNORECASE
+)
 
 
 class Layout(NamedTuple):
@@ -38,7 +40,7 @@ def split_layout(grid: Grid, age: object) -> Layout:
     """The parts of ``grid``. ``age`` may name the column of ages."""
     if grid.header is not None:
         return Layout(list(map(text, grid.header)), [], grid.rows, [])
-    top, start, age_column = _age_header(grid.rows, age) or (*_header_above_records(grid), None)
+    top, start, age_column = _age_header(grid, age) or (*_header_above_records(grid), None)
     body, notes = _without_notes(grid.rows[start:], grid.rows[top:start], age_column)
     header: list[Cell] = []
     for row in grid.rows[top:start]:
@@ -70,9 +72,9 @@ def _has_row_names(header: list[Cell], body: list[Row]) -> bool:
     )
 
 
-def _age_header(rows: list[Row], age: object) -> tuple[int, int, int] | None:
+def _age_header(grid: Grid, age: object) -> tuple[int, int, int] | None:
     """The first row of a header that names the ages, the row after its last, and their column."""
-    found, plainest = None, 1
+    rows, found, plainest = grid.rows, None, 1
     for index, row in enumerate(rows[:_MOST_TITLE_ROWS]):
         # A title may mention age too, so the last such row above the data is the header.
         if found is not None and (_has_data(row) or parse_label(row.at(found[1]))):
@@ -89,7 +91,8 @@ def _age_header(rows: list[Row], age: object) -> tuple[int, int, int] | None:
     start = found[0] + 1
     while start < len(rows) - 1 and _continues_header(rows, start, found[1]):
         start += 1
-    return found[0], start, found[1]
+    headers = (_is_header(row.cells, grid, start) for row in rows[found[0] : start])
+    return (found[0], start, found[1]) if any(headers) else None
 
 
 def _names_age(cell: Cell, age: object) -> int:
@@ -121,13 +124,12 @@ def _header_above_records(grid: Grid) -> tuple[int, int]:
     if start is None:
         widths = [len(row.cells) for row in rows]
         return (widths.index(max(widths)), widths.index(max(widths)) + 1) if rows else (0, 0)
-    width = max(len(row.cells) for row in rows[start : start + 50] if _is_record(row))
     # The first rows of data may be mostly words.
     while start and _has_data(rows[start - 1]) and not _is_marked(rows[start - 1]):
         start -= 1
     # A heading of one cell may stand between the header and the data.
     top = start - 1 - (start > 1 and len(rows[start - 1].cells) == 1)
-    if top >= 0 and _is_header(rows[top].cells, width, grid.separator):
+    if top >= 0 and _is_header(rows[top].cells, grid, start):
         return top, top + 1
     return start, start
 
@@ -168,15 +170,21 @@ def _lists_ages(row: Row) -> bool:
     return rising and (2 < len(run) < len(labels) or run[0].high is not None or counted)
 
 
-def _is_header(cells: Sequence[Cell], width: int, separator: str) -> bool:
-    if separator == " " and len(cells) != width:
+def _is_header(cells: Sequence[Cell], grid: Grid, start: int) -> bool:
+    """Whether ``cells`` are enough to name the columns of the records from row ``start`` on."""
+    records = filter(_is_record, grid.rows[start : start + 50])
+    width = max((len(row.cells) for row in records), default=len(cells))
+    if grid.separator == " " and len(cells) != width:
         return len(cells) == width - 1 > 1 or any(map(_ABOUT_AGE.match, map(text, cells[:1])))
-    return len(cells) >= max(2, width / 2)
+    titled = re.match(r"table \d", text(cells[0]), re.IGNORECASE)
+    return len(cells) > max(1, width / 2) and not titled
 
 
 def _is_marked(row: Row) -> bool:
-    """Whether ``row`` begins as notes do: ``Source``, ``*`` or ``Updated:``."""
-    return bool(_NOTE.match(text(row.at(0)))) and not is_missing(row.at(0))
+    """Whether ``row`` begins as notes do, or only gives a year: ``Source``, ``*``, ``Updated:``."""
+    first = text(row.at(0))
+    dated = len(row.cells) == 2 and _is_year(row.at(1)) and not re.search(r"\d", first)
+    return bool(dated or _NOTE.match(first)) and not is_missing(first)
 
 
 def _is_entry(cell: Cell) -> bool:
@@ -203,8 +211,11 @@ def _without_notes(
             return not (is_value(row.cells[0]) or is_unanswered(row.cells[0]))
         if age_column is not None and _is_entry(row.at(age_column)):
             return False
+        short = len(row.cells) <= max(columns, default=0)
+        if age_column is None and short and not any(map(is_value, row.cells)):
+            return True
         values, words = tally(row)
-        return (_is_marked(row) and values <= words) or values == 0 < words
+        return (_is_marked(row) and not _is_record(row)) or values == 0 < words
 
     start, end = 0, len(rows)
     while start < end and is_note(rows[start]):
@@ -218,7 +229,8 @@ def _without_notes(
             end = index
         elif not (footnote and any(same(other.at(0), float(mark) - 1) for other in before)):
             break
-    body, notes = [], rows[:start] + rows[end:]
+    body: list[Row] = []
+    notes = rows[:start] + rows[end:]
     for row in rows[start:end]:
         repeated = any(row.cells == other.cells for other in header) and not _is_record(row)
         (notes if repeated or (len(row.cells) == 1 and is_note(row)) else body).append(row)

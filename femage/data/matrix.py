@@ -18,8 +18,9 @@ _AXES = ("rows", "columns")
 _PARTICIPANT = r".*(part|contactor|respondent|from|individual).*|ego.*|age([\W_]?group)?"
 _CONTACT = r".*(contact(?!or)|cnt|tactee|alter).*|(.*[\W_])?to([\W_].*)?"
 _COUNT = r"(mean.?)?(number.of.)?contacts?(.rate)?|mean|value|count|rate|m"
-_ASKED = r"participant|respondent|contactor|individual|\bego|\bpart[_.]age"
-_MET = r"contact(ee|ed)?(?![a-z])|age.*contacts|contacts.*\bage|cnt|\balter"
+_ASKED = r"(participant|respondent|contactor|individual|ego|part)s?"
+_MET = r"contact(ee|ed)?|cnt"
+_FILLERS = {"age", "ages", "group", "groups", "band", "class", "of", "the", "in", "years", "s"}
 
 
 class Counts(NamedTuple):
@@ -27,14 +28,14 @@ class Counts(NamedTuple):
 
     Attributes:
         lines: The line of the file that each value stands on; 0 where there is none.
-        assumed: Whether nothing said which axis is the participant's.
+        assumed: The axis that was taken as the participant's, if nothing made that certain.
     """
 
     values: Array
     participant_edges: Array
     contact_edges: Array
     lines: Array
-    assumed: bool
+    assumed: str | None
 
 
 def read_counts(
@@ -55,11 +56,11 @@ def read_counts(
     columns: list[Cell] | None
     if long or contact is not None or count is not None:
         (values, lines), rows, columns = _long(table, repeating, participant, contact, count)
-        assumed = False
+        assumed = None
     else:
         (values, lines), rows, columns = _wide(table, across, labelled, bands)
-        axis = _participant_axis(table, participant, across)
-        assumed = axis is None
+        axis, certain = _participant_axis(table, participant, across)
+        assumed = None if certain else axis
         if axis == "columns":
             values, lines, rows, columns = values.T, lines.T, columns, rows
     row_order, row_edges = _axis(table, rows, len(values), bands)
@@ -68,28 +69,36 @@ def read_counts(
     return Counts(values[order], row_edges, column_edges, lines[order], assumed)
 
 
-def _participant_axis(table: Table, given: Column | None, across: list[int]) -> str | None:
-    """The axis that the user names, or else the one that the file's own titles agree on."""
+def _participant_axis(table: Table, given: Column | None, across: list[int]) -> tuple[str, bool]:
+    """The axis that the user or the file names, or else the rows; and whether that is certain."""
     first = across[0] if across else int(not is_number(table.rows[0].at(0)))
-    above = table.layout.above[-1:]
-    beside = [row.at(i) for row in table.rows + table.layout.notes[:1] for i in range(first)]
-    titles = [("rows", text(cell)) for cell in set(beside) if len(text(cell).split()) < 6]
-    titles += [("columns", text(cell)) for row in above for cell in row.cells[max(first, 1) :]]
+    beside = {row.at(i) for row in table.rows + table.layout.notes[:1] for i in range(first)}
+    above = [cell for row in table.layout.above[-1:] for cell in row.cells[max(first, 1) :]]
+    titles = [*(("rows", cell) for cell in beside), *(("columns", cell) for cell in above)]
     for corner in table.header[:first]:
         titles += zip(_AXES, re.split(r"[\\/]", corner), strict=False)
-    said = set()
-    for axis, title in titles:
-        asked, met = (bool(re.search(role, title, re.IGNORECASE)) for role in (_ASKED, _MET))
-        if asked != met and not re.search(r"\b(per|number|mean)\b", title, re.IGNORECASE):
-            said.add(axis if asked else _AXES[axis == "rows"])
+    roles = {(axis, role) for axis, title in titles if (role := _role(text(title)))}
     prose = " ".join(text(cell) for row in table.layout.above for cell in row.cells).lower()
-    said |= {
-        axis for axis in _AXES if re.search(rf"{axis}?( are| is|:| =) (the )?({_ASKED})", prose)
-    }
+    for axis in _AXES:
+        if re.search(rf"{axis}?( are| is|:| =) (the )?(age of (the )?)?{_ASKED}\b", prose):
+            roles.add((axis, "participant"))
+    said = {axis if role == "participant" else _AXES[axis == "rows"] for axis, role in roles}
     stated = said.pop() if len(said) == 1 else None
-    if given is not None and stated not in (None, checks.one_of("participant", given, _AXES)):
+    if given is None:
+        # "Contact" alone in the corner may also be meant for the labels to its right.
+        return stated or "rows", stated is not None and roles != {("rows", "contact")}
+    if stated not in (None, checks.one_of("participant", given, _AXES)):
         warn(f"{table.name} says that participants are its {stated}, but participant = {given!r}")
-    return stated if given is None else str(given)
+    return str(given), True
+
+
+def _role(title: str) -> str | None:
+    """Whose ages a title such as ``age of contact`` names, if it says nothing else."""
+    words = re.findall(r"[^\W\d_]+", title.lower())
+    rest = " ".join(word for word in words if word not in _FILLERS)
+    if re.fullmatch(_MET, rest) or (rest == "contacts" and "age" in words):
+        return "contact"
+    return "participant" if re.fullmatch(_ASKED, rest) else None
 
 
 def _holds_ages(cells: Sequence[Cell]) -> bool:
@@ -163,7 +172,8 @@ def _wide(
     for i, name in enumerate(table.header if across else []):
         varies = len(set(filter(is_number, table.cells(i)))) > 1
         if varies and not is_total(name) and (i > across[0] or i not in labelled):
-            read_labels(table.name, table.translated([name] if bands is None else []))
+            if bands is None:
+                read_labels(table.name, table.translated([name]))
             columns = sorted({*columns, i})
     side = [i for i in labelled if i not in columns and not is_total(table.header[i])]
     side = [i for i in side if not all(map(is_number, table.cells(i)))] or side

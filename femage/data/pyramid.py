@@ -84,6 +84,8 @@ def people_by_age(
     else:
         age_columns = [table.age_column(age)]
         columns = _count_columns(table, age_columns[0], count)
+        if age_columns[0] in columns:
+            raise InputError(f"{table.name} has one column for age and count; give each its own")
         table = table.of_ages(age_columns[0], columns)
     table = replace(table, decimal=table.decimal_mark(columns, any_scale=True))
     parts = [
@@ -173,7 +175,7 @@ def _by_sex(table: Table, columns: list[int]) -> list[Table]:
             for pattern in (_TOTAL, *_SEXES)
         )
         if not total and len(parts) > 2:
-            sizes = {sex: np.nansum(_people(part, columns)) for sex, part in parts.items()}
+            sizes = {s: float(np.nansum(_people(part, columns))) for s, part in parts.items()}
             # Beside a few of unknown sex, either sex may be as many as all the others.
             large = sum(size > 0.1 * max(sizes.values()) for size in sizes.values()) > 2
             total = [s for s in sizes if large and is_sum(2 * sizes[s], sum(sizes.values()))]

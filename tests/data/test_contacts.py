@@ -151,7 +151,6 @@ def rows_of(counts, start=""):
     [
         f"age of contact \\ age of participant,{ACROSS}\n" + rows_of(NOISY.T),
         f"participant/contact,{ACROSS}\n" + rows_of(NOISY),
-        f"contact_age,{ACROSS}\n" + rows_of(NOISY.T),
         f"respondent age,{ACROSS}\n" + rows_of(NOISY),
         f",,participant age,,,\ncontact age,,{ACROSS}\n" + rows_of(NOISY.T, ","),
         f",,age of contact,,,\n,,{ACROSS}\nage of participant" + rows_of(NOISY, ","),
@@ -164,10 +163,13 @@ def test_titles_tell_the_participant(write, text):
 
 
 def test_an_axis_that_is_assumed_or_contradicted_is_said_aloud(write):
-    path = write(f"contacts,{ACROSS}\n" + rows_of(NOISY))
+    path = write(f"contact matrix,{ACROSS}\n" + rows_of(NOISY))
     with pytest.warns(UserWarning, match="rows were taken as the participants"):
         assert "taken to be the rows" in read(path).report()
     assert read(path, participant="rows").report() == "4 of 4 rows used"
+    with pytest.warns(UserWarning, match="columns were taken as the participants"):
+        kernel = read(write(f"contact_age,{ACROSS}\n" + rows_of(NOISY.T)), scale="contacts")
+    assert kernel.values == pytest.approx(NOISY / SIZES * 100)
     with pytest.warns(UserWarning, match="says that participants are its columns"):
         read(write(f"contact,{ACROSS}\n" + rows_of(NOISY)), participant="rows")
 
@@ -212,9 +214,10 @@ def test_settings_add_up(write):
 
 def test_every_row_of_a_matrix_is_accounted_for(write):
     text = f"Title\nparticipant,{ACROSS}\n{rows_of(COUNTS)}Total,1,1,1,1\nSource: none\n"
-    assert read(write(text), ages=(5, 90)).report() == (
+    assert read(write(text), ages=(5, 90), population=write(PYRAMID, "people.csv")).report() == (
         "3 of 6 rows used, 3 left out (note: 1; total: 1; outside the ages: 1); "
-        "lines above the header: 1"
+        "lines above the header: 1; population: 4 of 5 rows used, 1 left out (outside the ages: 1)"
+        "; people from column 'n'"
     )
 
 

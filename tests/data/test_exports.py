@@ -18,7 +18,8 @@ SDMX = "FLOW,age,sex,geo,TIME_PERIOD,OBS_VALUE,OBS_FLAG\n" + "".join(
     f"X:Y(1.0),{age},T,XA:Utopia,2022,{n},\n"
     for age, n in [("TOTAL", 953), ("UNK", 3), ("Y20-49", 300), ("Y_GE50", 450), ("Y_LT20", 200)]
 )
-BULK = """unit,age,sex,geo\\TIME_PERIOD\t2021 \t2022 \nNR,TOTAL,T,XA\t: c\t950 \nNR,Y_LT20,T,XA\t: \t200 bep
+BULK = """unit,age,sex,geo\\TIME_PERIOD\t2021 \t2022
+NR,TOTAL,T,XA\t: c\t950 \nNR,Y_LT20,T,XA\t: \t200 bep
 NR,Y20-49,T,XA\t: \t300 p\nNR,Y50-59,T,XA\t1 \t: \nNR,Y_OPEN,T,XA\t: \t450 \n"""
 STATCAN = """"Population estimates by age and gender 1 2"
 "Geography","Utopia",
@@ -117,6 +118,7 @@ def counted(report):
         (PLAIN + "Mediaani,41\n,950\n", {}, (3, 5)),
         (PLAIN + '1,"A note, with no heading."\n2,Another\n', {}, (3, 5)),
         (PLAIN + "Updated:,2020\n", {}, (3, 4)),
+        ("Table,1\n" + PLAIN[6:] + "Copyright,2020\n", {}, (3, 4)),
         *((PLAIN + f"{code},950\n", {}, (3, 4)) for code in (0, 99, -1, 9999, "Razem", "_T")),
         ("age,n\nMen\n0-19,1\n20+,1\nAll\n" + PLAIN[6:], {"lines": (6, 8)}, (3, 7)),
         ("age,x\n0-19,1\n20+,1\n\n" + PLAIN, {"lines": [5, 8], "count": "n"}, (3, 6)),

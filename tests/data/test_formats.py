@@ -69,7 +69,7 @@ def test_labels_and_missing_codes_of_statistics_files(tmp_path, kind):
 def test_spss_names_its_extra(tmp_path, monkeypatch):
     pyreadstat.write_sav(CODES, tmp_path / "survey.sav")
     monkeypatch.setitem(sys.modules, "pyreadstat", None)
-    with pytest.raises(InputError, match="SPSS.*extra 'spss'"):
+    with pytest.raises(InputError, match=r"SPSS.*extra 'spss'"):
         read_survey(tmp_path / "survey.sav", **RANGES)
 
 
@@ -126,6 +126,11 @@ def test_frames_of_contacts(frame, options):
     for people in (PEOPLE, {"file": PEOPLE, "count": "n"}):
         kernel = read_contacts(frame, ages=(0, 90), population=people, scale="contacts", **options)
         assert kernel.values == pytest.approx(COUNTS / [0.2, 0.4, 0.4])
+
+
+def test_row_numbers_are_no_ages():
+    with pytest.raises(InputError, match="one column for age and count"):
+        read_pyramid(pd.Series([1, 2, 3]), ages=(1, 90))
 
 
 def test_a_frame_of_deaths():

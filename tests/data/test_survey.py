@@ -157,6 +157,13 @@ def test_a_survey_checks_its_arrays():
             [1, 2],
             {"note": 4, "total": 1},
         ),
+        (
+            "age,opinion\n30,1. 0\n40,2. 1\n50,3. 2\n60,4. 3\n",
+            {"categories": ["0", "1", "2"], "missing": [4]},
+            [30, 40, 50],
+            [1, 2, 3],
+            {"opinion missing": 1},
+        ),
         ("birthyr,opinion\n1990,3\n1955,1\n", {"survey_year": 2020}, [30, 65], [3, 1], {}),
         (
             "asked,b,opinion\n2019,1990,3\n2020,1955,1\n,1970,1\n2020,9999,1\n",
