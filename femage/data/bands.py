@@ -46,7 +46,7 @@ def by_age(table: Table, column: int, values: Array, bands: object, *, additive:
     reasons = dict.fromkeys(_repeats(table, found) if additive else [], "repeated")
     found = {i: label for i, label in found.items() if i not in reasons}
     if found:
-        table.take(list(found)).require_distinct(list(found.values()), "age")
+        table.take(list(found)).require_distinct(list(found.values()), "age", adds=additive)
     if bands is not None:
         order = [i for i in range(len(cells)) if i not in reasons]
         if additive and len(order) > len(plain_values("bands", bands)):

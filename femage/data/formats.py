@@ -7,7 +7,7 @@ import zipfile
 from typing import IO, TYPE_CHECKING, TypeAlias
 
 from femage import checks
-from femage.data.cells import listing, same
+from femage.data.cells import listing
 from femage.data.frames import frame_grid, is_frame, spss_grid, stata_grid
 from femage.data.grid import Grid, text_grid
 from femage.data.text import MAX_FILE_BYTES, FilePath, decode, read_bytes
@@ -136,7 +136,7 @@ def _choose_member(
     """The file to read from a zip archive, and ``sheet`` if that is meant for this file."""
     tables = [member for member in members if not _ASIDE.search(member)] or members
     for member in members if sheet is not None else []:
-        if same(member, str(sheet)) or same(member.rpartition("/")[2], str(sheet)):
+        if str(sheet).casefold() in (member.casefold(), member.rpartition("/")[2].casefold()):
             return member, None
     if len(tables) == 1:
         return tables[0], sheet

@@ -1,12 +1,23 @@
 """Finding the header and the data among titles and footnotes."""
 
 import re
+import reprlib
 from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise, takewhile
 from typing import NamedTuple
 
-from femage.data.cells import Cell, is_missing, is_number, is_unanswered, numbered, same, text
+from femage import checks
+from femage.data.cells import (
+    Cell,
+    is_missing,
+    is_number,
+    is_unanswered,
+    numbered,
+    plain_values,
+    same,
+    text,
+)
 from femage.data.grid import Grid, Row
 from femage.data.labels import is_total, is_value, parse_label
 from femage.data.text import warn
@@ -56,6 +67,20 @@ def split_layout(grid: Grid, age: object) -> Layout:
             warn(f"{grid.name}, line {row.line} holds numbers but was taken for a title; set lines")
             break
     return Layout(_padded(header, max((len(r.cells) for r in body), default=0)), above, body, notes)
+
+
+def layout_of_lines(grid: Grid, age: object, lines: object) -> Layout:
+    """The table on ``lines``. If they hold no header, that of the whole file serves."""
+    ends = [checks.whole("lines", end) for end in plain_values("lines", lines)]
+    if len(ends) != 2 or ends[0] > ends[1]:
+        raise InputError(f"lines = {reprlib.repr(lines)} will not do; give the first and the last")
+    rows = [row for row in grid.rows if row.line <= ends[1]]
+    own = split_layout(grid._replace(rows=[row for row in rows if row.line >= ends[0]]), age)
+    if any(own.header):
+        return own
+    whole = split_layout(grid._replace(rows=rows), age)
+    below = [[row for row in part if row.line >= ends[0]] for part in (whole.rows, whole.notes)]
+    return Layout(whole.header, whole.above, *below) if any(whole.header) else own
 
 
 def _padded(cells: Sequence[Cell], width: int) -> list[str]:

@@ -1,7 +1,7 @@
 """Surveys with a row for each respondent."""
 
 import math
-from collections import Counter
+import re
 from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
@@ -21,6 +21,7 @@ from femage.polynomials.arrays import Array
 
 _MOST_CATEGORIES = 21
 _ROLES = ("age", "opinion", "weight")
+_TOTAL = r"(grand |sub)?totals?"
 _WEIGHT = r".*(weight|wght|wgt).*|wt(ss.*)?"
 _LIKE_WEIGHT = (
     r"wt[\W_\d].*|.*wt|w|.*gewicht.*|poids|pond(er.*)?|_?freq(uency|s)?|counts?|n"
@@ -162,13 +163,14 @@ def _find_columns(
 
 
 def _without_totals(table: Table, columns: dict[str, int]) -> Table:
-    """A total says so in place of an age, or in the first column, where it is no usual answer."""
-    first = table.cells(0) if columns["opinion"] else [""] * len(table.rows)
+    """A total says so in place of an age, or in the first column."""
+    first = [text(cell) if columns["opinion"] else "" for cell in table.cells(0)]
     ages = table.translated(table.cells(columns["age"]))
-    # Subtotals are few, whereas a group called "All" has many respondents.
-    rare = max(1, len(first) // 20)
-    totals = {c for c, n in Counter(first).items() if n <= rare and is_total(c)} - {first[0]}
-    totals -= {cell for cell in totals if same(cell, "all") and cell != first[-1]}
+    totals = {cell for cell in set(first) if re.fullmatch(_TOTAL, cell, re.IGNORECASE)}
+    # Other words, such as "All", may be answers. They mark a total only once, in the last row.
+    if is_total(first[-1]) and first.count(first[-1]) == 1:
+        totals.add(first[-1])
+    totals.discard(first[0])
     summed = set(filter(is_total, set(ages)))
     pairs = zip(first, ages, strict=True)
     return table.leave_out(["total" if f in totals or a in summed else None for f, a in pairs])

@@ -15,7 +15,7 @@ from femage.data.cells import DECIMAL_MARKS, UNCOMPUTED, Cell, listing, plain_va
 from femage.data.formats import Source, read_grid
 from femage.data.grid import Grid, Row
 from femage.data.labels import is_total, parse_label, why_no_age
-from femage.data.layout import Layout, split_layout
+from femage.data.layout import Layout, layout_of_lines, split_layout
 from femage.errors import InputError
 from femage.model.tables import account_of_rows
 from femage.polynomials.arrays import Array
@@ -113,8 +113,11 @@ class Table:
             found = next(filter(None, map(self.matching, patterns)), [])
         else:
             found = [i for i, name in enumerate(self.names) if name == str(given)]
-            for names in (self.names, self.header, self.headings):
-                found = found or [i for i, name in enumerate(names) if same(name, str(given))]
+            wanted = text(str(given)).casefold()
+            # A small number is a place, even if it stands in a title too.
+            place = isinstance(given, int) and given <= len(self.names)
+            for names in (self.names, self.header, [] if place else self.headings):
+                found = found or [i for i, name in enumerate(names) if name.casefold() == wanted]
             if not found and not isinstance(given, str):
                 return checks.whole(option, given, most=len(self.names)) - 1
         if len(found) == 1 or len({tuple(self.cells(i)) for i in found}) == 1:
@@ -220,7 +223,7 @@ class Table:
             )
         return "."
 
-    def require_distinct(self, keys: Sequence[object], what: str) -> None:
+    def require_distinct(self, keys: Sequence[object], what: str, *, adds: bool = True) -> None:
         """Refuse rows that share a key, and name the columns that would tell them apart."""
         key, count = Counter(keys).most_common(1)[0]
         if count == 1:
@@ -233,6 +236,7 @@ class Table:
             if len(set(twins.cells(i))) > 1 and len(set(self.cells(i))) <= count
         ]
         remedy = "pick one table with select, by " + " or ".join(choices[:6])
+        remedy += "; or list there several to add up" if adds else ""
         remedy = remedy if choices else "keep one table to a file or sheet, or set lines"
         raise InputError(
             f"{self.name} has {count} rows for the same {what} (lines {twins.rows[0].line} and "
@@ -251,9 +255,9 @@ class Table:
 
 
 def _fitting(found: set[Cell], value: object) -> set[Cell]:
-    """The cells that ``value`` selects: exactly, in any spelling, or as in ``DE:Germany``."""
+    """The cells that ``value`` selects: whole, by code or label, or as in ``DE:Germany``."""
     return (
-        {cell for cell in found if text(cell) == value}
+        {cell for cell in found if same(cell, value) and not cells.numbered(cell)}
         or {cell for cell in found if same(cell, value)}
         or {cell for cell in found if same(re.split(" - |:", text(cell))[0], value)}
     )
@@ -273,7 +277,7 @@ def read_table(
         checks.one_of("decimal", decimal, DECIMAL_MARKS)
     labels = _checked_labels(labels)
     grid = _relabelled(read_grid(source, sheet), labels)
-    layout = split_layout(grid, age) if lines is None else _layout_of_lines(grid, age, lines)
+    layout = split_layout(grid, age) if lines is None else layout_of_lines(grid, age, lines)
     if not layout.rows:
         raise InputError(f"{grid.name} holds no table; give two or more columns of data")
     headings = [""]
@@ -320,17 +324,3 @@ def _relabelled(grid: Grid, labels: Labels) -> Grid:
 
     rows = [Row(row.line, list(map(new, row.cells))) for row in grid.rows]
     return grid._replace(rows=rows, header=grid.header and [str(new(n)) for n in grid.header])
-
-
-def _layout_of_lines(grid: Grid, age: Column | None, lines: object) -> Layout:
-    """The table on ``lines``. If they hold no header, that of the whole file serves."""
-    ends = [checks.whole("lines", end) for end in plain_values("lines", lines)]
-    if len(ends) != 2 or ends[0] > ends[1]:
-        raise InputError(f"lines = {reprlib.repr(lines)} will not do; give the first and the last")
-    rows = [row for row in grid.rows if row.line <= ends[1]]
-    own = split_layout(grid._replace(rows=[row for row in rows if row.line >= ends[0]]), age)
-    if any(own.header):
-        return own
-    whole = split_layout(grid._replace(rows=rows), age)
-    below = [[row for row in part if row.line >= ends[0]] for part in (whole.rows, whole.notes)]
-    return Layout(whole.header, whole.above, *below) if any(whole.header) else own

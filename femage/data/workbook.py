@@ -6,7 +6,7 @@ from itertools import islice
 from typing import Any
 
 from femage import checks
-from femage.data.cells import UNCOMPUTED, Cell, listing, same
+from femage.data.cells import UNCOMPUTED, Cell, listing, text
 from femage.data.grid import Grid, filled_rows
 from femage.data.labels import is_value
 from femage.errors import InputError
@@ -73,7 +73,8 @@ def _choose_sheet(name: str, pages: list[Any], sheet: str | int | None) -> Any:
     if sheet is None:
         found = list(filter(_holds_data, pages)) or pages[:1]
     else:
-        found = [page for page in pages if same(page.title, str(sheet))]
+        wanted = text(str(sheet)).casefold()
+        found = [page for page in pages if text(page.title).casefold() == wanted]
         if not found and not isinstance(sheet, str):
             return pages[checks.whole("sheet", sheet, most=len(pages)) - 1]
     if len(found) != 1:

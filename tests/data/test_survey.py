@@ -164,6 +164,20 @@ def test_a_survey_checks_its_arrays():
             [1, 2, 3],
             {"opinion missing": 1},
         ),
+        (
+            "vote,age,opinion\nLeft,30,1\nEnsemble,40,2\nSubtotal,70,3\nTotal trust,50,3\nAll,40,2",
+            {},
+            [30, 40, 50],
+            [1, 2, 3],
+            {"total": 2},
+        ),
+        (
+            "Table,3\ncntry,1. Your age,2. Your view\nGB,30,1\ngb,40,2\nFR,50,3\n",
+            {"age": 2, "opinion": 3, "select": {"cntry": "GB"}},
+            [30, 40],
+            [1, 2],
+            {"not selected": 1},
+        ),
         ("birthyr,opinion\n1990,3\n1955,1\n", {"survey_year": 2020}, [30, 65], [3, 1], {}),
         (
             "asked,b,opinion\n2019,1990,3\n2020,1955,1\n,1970,1\n2020,9999,1\n",
