@@ -2,26 +2,35 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 import femage
 from studies import references
 from studies.common import options, print_table
 
 
 def row(name: str) -> tuple[object, ...]:
-    model, (*parameters, t_end) = references.model(name), references.PARAMETERS[name]
-    if t_end is None:
-        guess = references.asymmetric_guess if name == "asymmetric_steady" else None
-        state = femage.steady_state(model, guess).state
+    model, times = references.model(name), references.times(name)
+    result: femage.Trajectory | femage.SteadyState
+    if times:
+        result = femage.evolve(
+            model, times[-1], times=np.append(np.linspace(0, times[-1], 51), times)
+        )
+        error = references.run_error(result, name)
     else:
-        state = femage.evolve(model, t_end).final
-    cells = f"{state.opinion_space.cells} × {state.age_space.cells}"
-    good_to, error = references.GOOD_TO[name], references.error(state, name)
-    return (name, *parameters, f"{good_to:.0e}", cells, f"{error:.1e}")
+        guess = references.asymmetric_guess if name == "asymmetric_steady" else None
+        result = femage.steady_state(model, guess)
+        error = references.error(result.state, name)
+    parameters = model.interaction.r1, model.interaction.r2, model.ageing_rate, model.noise
+    cells, good_to = "{} × {}".format(*result.numerics.cells), f"{references.GOOD_TO[name]:.0e}"
+    return (name, *parameters, good_to, cells, f"{error:.1e}", f"{result.error_estimate:.1e}")
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    names = list(references.PARAMETERS)[: 1 if options(__doc__, argv).quick else None]
-    print_table(("Table", "r1", "r2", "τ", "σ", "Good to", "Cells", "Error"), map(row, names))
+    names = list(references.GOOD_TO)[: 1 if options(__doc__, argv).quick else None]
+    print_table(
+        ("Table", "r1", "r2", "τ", "σ", "Good to", "Cells", "Error", "Estimate"), map(row, names)
+    )
 
 
 if __name__ == "__main__":

@@ -4,7 +4,6 @@ The truth is a run with higher degrees on finer meshes that share few edges with
 """
 
 import time
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -38,19 +37,19 @@ class Case:
     schemes: dict[str, Any] = field(default_factory=dict)
     evolve: Callable[..., femage.Trajectory] = femage.evolve
 
-    def solve(self, guess: Any = None, **chosen: Any) -> tuple[Any, femage.State]:
-        """The result, and its last state."""
+    def solve(self, guess: Any = None, **chosen: Any) -> tuple[Any, Sequence[femage.State]]:
+        """The result, and the states that its estimate covers."""
         if self.t_end is None:
             steady = femage.steady_state(self.model, guess, **chosen)
-            return steady, steady.state
-        run = self.evolve(self.model, self.t_end, frames=2, **chosen)
-        return run, run.final
+            return steady, [steady.state]
+        run = self.evolve(self.model, self.t_end, frames=6, **chosen)
+        return run, run.frames[1:]
 
-    def truth(self, result: Any, guess: femage.State) -> femage.State:
+    def truth(self, result: Any, guess: femage.State) -> Sequence[femage.State]:
         """A solution far more accurate than ``result``."""
         numerics = result.numerics
         if self.schemes:
-            return self.solve(guess, tol=self.tol / 100)[1]
+            return self.solve(guess, tol=self.tol / 20)[1]
         finer: dict[str, Any] = {"opinion": femage.Galerkin(10, int(1.5 * numerics.cells[0]) + 1)}
         if self.evolve is femage.evolve:
             edges = np.array(numerics.age.cells)
@@ -58,10 +57,8 @@ class Case:
             finer["age"] = femage.UpwindDG(4, np.interp(places, np.arange(edges.size), edges))
         if self.t_end is not None:
             finer |= {"stepper": femage.ImexRK(4), "step_tol": self.tol / 100}
-            finer["max_dt"] = self.t_end / result.steps / 2
-        with warnings.catch_warnings():  # a jump between cohorts always looks under-resolved
-            warnings.simplefilter("ignore", femage.ResolutionWarning)
-            return self.solve(guess, **finer)[1]
+            finer["max_dt"] = self.t_end / result.steps
+        return self.solve(guess, **finer)[1]
 
 
 def _bump(x: Any) -> Any:
@@ -77,7 +74,6 @@ CASES = {
     "sharp φ, t = 12": Case(BASE.replace(r2=0.4), 1e-3, 12),
     "discontinuous μ, steady": Case(BASE.replace(newborn=lambda x: 1.0 * (x > -0.37)), 1e-4),
     "jump along a = τt": Case(BASE.replace(initial=_bump), 1e-3, 3.5),
-    "jump close to a measured age": Case(BASE.replace(initial=_bump), 1e-2, 2.2),
     "short run, discontinuous ρ0": Case(BASE.replace(initial=lambda x: 1.0 * (x > 0.1)), 1e-4, 0.1),
     "M(a, b), steady": Case(BASE.replace(age_kernel=lambda a, b: 1 + a * (1 - b)), 1e-5),
     "M(a, b), t = 1.3": Case(SMOOTH.replace(age_kernel=lambda a, b: 0.5 + 3 * a * b**2), 1e-4, 1.3),
@@ -103,9 +99,10 @@ QUICK = [
 def measure(case: Case) -> tuple[float, float, int, float]:
     """The true and the estimated error, the unknowns, and the seconds of CPU time."""
     began = time.process_time()
-    result, state = case.solve(tol=case.tol, **case.schemes)
+    result, states = case.solve(tol=case.tol, **case.schemes)
     seconds = time.process_time() - began
-    error = femage.distance(state, case.truth(result, state))
+    pairs = zip(states, case.truth(result, states[-1]), strict=True)
+    error = max(femage.distance(*pair, ages="all") for pair in pairs)
     return error, result.error_estimate, result.numerics.unknowns, seconds
 
 

@@ -135,8 +135,10 @@ class Estimator:
         for pieces in gauge.differences(state, other, ages):
             changes.append((np.abs(pieces) @ gauge.weights).max())
             # True jumps cancel in the difference. Those that are left are the age scheme's.
-            # The youngest piece has no judged neighbour, so its own other end stands in.
-            ends = np.concatenate([pieces[:1, -1] if before is None else before, pieces[:-1, -1]])
+            # At the youngest age no error has built up yet, and half of it is put down to age.
+            ends = np.concatenate(
+                [pieces[:1, 0] / 2 if before is None else before, pieces[:-1, -1]]
+            )
             jumps.append(np.abs(pieces[:, 0] - ends) @ gauge.weights)
             before = pieces[-1:, -1]
         by_cell = np.zeros(self._mesh.size - 1)

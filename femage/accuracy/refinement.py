@@ -40,11 +40,13 @@ def refined(
 def _age_edges(model: Model, numerics: Numerics, factors: Array) -> Array:
     edges = np.array(numerics.age.cells)
     widths = np.diff(edges)
-    wanted = np.where(factors > 1, widths / factors, np.inf)
-    if model.ageing_rate:  # what a cell must resolve has passed through all younger ones
-        wanted = np.minimum.accumulate(wanted[::-1])[::-1]
+    wanted = widths / factors
+    if model.ageing_rate:
+        # An error may have arisen in any younger cell, most likely in the widest.
+        allowed = np.where(factors > 1, np.maximum.accumulate(widths) / factors, np.inf)
+        wanted = np.minimum(wanted, np.minimum.accumulate(allowed[::-1])[::-1])
     # On finer pieces, no width grows by more than a fifth of the way that is gone.
     pieces = subdivided(edges, _PIECES)
     slack = (pieces[1:] + pieces[:-1]) / 10
-    tapered = np.minimum.accumulate(np.minimum(wanted, widths).repeat(_PIECES) - slack) + slack
+    tapered = np.minimum.accumulate(wanted.repeat(_PIECES) - slack) + slack
     return equidistribute(pieces, tapered, model.parts.age_jumps, least=2)

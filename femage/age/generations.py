@@ -72,6 +72,11 @@ class Generations:
         return max(float(grown - self.mesh.edges[self.open_cells - 1]), self.seed_width)
 
     @property
+    def end_of_seed(self) -> float:
+        """When the first cell has grown to ``seed_width``."""
+        return -math.inf if self.is_single else self.opened + self.seed_width / self.rate
+
+    @property
     def next_change(self) -> float:
         """When the last open cell is cut in two, or reaches the highest age."""
         if self.is_single:

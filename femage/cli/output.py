@@ -111,9 +111,11 @@ class Output:
         names = [*files.files_in(self.path("")), Path(SUMMARY)]
         facts = provenance(result)
         surveys = [one for one in self._case.data.values() if isinstance(one, femage.Survey)]
+        tables = [one.report() for one in self._case.data.values() if getattr(one, "account", "")]
         shown = {
             "case": self._case.name,
             **({"survey": [one.report() for one in surveys]} if surveys else {}),
+            **({"tables": tables} if tables else {}),
             "resolution": facts.get("resolution"),
             **summary,
         }

@@ -160,6 +160,8 @@ class March:
         moment = self._rearranged(self._now)
         t, generations = moment.t, moment.generations
         target = min(self._after(t, self._stops), generations.next_change)
+        if t < generations.end_of_seed - self._rounding:
+            target = min(target, generations.end_of_seed)
         if fixed := self.numerics.dt is not None:
             target = min(target, nominal := self._next_multiple(t))
         longest = self._stretching_dt(moment)
@@ -197,7 +199,9 @@ class March:
         stable = self.numerics.stepper.stability_limit / bound
         if generations.open_cells > 1:
             return stable
-        return min(stable, generations.stretched_width(moment.t) / generations.rate)
+        # A fixed step shrinks with the cell too, so that halving it halves every step.
+        fixed = (self.numerics.dt or math.inf) / generations.mesh.widths[0]
+        return min(stable, generations.stretched_width(moment.t) * min(1 / generations.rate, fixed))
 
     def _rearranged(self, moment: Moment) -> Moment:
         """``moment`` on the cells that the next step needs."""

@@ -21,8 +21,7 @@ def test_against_the_reference_tables(name, opinion, tol):
     guess = references.asymmetric_guess if "asymmetric" in name else None
     steady = femage.adaptive_steady_state(references.model(name), guess, tol=tol, opinion=opinion)
     error, widths = references.error(steady.state, name), steady.state.opinion_space.widths
-    assert error < tol
-    assert error / 5 < steady.error_estimate < 5 * error
+    assert error < min(tol, 2 * steady.error_estimate)  # at four ages; the estimate covers all
     assert widths.max() > 2 * widths.min()
     assert steady.state.mass() == pytest.approx(1, abs=1e-11)
 

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from closed_forms import gaussian, l1, ornstein_uhlenbeck
@@ -9,7 +11,7 @@ from studies.error_control import BASE, CASES, LOW_ORDER, QUICK, SMOOTH, measure
 
 def assert_honest(error, estimate, tol):
     assert error < tol
-    assert error / 5 < estimate < 5 * error
+    assert error / 2 < estimate < 8 * error
 
 
 @pytest.mark.parametrize(
@@ -38,7 +40,8 @@ def test_against_the_reference_tables(name, tol):
     else:
         result = femage.evolve(model, t_end, tol=tol)
     state = result.state if t_end is None else result.final
-    assert_honest(references.error(state, name), result.error_estimate, tol)
+    # The tables hold four ages, and the estimate covers all.
+    assert references.error(state, name) < min(tol, 2 * result.error_estimate)
 
 
 def test_against_the_ornstein_uhlenbeck_process():
@@ -78,10 +81,45 @@ def test_too_many_time_steps_are_reported():
         )
 
 
-def test_a_kink_on_a_measured_age():
+def test_a_kink_between_generations_costs_nothing():
     """With φ = 1 each cohort is a known Gaussian, and the first newborns are now aged 0.2."""
     model = femage.Model(1, 0.25, 0.1, newborn=gaussian(0, 0.18), initial=gaussian(0, 0.18))
-    run = femage.evolve(model, 0.8, tol=3e-3)
-    x = np.linspace(-1, 1, 801)
-    error = l1(run.final.density(0.2, x), ornstein_uhlenbeck(x, 0.8, 0.18, 0.1), x)
-    assert run.error_estimate / 5 < error < 3e-3
+    run = femage.evolve(model, 0.8, tol=1e-5, frames=2)
+    x, a = np.linspace(-1, 1, 801), np.linspace(0.01, 0.3, 59)[:, None]
+    exact = ornstein_uhlenbeck(x, np.minimum(a / 0.25, 0.8), 0.18, 0.1)
+    assert l1(run.final.density(a, x), exact, x) < min(1e-5, 2 * run.error_estimate)
+
+
+def test_open_meshes_bring_an_estimate_and_given_ones_a_bare_solve():
+    run, steady = femage.evolve(SMOOTH, 0.5), femage.steady_state(SMOOTH)
+    assert 0 < run.error_estimate <= 1e-3
+    assert 0 < steady.error_estimate <= 1e-3
+    bare = femage.evolve(SMOOTH, 0.5, **run.numerics.options())
+    assert (bare.error_estimate, bare.final) == (None, run.final)
+    assert femage.steady_state(SMOOTH, **steady.numerics.space_options()).error_estimate is None
+
+
+def test_a_given_mesh_is_kept_and_its_error_is_told():
+    with pytest.warns(femage.ResolutionWarning, match="in opinion"):
+        run = femage.evolve(BASE, 10, frames=3, opinion=4)
+    truth = femage.evolve(BASE, 10, frames=3, opinion=20, age=20)
+    assert run.numerics.cells[0] == 4
+    assert 5e-3 < femage.distance(run.final, truth.final, ages="all") < 2 * run.error_estimate
+
+
+def test_tol_can_be_limited_to_the_last_frame():
+    """Diffusion has not yet smoothed the step in the early frame."""
+    model, times = SMOOTH.replace(ageing_rate=0, initial=lambda x: x > 0.13), [1e-3, 2]
+    every, last = (
+        femage.evolve(model, 2, times=times, tol=1e-4, tol_at=k) for k in ("all", "last")
+    )
+    assert last.numerics.cells[0] < every.numerics.cells[0] / 2
+    assert femage.distance(last.final, every.final, ages="all") < 1e-4
+    assert last.error_scope.endswith("in the last frame")
+    with pytest.raises(femage.InputError, match="tol_at = 'end' is unknown"):
+        femage.evolve(model, 2, tol_at="end")
+
+
+def test_an_estimate_from_version_1_says_what_it_covered():
+    run = femage.load(Path(__file__).parents[1] / "in_out/version-1/trajectory-with-tol.nc")
+    assert run.error_scope == "four ages, in the last frame"

@@ -1,6 +1,7 @@
 """Output times, restarts, states, warnings and limits."""
 
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -105,12 +106,14 @@ def test_under_resolution_warns_and_says_what_to_refine(options, direction):
 
 
 def test_default_meshes_are_refined_where_the_first_guess_falls_short():
-    model = femage.Model(femage.BoundedConfidence(0.53, 0.63), 0.019, 0.031)
-    run = femage.evolve(model, 15, frames=2)
-    first = femage.Numerics.choose(model)
-    fine = femage.evolve(model, 15, frames=2, opinion=36, age=90).final
-    coarse = femage.evolve(model, 15, frames=2, **first.options()).final
-    assert femage.distance(run.final, fine) < 1e-3 < femage.distance(coarse, fine)
+    model = femage.Model(1, 0.2, 0.02, initial=lambda x: np.abs(x - 0.03) < 0.1)
+    options = {"t_end": 0.2, "frames": 2}
+    run, first = femage.evolve(model, **options), femage.Numerics.choose(model)
+    fine = femage.evolve(model, **options, opinion=200, age=60, step_tol=1e-6).final
+    with warnings.catch_warnings(action="ignore"):
+        coarse = femage.evolve(model, **options, **first.options()).final
+    errors = [femage.distance(state, fine, ages="all") for state in (run.final, coarse)]
+    assert errors[0] < 1e-3 < errors[1]
 
 
 def test_a_blow_up_is_reported():

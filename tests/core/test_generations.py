@@ -17,7 +17,9 @@ rough = pytest.mark.filterwarnings("ignore::femage.ResolutionWarning")
 def error_of_gaussians(state):
     """With φ = 1 each cohort is a known Gaussian."""
     line = 0.5 * state.time
-    a = np.append(np.linspace(0.01, 1, 100) - 1e-7, np.clip([line - 1e-7, line + 1e-7], 0.01, 1 - 1e-7))
+    a = np.append(
+        np.linspace(0.01, 1, 100) - 1e-7, np.clip([line - 1e-7, line + 1e-7], 0.01, 1 - 1e-7)
+    )
     a = a[:, None]
     born = ornstein_uhlenbeck(X, a / 0.5, 0.18, 0.1)
     exact = np.where(a < line, born, ornstein_uhlenbeck(X, state.time, 0.06, 0.1))
@@ -54,7 +56,6 @@ class BiasedUpwind:
         ({"stepper": femage.ImexRK(4)}, 1e-4),
         ({"stepper": femage.ImplicitRK(), "step_tol": 1e-5}, 2e-4),
         ({"dt": 0.015}, 1e-4),
-        ({"linear_solver": "amg", "stepper": femage.ImplicitRK(), "age": 4, "opinion": 10}, 2e-2),
         ({"age": BiasedUpwind()}, 2e-3),
         ({"age": femage.UpwindDG(8, 3), "step_tol": 1e-6}, 1e-4),
         ({"age": femage.Upwind(60), "stepper": femage.BackwardEuler(), "step_tol": 1e-3}, 0.06),
@@ -120,6 +121,25 @@ OTHERWISE_FINE = {"opinion": 12, "stepper": femage.ImexRK(4), "step_tol": 1e-7, 
 @pytest.fixture(scope="module")
 def truth_in_age():
     return femage.evolve(*IN_AGE, age=femage.UpwindDG(5, 40), **OTHERWISE_FINE)
+
+
+@rough
+@pytest.mark.parametrize("stepper", [femage.BackwardEuler(), femage.ImplicitRK(), femage.ImexRK(4)])
+def test_the_steppers_keep_their_order_while_cells_move(stepper):
+    model = GAUSSIANS.replace(noise=0.3, newborn=gaussian(0.1, 0.3), initial=gaussian(0, 0.2))
+    meshes = {"opinion": 3, "age": femage.UpwindDG(2, [0, 0.3, 0.6, 1]), "stepper": stepper}
+    study = femage.converge(model, 0.8, refine="time", levels=2, dt=0.04, **meshes)
+    assert study.orders()[-1] == pytest.approx(stepper.order, abs=0.15)
+
+
+@rough
+def test_multigrid_solves_on_moving_cells_too():
+    options = {"opinion": 4, "age": 3, "stepper": femage.BackwardEuler(), "step_tol": 0.01}
+    direct, multigrid = (
+        femage.evolve(GAUSSIANS, 0.5, frames=2, linear_solver=name, **options).final
+        for name in ("direct", "amg")
+    )
+    assert femage.distance(direct, multigrid, ages="all") < 1e-8
 
 
 def test_the_answer_does_not_depend_on_the_frames():

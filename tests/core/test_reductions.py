@@ -78,7 +78,7 @@ def test_same_age_interaction_is_the_classical_model_along_each_cohort():
     model = femage.Model(PHI, 0.2, 0.1, newborn=tilted, initial=tilted, age_kernel=femage.SameAge())
     classical = femage.evolve_classical(model, 5, step_tol=1e-6)
     steady = femage.steady_state(model, age=40).state
-    state = femage.evolve(model, 2.5, frames=2, age=60).final
+    state = femage.evolve(model, 2.5, frames=2, age=20).final
     for a in (0.05, 0.2, 0.9):
         lived = classical.at(min(a / 0.2, 2.5)).opinion_density(X)
         assert l1(state.density(a, X), lived, X) < 1e-4
@@ -132,9 +132,8 @@ def test_deaths_correspond_to_a_weighted_kernel(death_rate, profile):
 def test_an_age_profile_relaxes_as_mckendrick_says():
     """With constant d and no one yet near A, births are d and everyone thins by exp(-d τ t)."""
     model = femage.Model(PHI, 0.1, 0.2, death_rate=3.0, age_profile=gaussian(0.45, 0.06))
-    with pytest.warns(femage.ResolutionWarning, match="age"):  # the first newborns are a jump
-        state = femage.evolve(model, 2, frames=2, opinion=8, age=np.linspace(0, 1, 101)).final
-    young, old = np.array([0.02, 0.05, 0.1]), np.linspace(0.4, 0.9, 11)
+    state = femage.evolve(model, 2, frames=2, opinion=8, age=6).final
+    young, old = np.array([0.02, 0.05, 0.1, 0.1999]), np.linspace(0.4, 0.9, 11)
     assert state.age_density(young) == pytest.approx(3 * np.exp(-3 * young), abs=1e-4)
     assert state.age_density(old) == pytest.approx(
         norm.pdf(old, 0.65, 0.06) * np.exp(-0.6), abs=1e-4

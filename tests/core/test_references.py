@@ -8,21 +8,45 @@ from studies import references
 
 
 @pytest.mark.parametrize(
-    ("name", "tolerance", "clusters"),
+    ("name", "clusters"),
     [
-        ("two_clusters_t20", 1e-3, 2),
-        ("wings_t60", 1e-3, 3),
-        ("vanishing_t600", 5e-3, 6),
-        ("periodic_t60", 5e-3, 3),
+        ("two_clusters_t20", 2),
+        ("wings_t60", 3),
+        pytest.param("vanishing_t600", 6, marks=pytest.mark.slow),
+        pytest.param("periodic_t60", 3, marks=pytest.mark.slow),
     ],
 )
-def test_evolve(name, tolerance, clusters):
-    state = femage.evolve(references.model(name), references.PARAMETERS[name][-1]).final
-    assert references.error(state, name) < tolerance
+def test_evolve(name, clusters):
+    run = femage.evolve(references.model(name), references.PARAMETERS[name][-1])
+    state = run.final
+    assert references.error(state, name) < min(1e-3, 2 * run.error_estimate)
     assert len(state.clusters()) == clusters
     assert state.mass() == pytest.approx(1, abs=1e-11)
     # Nothing imposes the symmetry of the data.
     assert np.abs(state.coefficients - state.coefficients[::-1]).max() < 1e-7
+
+
+@pytest.mark.parametrize(
+    ("name", "tol"), [("generations", None), ("listeners", None), ("generations", 1e-4)]
+)
+def test_two_generations(name, tol):
+    times = references.times(name)
+    run = femage.evolve(references.model(name), times[-1], times=times, tol=tol)
+    assert references.run_error(run, name) < (tol or 1e-3)
+    assert min(state.lowest_density() for state in run.frames[1:]) > -1e-2
+
+
+def test_the_built_in_case_is_right_on_the_line_between_generations():
+    run = femage.read_case("two-clusters").evolve()
+    finer = {"opinion": femage.Galerkin(10, 50), "age": femage.UpwindDG(5, 30), "step_tol": 1e-6}
+    truth = femage.evolve(run.model, 6, frames=2, **finer).final
+    assert femage.distance(run.at(6), truth, ages="all") < 1e-3
+
+
+@pytest.mark.slow
+def test_a_long_run_is_as_accurate_as_a_short_one():
+    run = femage.read_case("periodic").evolve()
+    assert references.error(run.at(60), "periodic_t60") < 5.7e-4
 
 
 @pytest.mark.parametrize(
