@@ -3,6 +3,7 @@
 import argparse
 import time
 
+from femage.cli import summary
 from femage.cli.options import add_case_options, case_from, on_terminal
 from femage.cli.output import Output
 
@@ -26,8 +27,7 @@ def execute(arguments: argparse.Namespace) -> None:
             "dt": swarm.dt,
             "seed": swarm.seed,
             "frames": swarm.times.size,
-            "mean": swarm.final.opinions.mean(),
-            "variance": swarm.final.opinions.var(),
+            **summary.of_opinions(swarm.final.opinions, case.model),
             "seconds": round(time.perf_counter() - began, 2),
         }
         output.finish(swarm, facts)

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from femage.model.model import Model
+    from femage.polynomials.arrays import Array
     from femage.solution.state import State
 
 
@@ -17,6 +19,18 @@ def of_state(state: "State") -> dict[str, Any]:
         "variance": state.variance(),
         "lowest_density": state.lowest_density(),
     }
+
+
+def of_opinions(opinions: "Array", model: "Model") -> dict[str, Any]:
+    """The mean and variance of particles, defined as those of a density are."""
+    if not model.periodic:
+        return {"mean": opinions.mean(), "variance": opinions.var()}
+    import numpy as np
+
+    from femage.solution.circle import circular_moments
+
+    found = circular_moments(np.sort(opinions), np.ones((opinions.size, 1)), model.opinions)
+    return {"mean": found[0].item(), "variance": found[1].item()}
 
 
 def as_json(value: Any) -> Any:

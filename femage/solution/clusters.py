@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from femage.polynomials.arrays import Array
+from femage.solution.circle import wrapped
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ def find_clusters(
     x: Array, density: Array, periodic: bool, prominence: float, least_mass: float
 ) -> list[Cluster]:
     """The clusters of a density sampled at ``x``, from one end of the range to the other."""
-    first, length = x[0], x[-1] - x[0]
+    span, length = (x[0], x[-1]), x[-1] - x[0]
     if periodic:  # cut the circle at the lowest point, which no cluster straddles
         cut = int(density.argmin())
         x = np.concatenate([x[cut:-1], x[: cut + 1] + length])
@@ -61,8 +62,8 @@ def find_clusters(
     clusters = []
     for top, mass in zip(tops, masses, strict=True):
         position, height = _summit(x, density, top)
-        position = first + (position - first) % length if periodic else position
-        clusters.append(Cluster(float(position), float(mass), height))
+        position = float(wrapped(np.array(position), span)) if periodic else position
+        clusters.append(Cluster(position, float(mass), height))
     return sorted(clusters, key=lambda cluster: cluster.position)
 
 

@@ -9,7 +9,11 @@ from numpy.typing import ArrayLike
 from femage import checks
 from femage.opinion.space import OpinionSpace
 from femage.polynomials.arrays import Array
+from femage.solution.circle import circular_moments
 from femage.solution.clusters import Cluster, find_clusters
+
+_PANELS_OF_A_CIRCLE = 1024  # the best cut is found to within one, which costs under 1e-7 L²
+_COLUMNS_AT_ONCE = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,11 +56,11 @@ class OpinionDensity:
         return float(self.space.weights @ self.coefficients)
 
     def mean(self) -> float:
-        """The mean opinion."""
+        """The mean opinion. On a circle it is the circular mean, and NaN if no side has more."""
         return float(mean_and_variance(self.space, self.coefficients)[0])
 
     def variance(self) -> float:
-        """The variance of opinions."""
+        """The variance of opinions; on a circle, by distances along it."""
         return float(mean_and_variance(self.space, self.coefficients)[1])
 
     def clusters(self, prominence: float = 0.1, least_mass: float = 0.005) -> list[Cluster]:
@@ -76,7 +80,13 @@ class OpinionDensity:
 
 
 def mean_and_variance(space: OpinionSpace, coefficients: Array) -> tuple[Array, Array]:
-    """The mean and variance of x under each column of ``coefficients``, exactly."""
+    """The mean and variance of x under each column of ``coefficients``."""
+    if space.periodic:
+        x, integrate = space.testing(np.linspace(*space.span, _PANELS_OF_A_CIRCLE + 1), degree=3)
+        columns = coefficients.reshape(space.size, -1)
+        batches = np.array_split(columns, 1 + columns.shape[1] // _COLUMNS_AT_ONCE, axis=1)
+        found = np.hstack([circular_moments(x, integrate.T @ some, space.span) for some in batches])
+        return found[0].reshape(coefficients.shape[1:]), found[1].reshape(coefficients.shape[1:])
     points, integrate = space.testing(degree=2)
     centre = np.mean(space.span)
     mass, first, second = (integrate @ (points[:, None] - centre) ** np.arange(3)).T @ coefficients

@@ -87,11 +87,11 @@ class State:
         return self.opinion_density.mass()
 
     def mean(self) -> float:
-        """The mean opinion of everyone."""
+        """The mean opinion of everyone; see :meth:`OpinionDensity.mean` for a circle."""
         return self.opinion_density.mean()
 
     def variance(self) -> float:
-        """The variance of everyone's opinions."""
+        """The variance of everyone's opinions; on a circle, by distances along it."""
         return self.opinion_density.variance()
 
     def mean_by_age(self, a: ArrayLike) -> Array:
