@@ -26,6 +26,7 @@ def execute(arguments: argparse.Namespace) -> None:
             "verdict": result.verdict,
             "rate": result.rates[0],
             "rate_margin": result.rate_margins[0],
+            "margin_covers": "the scatter of the runs (95%), not the error of dt or of the PDE",
             "n": result.n,
             "distances": result.distances[:, 0],
             "seconds": round(result.seconds, 2),

@@ -53,4 +53,5 @@ def _draw_distances(axes: Axes, result: Validation) -> None:
     guide = 0.5 * result.distances[0, 0] * np.sqrt(result.n[0] / result.n)
     axes.loglog(result.n, guide, "--", color="0.4", label="slope −0.5")
     axes.set(xlabel="particles N", ylabel="Wasserstein distance, 95% interval")
-    axes.legend(fontsize="small", loc="lower left")
+    title = "rate ± 95% over the runs"
+    axes.legend(title=title, title_fontsize="small", fontsize="small", loc="lower left")

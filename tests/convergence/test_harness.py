@@ -109,3 +109,45 @@ def test_a_scheme_that_overstates_its_order_is_found_out():
 def test_bad_requests(options, message):
     with pytest.raises(InputError, match=message):
         femage.converge(MODEL, **options)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"refine": "opinion-degree", "opinion": Galerkin(1, 12)},
+        {"refine": "opinion", "opinion": Galerkin(1, 6)},
+    ],
+)
+def test_orders_follow_from_the_errors_beside_them(options):
+    model = femage.Model(femage.BoundedConfidence(0.4, 0.5), 0.1, 0.05)
+    study = femage.converge(model, levels=3, age=4, **options)
+    step = np.log(2) if study.declared_order else 1
+    for norm in ("L1", "H1"):
+        assert study.orders(norm)[1:] == pytest.approx(-np.diff(np.log(study.errors(norm))) / step)
+    assert f"from {options['refine']} alone; that from age is not measured" in str(study)
+
+
+class Contrary(Galerkin):
+    """Galerkin with the drift's sign flipped."""
+
+    @property
+    def terms(self):
+        advection, diffusion = super().terms
+        return [femage.Term(advection.form, lambda flow: -flow.drift), diffusion]
+
+
+@pytest.mark.parametrize("refine", ["opinion", "age", ("opinion-degree", "age")])
+def test_a_wrong_scheme_is_not_blamed_on_the_other_directions(refine):
+    meshes = {"opinion": Contrary(4, 4), "age": UpwindDG(3, 2), "levels": 3}
+    study = femage.converge(MODEL, refine=refine, manufactured=steady, **meshes)
+    assert study.verdict == "wrong limit"
+    assert "the scheme, or the exact solution, is wrong" in study.reason
+
+
+@pytest.mark.parametrize("refine", ["opinion", "time"])
+def test_a_wrong_exact_solution_is_told_from_a_floor(refine):
+    study = {"refine": refine, "age": 1, "levels": 3, "opinion": Galerkin(3, 6), "dt": 0.1}
+    wrong = femage.converge(HEAT, 1, exact=lambda t, a, x: heat(1.1 * t, a, x), **study)
+    assert wrong.verdict == "wrong limit"
+    coarse = {"opinion": Galerkin(1, 6)} if refine == "time" else {"stepper": femage.BackwardEuler()}
+    assert femage.converge(HEAT, 1, exact=heat, **study | coarse).verdict == "floor"

@@ -15,7 +15,7 @@ from tqdm import tqdm
 from femage import checks
 from femage.accuracy.steady import Search
 from femage.age.space import AgeSpace
-from femage.analysis.convergence.ladder import Ladder, checked_directions, declared_order
+from femage.analysis.convergence.ladder import Ladder, checked_directions, declared_order, unrefined
 from femage.analysis.convergence.manufactured import manufacture
 from femage.analysis.convergence.norms import error_norms
 from femage.analysis.convergence.orders import Extrapolation, judge, slopes
@@ -50,7 +50,8 @@ def converge(
 ) -> Convergence:
     """Measure errors and orders of convergence, for any schemes and stepper.
 
-    Without ``exact`` or ``manufactured``, one more level is solved and serves as the truth.
+    Without ``exact`` or ``manufactured``, one more level is solved. Each level is then measured
+    against the next, or against the finest where a degree rises.
 
     Args:
         model: What to solve.
@@ -90,15 +91,16 @@ def converge(
     ladder = Ladder(model, directions, ratio)
     meshes = [ladder.in_space(first, level) for level in range(count + (known is None))]
     if t_end is None:
-        solves = _steady_solves(model, meshes, guess, source)
+        solve = _steady_solver(model, meshes[0], guess, source)
     else:
         if known and "time" not in directions and options.get("step_tol") is None:
             # Against a finer run the time error cancels; here it would be a floor.
             step_tol = 10.0 ** (-2 - 2 * min(first.stepper.order, 3))
             meshes[0] = dataclasses.replace(meshes[0], step_tol=step_tol)
-        solves = _runs(ladder, meshes, checks.positive("t_end", t_end), source)
-    solutions = [_timed(solve) for solve in tqdm(solves, leave=False, disable=not progress)]
-    return _assess(ladder, solutions, known, against, measured)
+        solve, meshes = _runs(ladder, meshes, checks.positive("t_end", t_end), source)
+    solutions = [_timed(solve, each) for each in tqdm(meshes, leave=False, disable=not progress)]
+    unrefined_error = partial(_unrefined_error, ladder, solve, solutions[0])
+    return _assess(ladder, solutions, known, against, measured, unrefined_error)
 
 
 @dataclass(frozen=True)
@@ -107,6 +109,9 @@ class _Solution:
     state: State
     steps: int = 0
     seconds: float = 0.0
+
+
+_Solve = Callable[[Numerics], _Solution]
 
 
 def _first_level(model: Model, refine: tuple[str, ...], options: Options) -> Numerics:
@@ -125,23 +130,24 @@ def _at_the_end(exact: Callable[..., Any], t_end: float | None) -> Function:
     return partial(function, t_end) if t_end is not None and "t" in function.variables else function
 
 
-def _steady_solves(
-    model: Model, meshes: list[Numerics], guess: Any, source: Callable[..., Any] | None
-) -> list[Callable[[], _Solution]]:
+def _steady_solver(
+    model: Model, first: Numerics, guess: Any, source: Callable[..., Any] | None
+) -> _Solve:
     # One guess for all keeps the levels on one branch and their times comparable.
     guess = guess.state if isinstance(guess, SteadyState) else guess
-    guess = Search(model, guess, source=source).solve(meshes[0]).state
+    guess = Search(model, guess, source=source).solve(first).state
 
     def solve(numerics: Numerics) -> _Solution:
         search = Search(model, guess, residual_tol=1e-11, source=source)
         return _Solution(numerics, search.solve(numerics).state)
 
-    return [partial(solve, numerics) for numerics in meshes]
+    return solve
 
 
 def _runs(
     ladder: Ladder, meshes: list[Numerics], t_end: float, source: Callable[..., Any] | None
-) -> list[Callable[[], _Solution]]:
+) -> tuple[_Solve, list[Numerics]]:
+    """How to solve a level, and ``meshes`` with their time steps."""
     forcing = None if source is None else UserFunction.of("source", source, "t, a, x", signed=True)
     start = partial(March, ladder.model, source=forcing)
     pilot = start(meshes[0])
@@ -163,13 +169,23 @@ def _runs(
         for level, numerics in enumerate(meshes)
     ]
     start(meshes[-1]).require_affordable(t_end)  # an unstable dt is refused before the long work
-    return [partial(solve, numerics) for numerics in meshes]
+    return solve, meshes
 
 
-def _timed(solve: Callable[[], _Solution]) -> _Solution:
+def _timed(solve: _Solve, numerics: Numerics) -> _Solution:
     began = time.perf_counter()
-    solution = solve()
+    solution = solve(numerics)
     return dataclasses.replace(solution, seconds=time.perf_counter() - began)
+
+
+def _unrefined_error(ladder: Ladder, solve: _Solve, first: _Solution) -> float:
+    """The change of the first level when the directions that all levels share are refined."""
+    numerics, others = first.numerics, unrefined(ladder.refine, steady=not first.steps)
+    if first.steps and numerics.dt:  # finer age cells need shorter steps
+        numerics = dataclasses.replace(numerics, dt=numerics.dt / 3)
+        first = first if "time" in others else solve(numerics)
+    finer = numerics.scaled(ladder.model, **{name: 2 for name in others if name != "time"})
+    return float(error_norms(first.state, solve(finer).state)[0, 0])
 
 
 def _assess(
@@ -178,15 +194,19 @@ def _assess(
     exact: Function | None,
     against: str,
     quantities: Mapping[str, Callable[[State], float]],
+    unrefined_error: Callable[[], float],
 ) -> Convergence:
     states = [solution.state for solution in solutions]
     measured = solutions if exact else solutions[:-1]
-    errors = np.array([error_norms(each.state, exact or states[-1]) for each in measured])
     changes = np.array([error_norms(*pair) for pair in pairwise(states)])
     declared = declared_order(solutions[0].numerics, ladder.refine)
     resolutions = _resolutions(ladder.refine, solutions, declared)
-    # Errors against a finer run flatter the last orders; successive changes do not.
-    orders = slopes(errors if exact else changes, resolutions[: len(measured)])
+    # Errors against the finest run would flatter the last orders; successive changes do not.
+    successive, errors = exact is None and declared is not None, changes
+    if not successive:
+        errors = np.array([error_norms(each.state, exact or states[-1]) for each in measured])
+    orders = slopes(errors, resolutions[: len(measured)])
+    in_l1 = errors[:, 0, 0], changes[:, 0, 0], orders[:, 0, 0]
     return Convergence(
         ladder.model,
         ladder.refine,
@@ -197,11 +217,19 @@ def _assess(
         ),
         _interpolated(exact, states[-1]) if exact else states[-1],
         tuple(
-            Extrapolation.of(name, np.array([float(f(state)) for state in states]), resolutions)
+            Extrapolation.of(name, _values(f, states), resolutions)
             for name, f in quantities.items()
         ),
-        *judge(errors[:, 0, 0], changes[:, 0, 0], orders[:, 0, 0], declared, exact is not None),
+        *judge(*in_l1, declared, unrefined_error if exact else None),
+        successive=successive,
     )
+
+
+def _values(quantity: Callable[[State], float], states: list[State]) -> Array:
+    values, space = np.array([float(quantity(state)) for state in states]), states[0].opinion_space
+    # A mean on a circle may cross the seam from one level to the next.
+    on_a_circle = space.periodic and quantity is State.mean
+    return np.unwrap(values[::-1], period=space.length)[::-1] if on_a_circle else values
 
 
 def _resolutions(

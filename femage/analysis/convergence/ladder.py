@@ -30,6 +30,12 @@ def declared_order(numerics: Numerics, refine: tuple[str, ...]) -> float | None:
     return float(min(numerics.scheme(name).order for name in refine))
 
 
+def unrefined(refine: tuple[str, ...], steady: bool) -> list[str]:
+    """The directions in which all levels are alike."""
+    names = DIRECTIONS[: 2 if steady else 3]
+    return [name for name in names if name not in refine and f"{name}-degree" not in refine]
+
+
 @dataclass(frozen=True)
 class Ladder:
     """Each level has ``ratio`` times the cells or steps of the one before, or one degree more."""

@@ -1,6 +1,7 @@
 """Reading a sequence of errors: its orders, its limit, and whether to believe them."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from femage.polynomials.arrays import Array
 
 _NOISE = 2e-11  # errors below this are those of rounding, or of the steady iteration
 _ORDER_SLACK = 0.25
+_ROUNDING_AT_MOST = 1e-8  # as a manufactured source or a long run can gather it
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +21,8 @@ class Extrapolation:
         name: What is measured.
         values: Its value at each level, and in the finer run if there was one.
         limit: Richardson's extrapolation at the observed order; the last value if there is none.
-        uncertainty: The size of that correction, or else of the last change.
+        uncertainty: The size of that correction, or else of the last change. It covers the
+            refined directions only: the error of the others is the same at every level.
         order: The order that the last three values show; NaN if they do not settle steadily.
     """
 
@@ -52,12 +55,17 @@ def slopes(errors: Array, resolutions: Array) -> Array:
 
 
 def judge(
-    errors: Array, changes: Array, orders: Array, declared: float | None, exact: bool
+    errors: Array,
+    changes: Array,
+    orders: Array,
+    declared: float | None,
+    unrefined_error: Callable[[], float] | None,
 ) -> tuple[str, str]:
     """A verdict on the levels' ``errors``, and the reason.
 
     ``changes`` are the distances between successive solutions. Errors that all levels share
-    cancel in them, which is how a floor is told from a low order.
+    cancel in them, which is how a floor is told from a low order. ``unrefined_error`` measures
+    what the other directions contribute; it is None where the truth is only a finer run.
     """
     as_declared = declared is not None and abs(orders[-1] - declared) <= _ORDER_SLACK
     if errors[-1] < _NOISE and not as_declared:
@@ -71,18 +79,17 @@ def judge(
     slow = last < (declared - _ORDER_SLACK if declared else 0.75 * before)
     shrink = changes[-1] / changes[-2]
     to_come = changes[-1] * shrink / (1 - shrink) if shrink < 1 else math.inf
-    if exact and (changes[-1] < 0.1 * errors[-1] or (slow and 1.5 * to_come < errors[-1])):
-        return "floor", (
-            "the levels agree better with each other than with the exact solution: another "
-            f"error, of about {errors[-1]:.0e}, dominates; refine the other directions too"
-        )
+    stuck = changes[-1] < 0.1 * errors[-1] or (slow and 1.5 * to_come < errors[-1])
+    if unrefined_error and stuck:
+        return _why_stuck(errors[-1], unrefined_error())
     if last < 0.1 and errors[-1] < 1e-3 * errors[0]:
         return "floor", (
             f"the error has stopped falling at {errors[-1]:.0e}; rounding or a solver's "
             "tolerance is the likely cause"
         )
     if declared is None:
-        if min(before, last) > 0.1:
+        # Solutions that merely wander also come ever closer to the last of them.
+        if min(before, last) > 0.1 and (unrefined_error or changes[-1] < changes[-3]):
             return "converging", "the error falls with each degree"
         return "pre-asymptotic", "the error does not yet fall with each degree; take more cells"
     if as_declared and abs(last - before) <= 2 * _ORDER_SLACK:
@@ -93,4 +100,16 @@ def judge(
     return "pre-asymptotic", (
         f"the order is still changing, from {before:.2f} to {last:.2f}, and {declared:g} is "
         "declared; take more levels or start finer"
+    )
+
+
+def _why_stuck(error: float, unrefined_error: float) -> tuple[str, str]:
+    found = f"the levels agree with each other, but lie {error:.0e} from the exact solution"
+    if unrefined_error > 0.1 * error:
+        return "floor", f"{found}: another error dominates; refine the other directions too"
+    if error < _ROUNDING_AT_MOST:
+        return "floor", f"{found}: rounding or a solver's tolerance is the likely cause"
+    return "wrong limit", (
+        f"{found}, and the other directions account for only {unrefined_error:.0e} of that: the "
+        "scheme, or the exact solution, is wrong"
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from femage import checks
-from femage.analysis.convergence.ladder import declared_order
+from femage.analysis.convergence.ladder import declared_order, unrefined
 from femage.analysis.convergence.norms import FIELDS, NORMS
 from femage.analysis.convergence.orders import Extrapolation
 from femage.model.model import Model
@@ -49,8 +49,9 @@ class Convergence:
         truth: The finer run, or the exact solution interpolated to a high degree.
         extrapolated: The mean, the variance and any other quantities, with their limits.
         verdict: On the L1 error of ρ: ``"asymptotic"``, ``"pre-asymptotic"``, ``"floor"``,
-            ``"other order"``, or, where a degree rises, ``"converging"``.
+            ``"other order"``, ``"wrong limit"``, or, where a degree rises, ``"converging"``.
         reason: Why, and what to do.
+        successive: Whether each level's errors are measured against the next level, not ``truth``.
     """
 
     model: Model
@@ -61,6 +62,7 @@ class Convergence:
     extrapolated: tuple[Extrapolation, ...]
     verdict: str
     reason: str
+    successive: bool = False
 
     @property
     def declared_order(self) -> float | None:
@@ -103,15 +105,18 @@ class Convergence:
         return [list(row) for row in zip(*columns, strict=True)]
 
     def __str__(self) -> str:
-        lines = []
+        lines, against = [], "next finer level" if self.successive else self.against
         for field, symbol in SYMBOLS.items():
             rows = self._rows(field)
             widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-            lines.append(f"Error of {symbol} against the {self.against}")
+            lines.append(f"Error of {symbol} against the {against}")
             lines += [*("  ".join(map(str.rjust, row, widths)).rstrip() for row in rows), ""]
-        for each in self.extrapolated:
+        for each in (each for each in self.extrapolated if np.isfinite(each.limit)):
             how = "last value" if np.isnan(each.order) else "extrapolated"
             lines.append(f"{each.name} = {each.limit:.12g} ± {each.uncertainty:.1e} ({how})")
+        lines.append(f"± is the share of the error from {' and '.join(self.refine)}")
+        if others := unrefined(self.refine, steady=not self.levels[0].steps):
+            lines[-1] += f" alone; that from {' and '.join(others)} is not measured"
         return "\n".join([*lines, f"{self.verdict}: {self.reason}"])
 
     def __repr__(self) -> str:

@@ -42,7 +42,7 @@ def judge(
                 f"{offsets.max():.1f} times the sampling error of a run (allowed: {allowed:.1f}). "
                 + _CAUSES
             )
-    found = f"the distance falls at the rate {rate:.2f} ± {rate_margin:.2f}"
+    found = f"the distance falls at the rate {rate:.2f} ± {rate_margin:.2f} (95%, over the runs)"
     if rate - rate_margin > _SLOWEST_ACCEPTED:
         return "disagree", f"{found}, where -0.5 is expected; N may be too small. {_CAUSES}"
     if not rate + rate_margin < _EXCLUDED:
