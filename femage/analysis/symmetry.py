@@ -58,9 +58,14 @@ def unevenness(space: OpinionSpace, values: Array) -> Array:
     return values - space.weights @ values / space.length
 
 
+def is_flat(model: Model, space: OpinionSpace, values: Array) -> bool:
+    """Whether ``values`` are the flat state of a circle that can turn."""
+    return can_turn(model) and relative_size(space, unevenness(space, values), values) < SAME
+
+
 def turning(model: Model, space: OpinionSpace, values: Array) -> Array | None:
     """∂x of ``values``, where turning them gives other steady states; else None."""
-    if not can_turn(model) or relative_size(space, unevenness(space, values), values) < SAME:
+    if not can_turn(model) or is_flat(model, space, values):
         return None
     return space.sampling(space.nodes, derivative=1) @ values
 

@@ -61,7 +61,9 @@ class Point:
     @cached_property
     def eigenpairs(self) -> list[Eigenpair]:
         """The growing modes, and the one that decays most slowly."""
-        pairs = rightmost(self.mapping, self.heard, count=1, accuracy=1e-4)
+        # On a flat circle each mode has a twin, and either may come first.
+        count = 2 if symmetry.is_flat(self.mapping.model, self.corrector.space, self.heard) else 1
+        pairs = rightmost(self.mapping, self.heard, count, accuracy=1e-4)
         return [pair for pair in pairs if pair.parity != "translation"]
 
     def on(self, numerics: Numerics, same_parameter: bool = False) -> "Point":

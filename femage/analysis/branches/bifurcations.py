@@ -78,9 +78,8 @@ class Segment:
             ends = self._first.eigenpairs + self._last.eigenpairs
             split = all(pair.parity != "none" for pair in ends)
             # On a flat circle each odd mode is an even one turned, and would count twice.
-            flat = symmetry.can_turn(self._first.mapping.model) and (
-                _asymmetry(self._first, self._first.heard) < symmetry.SAME
-            )
+            first = self._first
+            flat = symmetry.is_flat(first.mapping.model, self._corrector.space, first.heard)
             for parity in (None,) if not split else ("even",) if flat else ("even", "odd"):
                 found += self._crossings(parity, found[0].share if turns else None)
         return sorted(found, key=lambda event: event.share)
@@ -179,7 +178,9 @@ class Segment:
             if growth is not None:
                 apart = (known for known in self._points if abs(known - share) > 10 * _SHARE_TOL)
                 near = self._points[min(apart, key=lambda known: abs(known - share))]
-                move -= growth(fine) * (near.value - point.value) / (growth(near) - growth(point))
+                # Other meshes may rank the modes otherwise, or not tell even from odd.
+                rate = min((pair.value.real for pair in fine.eigenpairs), key=abs, default=math.inf)
+                move -= rate * (near.value - point.value) / (growth(near) - growth(point))
         except ConvergenceError:
             return math.inf
         return 2 * abs(move) + 1e-6 * abs(point.value)
