@@ -25,7 +25,9 @@ def draw_fit(fit: Fit, figure: Figure) -> None:
     )
     panels = below.subplots(1, len(fit.estimates), sharey=True, squeeze=False)[0]
     for axes, (name, estimate) in zip(panels, fit.estimates.items(), strict=True):
-        _draw_profile(axes, estimate, critical_root(fit.confidence) ** 2 / 2)
+        _draw_profile(
+            axes, estimate, estimate.design_effect * critical_root(fit.confidence) ** 2 / 2
+        )
         axes.set_xlabel(literal(name))
     panels[0].set_ylabel("loss of log-likelihood")
 
@@ -35,7 +37,10 @@ def _draw_bands(figure: FigureBase, table: Comparison) -> None:
     middles, everyone = (edges[1:] + edges[:-1]) / 2, table.observed.sum(axis=0) / sizes.sum()
     for band, axes in enumerate(band_axes(figure, sizes.size, 3, "share")):
         shares, size = table.observed[band] / sizes[band], sizes[band]
-        ends = _wilson(shares, size)
+        typical = 1.0 if table.typical_weights is None else table.typical_weights[band]
+        # A share varies through the weights of those in its bin, and of those outside it.
+        outside = (np.sum(shares * typical) - shares * typical + 1e-9) / (1 - shares + 1e-9)
+        ends = _wilson(shares, size / ((1 - shares) * typical + shares * outside))
         axes.bar(middles, shares, 0.9 * np.diff(edges), color="0.82", label="survey, 95% interval")
         axes.vlines(middles, *ends, color="0.4")
         axes.plot(middles, table.expected[band] / size, "o-", color="C3", ms=4, label="model")
@@ -45,7 +50,7 @@ def _draw_bands(figure: FigureBase, table: Comparison) -> None:
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
 
 
-def _wilson(shares: np.ndarray, size: float) -> tuple[np.ndarray, np.ndarray]:
+def _wilson(shares: np.ndarray, size: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Wilson's interval, which stays of use for shares near zero."""
     pad = critical_root(0.95) ** 2 / size
     half = np.sqrt(pad * shares * (1 - shares) + pad**2 / 4)

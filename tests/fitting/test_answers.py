@@ -6,7 +6,8 @@ import pytest
 from femage import Bands, Model, State, Survey
 from femage.age.space import AgeSpace
 from femage.analysis.fitting.answers import LEAST_ODDS, Answers
-from femage.analysis.fitting.scores import age_free_score, borrowed_parameters, compare
+from femage.analysis.fitting.misfit import compare
+from femage.analysis.fitting.scores import age_free_score, borrowed_parameters
 from femage.opinion.space import OpinionSpace
 
 RANGES = (0, 10), (0, 2)
@@ -57,12 +58,12 @@ def test_an_answer_where_the_density_undershoots_has_the_least_odds():
 
 def test_the_expected_table_is_for_the_respondents_own_ages():
     survey = Survey([0.5, 1.5, 8.5], [0.2, 1, 1], np.ones(3), *RANGES, EDGES)
-    table = compare(Answers(survey), STATE, np.array([0, 5, 10]), parameters=1)
+    table = compare(Answers(survey), STATE, np.array([0, 5, 10]))
     low = (0.5 + survey.ages / 8) / (2 + 2 * survey.ages)
     assert table.observed.tolist() == [[1, 1], [0, 1]]
-    assert table.expected[:, 0] == pytest.approx([low[:2].sum(), low[2]])
+    assert table.expected[:, 0] == pytest.approx([low[:2].sum(), low[2]], abs=1e-5)
     assert table.expected.sum(axis=1) == pytest.approx([2, 1])
-    assert table.degrees_of_freedom == 1
+    assert (table.degrees_of_freedom, table.p_value) == (0, None)  # too few for any test
 
 
 def test_without_age_the_categories_have_their_observed_shares():

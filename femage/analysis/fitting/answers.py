@@ -5,7 +5,7 @@ from scipy import sparse
 
 from femage.analysis.histograms import bin_integrals, bin_of
 from femage.model.survey import Survey
-from femage.polynomials.arrays import Array
+from femage.polynomials.arrays import Array, Indices
 from femage.polynomials.piecewise import Piecewise
 from femage.polynomials.quadrature import merged
 from femage.solution.state import State
@@ -25,6 +25,7 @@ class Answers:
     Attributes:
         effective_size: Kish's (Σw)² / Σw²: how many unweighted respondents are worth as much.
         weights: Of each pair. They add up to ``effective_size``.
+        squares: The sum of the squared weights of those who gave each pair.
         respondents: How many gave each pair.
         blind: The probability, or density, of each pair's answer under a uniform opinion.
     """
@@ -43,6 +44,7 @@ class Answers:
         self.effective_size = float(1 / (shares @ shares))
         self.weights = self.effective_size * np.bincount(pair.ravel(), shares)
         self._scaled = self.effective_size * shares
+        self.squares = np.bincount(pair.ravel(), self._scaled**2)
         given = self._opinions[self._opinion]
         width = np.ones(given.size) if edges is None else np.diff(edges)[bin_of(edges, given)]
         self.blind = width / np.ptp(survey.opinion_range)
@@ -60,17 +62,22 @@ class Answers:
             found = np.bincount(rows.row, terms, self.weights.size)
         return np.log(np.maximum(found, 0) + LEAST_ODDS * self.blind)
 
-    def observed(self, age_edges: Array, opinion_edges: Array) -> Array:
-        """The weight of the respondents in each bin, with axes (age, opinion)."""
+    def observed(self, age_edges: Array, opinion_edges: Array, power: int = 1) -> Array:
+        """The sum of a ``power`` of the weights in each bin, with axes (age, opinion)."""
         people = self.survey.ages, self.survey.opinions
-        return np.histogram2d(*people, (age_edges, opinion_edges), weights=self._scaled)[0]
+        return np.histogram2d(*people, (age_edges, opinion_edges), weights=self._scaled**power)[0]
 
-    def expected(self, state: State, age_edges: Array, opinion_edges: Array) -> Array:
-        """What ``state`` expects in those bins, of respondents with the survey's own ages."""
-        where = (bin_of(age_edges, self._ages)[self._age], np.arange(self.weights.size))
-        bands = sparse.csr_array((self.weights, where), (age_edges.size - 1, self.weights.size))
+    def bands(self, age_edges: Array) -> Indices:
+        """The age band of each pair."""
+        return bin_of(age_edges, self._ages)[self._age]
+
+    def chances(self, state: State, opinion_edges: Array) -> Array:
+        """The probability of each bin of opinion at each pair's age, with axes (pair, bin)."""
         by_age_node = bin_integrals(state.opinion_space, opinion_edges) @ state.coefficients
-        return bands @ self._given_age(state) @ by_age_node.T
+        found = np.maximum(self._given_age(state) @ by_age_node.T, 0) + LEAST_ODDS / len(
+            by_age_node
+        )
+        return found / found.sum(axis=1, keepdims=True)
 
     def _given_age(self, state: State) -> sparse.csr_array:
         """The matrix from age nodes to each pair's age, divided by π there."""

@@ -11,7 +11,7 @@ from tqdm.auto import tqdm
 
 from femage import checks, limits
 from femage.accuracy.resolution import warn
-from femage.analysis.fitting import notes, scores, search
+from femage.analysis.fitting import misfit, notes, scores, search
 from femage.analysis.fitting.answers import Answers
 from femage.analysis.fitting.intervals import critical_root
 from femage.analysis.fitting.likelihood import Likelihood
@@ -87,7 +87,11 @@ def fit(
 
     best, borrowed = summit.best, scores.borrowed_parameters(model, survey)
     count = len(free.names) + borrowed
-    comparison = scores.compare(answers, best.state, age_edges, count)
+    penalty = borrowed + float(np.trace(np.linalg.solve(summit.covariance, summit.sandwich)))
+    # A parameter on the end of its range was not free to reduce the misfit.
+    inside = np.eye(len(free.names))[free.bound_sides(best.point) == 0]
+    nearby = [each.state for each in summit.likelihood.nudged(best, inside)]
+    comparison = misfit.compare(answers, best.state, age_edges, nearby, borrowed)
     pooled = answers.weights @ answers.log_probabilities(best.state, pooled=True)
     warn(complaints := _complaints(summit))
     return Fit(
@@ -98,8 +102,8 @@ def fit(
         effective_size=answers.effective_size,
         estimates={name: _estimate(summit, index) for index, name in enumerate(free.names)},
         confidence=float(confidence),
-        score=Score(best.score, count),
-        pooled_score=Score(float(pooled), count),
+        score=Score(best.score, count, penalty),
+        pooled_score=Score(float(pooled), count, penalty),
         age_free_score=scores.age_free_score(answers),
         comparison=comparison,
         notes=(
@@ -139,7 +143,8 @@ def _estimate(summit: search.Summit, index: int) -> Estimate:
     low, high = (None if side.end is None else math.exp(side.end) for side in sides)
     lowest, highest = np.exp(summit.likelihood.parameters.bounds[:, index]).tolist()
     value = float(np.exp(best.point)[index])
-    return Estimate(value, low, high, (lowest, highest), np.array([np.exp(logs), profile]))
+    effect = float(summit.sandwich[index, index] / summit.covariance[index, index])
+    return Estimate(value, low, high, (lowest, highest), np.array([np.exp(logs), profile]), effect)
 
 
 def _complaints(summit: search.Summit) -> tuple[str, ...]:

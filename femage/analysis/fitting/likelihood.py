@@ -56,21 +56,24 @@ class Likelihood:
         except ConvergenceError:
             return None
 
-    def slopes(self, here: Candidate, axes: Array) -> Array:
-        """The derivatives of ``here.terms`` along the rows ``axes`` of the identity."""
+    def nudged(self, here: Candidate, axes: Array) -> list[Candidate]:
+        """The candidates a hair from ``here``, along the rows ``axes`` of the identity."""
         # r1 steps down and r2 up, so that r1 ≤ r2 holds.
-        signs = [-1 if name == "r1" else 1 for name in self.parameters.names]
-        steps = _DIFFERENCE * axes @ signs
-        return np.array(
-            [
-                (self.at(here.point + step * axis, here.state).terms - here.terms) / step
-                for step, axis in zip(steps, axes, strict=True)
-            ]
-        )
+        signs = np.array([-1 if name == "r1" else 1 for name in self.parameters.names])
+        return [self.at(here.point + _DIFFERENCE * signs * axis, here.state) for axis in axes]
+
+    def slopes(self, here: Candidate, axes: Array) -> Array:
+        """The derivatives of ``here.terms`` along ``axes``."""
+        nearby = self.nudged(here, axes)
+        return np.array([(n.terms - here.terms) / (n.point - here.point).sum() for n in nearby])
 
     def information(self, slopes: Array) -> Array:
         """The Fisher information, estimated from the outer products of the ``slopes``."""
         return (slopes * self.answers.weights) @ slopes.T
+
+    def scatter(self, slopes: Array) -> Array:
+        """The covariance of the gradient between surveys: the information, if weights are equal."""
+        return (slopes * self.answers.squares) @ slopes.T
 
     def climb(self, start: Candidate, fixed: int | None = None) -> Candidate:
         """The nearest maximum, along the branch of ``start``, with the parameter ``fixed`` held."""

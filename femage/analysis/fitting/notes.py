@@ -73,5 +73,5 @@ def notes_on_model(summit: Summit, comparison: Comparison, borrowed: int) -> Ite
     if borrowed:
         yield (
             f"newborn was taken from this survey: its {borrowed} numbers count as parameters, but "
-            "the intervals leave out their error and are too narrow"
+            "the intervals and the misfit leave out their error: both claim too much"
         )

@@ -9,6 +9,8 @@ from femage.polynomials.arrays import Array
 from femage.solution.state import State
 from femage.solvers.numerics import Numerics
 
+INTERVALS_COVER = "for the sampling error of independent respondents, if the model is true"
+
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
@@ -20,6 +22,8 @@ class Estimate:
         high: Likewise the upper end.
         searched: That range.
         profile: Two rows: values, and how far the profile log-likelihood lies below its top.
+        design_effect: The factor by which the weights raise its variance beyond what the
+            effective size accounts for. The profile must drop that much further.
     """
 
     value: float
@@ -27,6 +31,7 @@ class Estimate:
     high: float | None
     searched: tuple[float, float]
     profile: Array = field(repr=False)
+    design_effect: float = 1.0
 
     def __str__(self) -> str:
         low, high = ("open" if end is None else _rounded(end) for end in (self.low, self.high))
@@ -39,15 +44,20 @@ def _rounded(value: float) -> str:
 
 @dataclass(frozen=True)
 class Score:
-    """A log-likelihood of opinion given age, and how many ``parameters`` were fitted for it."""
+    """A log-likelihood of opinion given age, and how many ``parameters`` were fitted for it.
+
+    ``penalty`` is what they gain by chance alone: their number, if the weights are equal.
+    """
 
     log_likelihood: float
     parameters: int
+    penalty: float | None = None
 
     @property
     def aic(self) -> float:
         """Akaike's criterion. Lower is better."""
-        return 2 * (self.parameters - self.log_likelihood)
+        penalty = self.parameters if self.penalty is None else self.penalty
+        return 2 * (penalty - self.log_likelihood)
 
     def __str__(self) -> str:
         return (
@@ -66,9 +76,10 @@ class Comparison:
         observed: The respondents' weights, which add up to the effective sample size.
         expected: What the model expects of respondents with the same ages.
         deviance: G², twice the log-likelihood ratio of the two tables.
-        degrees_of_freedom: Of G², less the fitted parameters.
-        p_value: The chance of so large a G² under the model, by the χ² approximation; None
-            without degrees of freedom.
+        degrees_of_freedom: Of ``chi_square``, less the fitted parameters.
+        p_value: The chance of so large a misfit under the model; None without degrees of freedom.
+        chi_square: The misfit: Pearson's χ², with sparse bins joined and the weights allowed for.
+        typical_weights: The variance of each observed count, over that of unweighted people.
     """
 
     age_edges: Array
@@ -78,6 +89,8 @@ class Comparison:
     deviance: float
     degrees_of_freedom: int
     p_value: float | None
+    chi_square: float | None = None
+    typical_weights: Array | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -125,15 +138,18 @@ class Fit:
     def __repr__(self) -> str:
         table = self.comparison
         chance = "" if table.p_value is None else f", p = {table.p_value:.2g}"
+        name, misfit = (
+            ("G²", table.deviance) if table.chi_square is None else ("χ²", table.chi_square)
+        )
         rows = [
             ("survey", f"{self.survey.report()}; effective size {self.effective_size:.0f}"),
-            ("intervals", f"{100 * self.confidence:g}%, from the profile likelihood"),
+            ("intervals", f"{100 * self.confidence:g}%, {INTERVALS_COVER}"),
             *self.estimates.items(),
             ("model", self.score),
             ("its ages pooled", self.pooled_score),
             ("no age dependence", self.age_free_score),
             ("AIC prefers", self.preferred),
-            ("misfit", f"G² = {table.deviance:.1f} on {table.degrees_of_freedom} d.f.{chance}"),
+            ("misfit", f"{name} = {misfit:.1f} on {table.degrees_of_freedom} d.f.{chance}"),
             *(("note", note) for note in self.notes),
         ]
         return "\n".join(f"{label:<19}{text}" for label, text in rows)

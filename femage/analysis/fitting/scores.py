@@ -1,16 +1,15 @@
-"""What a fit is measured against: a model without age, and the survey's own table."""
+"""What a fit is measured against: a model without age."""
 
 import numpy as np
-from scipy.special import chdtrc, xlogy
+from scipy.special import xlogy
 
-from femage.analysis.fitting.answers import LEAST_ODDS, Answers
-from femage.analysis.fitting.result import Comparison, Score
+from femage.analysis.fitting.answers import Answers
+from femage.analysis.fitting.result import Score
 from femage.analysis.histograms import bin_of
 from femage.model.model import Model
 from femage.model.survey import Survey
 from femage.model.tables import Bands
 from femage.polynomials.arrays import Array
-from femage.solution.state import State
 
 _MOST_BINS = 50
 
@@ -20,9 +19,13 @@ def age_free_score(answers: Answers) -> Score:
     survey = answers.survey
 
     def histogram(edges: Array) -> Score:
-        counts = answers.observed(np.array(survey.age_range), edges)[0]
+        counts, squares = (
+            answers.observed(np.array(survey.age_range), edges, p)[0] for p in (1, 2)
+        )
         heights = counts / counts.sum() / (1 if survey.ordinal else np.diff(edges))
-        return Score(float(xlogy(counts, heights).sum()), counts.size - 1)
+        typical = np.divide(squares, counts, out=np.ones(counts.size), where=counts > 0)
+        penalty = typical @ (1 - counts / counts.sum())
+        return Score(float(xlogy(counts, heights).sum()), counts.size - 1, float(penalty))
 
     if survey.category_edges is not None:
         return histogram(survey.category_edges)
@@ -41,15 +44,3 @@ def borrowed_parameters(model: Model, survey: Survey) -> int:
     for which, share in enumerate(shares / shares.sum()):
         matches &= np.abs(np.cumsum(weights * (bins == which)) / np.cumsum(weights) - share) < 1e-9
     return shares.size - 1 if matches.any() else 0
-
-
-def compare(answers: Answers, state: State, age_edges: Array, parameters: int) -> Comparison:
-    """The survey's table beside that of ``state``, for which ``parameters`` were fitted."""
-    edges = answers.survey._opinion_edges(None)
-    observed = answers.observed(age_edges, edges)
-    expected = answers.expected(state, age_edges, edges)
-    least = LEAST_ODDS * observed.mean(axis=1, keepdims=True)
-    deviance = float(2 * xlogy(observed, observed / np.maximum(expected, least)).sum())
-    freedom = max(observed.size - len(observed) - parameters, 0)
-    chance = float(chdtrc(freedom, deviance)) if freedom else None
-    return Comparison(age_edges, edges, observed, expected, deviance, freedom, chance)

@@ -35,6 +35,7 @@ class Summit:
         likelihood: On the last meshes.
         best: The maximum.
         covariance: The inverse information there, for the parameters' logarithms.
+        sandwich: Their covariance between surveys, which differs from that under uneven weights.
         walks: The lower and upper side of each parameter's profile.
         rivals: Other steady states at the same parameters.
         mesh_error: What halving the cells does to the log-likelihood, at the maximum or at the
@@ -44,6 +45,7 @@ class Summit:
     likelihood: Likelihood
     best: Candidate
     covariance: Array
+    sandwich: Array
     walks: list[list[Walk]]
     rivals: list[Candidate]
     mesh_error: float
@@ -84,7 +86,7 @@ def settle(
         likelihood: On the first meshes.
         peaks: Local maxima, the highest first.
         guess: The user's guess of the steady state.
-        z: Where the profiles end; see :func:`critical_root`.
+        z: Where the profiles end if weights are equal; see :func:`critical_root`.
         refinable: Whether the meshes in opinion and in age may be refined.
         announce: Told of each stage as it begins.
     """
@@ -101,15 +103,19 @@ def settle(
         announce("other steady states")
         rivals = _rivals(likelihood, best, guess)
         seen, identity = peaks + rivals, np.eye(best.point.size)
-        information = likelihood.information(likelihood.slopes(best, identity))
-        covariance = np.linalg.inv(information + _LEAST_INFORMATION * identity)
+        slopes, least = likelihood.slopes(best, identity), _LEAST_INFORMATION * identity
+        covariance = np.linalg.inv(likelihood.information(slopes) + least)
+        sandwich = covariance @ (likelihood.scatter(slopes) + least) @ covariance
+        # Twice a profile's drop at the true value is χ², times the ratio of the two variances.
+        roots = z * np.sqrt(np.diag(sandwich) / np.diag(covariance))
         walks: list[list[Walk]] = [[] for _ in identity]
         for index, side in product(range(len(identity)), (-1, 1)):
             if _highest(seen).score > best.score + NEGLIGIBLE:
                 break
             announce(f"interval of {likelihood.parameters.names[index]}")
-            walks[index].append(walk(likelihood, peaks, covariance[index], index, side, z))
-            seen += walks[index][-1].visited
+            found = walk(likelihood, peaks, covariance[index], index, side, roots[index])
+            walks[index].append(found)
+            seen += found.visited
         if _highest(seen).score > best.score + NEGLIGIBLE:
             peaks = [likelihood.climb(_highest(seen)), *peaks]
             continue
@@ -118,7 +124,8 @@ def settle(
         if max(errors, default=0) > RESOLVED:
             finer = _refined(likelihood, ends[np.argmax(errors)], refinable)
         if not finer:
-            return Summit(likelihood, best, covariance, walks, rivals, max([error, *errors]))
+            error = max([error, *errors])
+            return Summit(likelihood, best, covariance, sandwich, walks, rivals, error)
     raise ConvergenceError(
         f"the fit did not settle: {_MOST_ROUNDS} searches each ended near a higher likelihood or "
         "on too coarse a mesh; fit fewer parameters, or narrow their ranges"
