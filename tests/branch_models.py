@@ -65,3 +65,11 @@ def measured_eigenvalue(result, mode, t_end):
     basis = np.linalg.svd(changes, full_matrices=False)[0][:, : 2 if mode.eigenvalue.imag else 1]
     factors = np.linalg.eigvals(np.linalg.lstsq(basis[:-1], basis[1:], rcond=None)[0]) + 0j
     return np.log(factors[factors.imag.argmax()]) / run.times[1]
+
+
+def kuramoto(ageing_rate, noise, sign=1, start=0, **fields):
+    """The noisy Kuramoto model: the pull between two opinions is the sine of their distance."""
+    on_circle = {"opinions": (start, start + 2 * np.pi), "boundary": "periodic"}
+    return femage.Model(
+        lambda r: sign * np.sinc(r / np.pi), ageing_rate, noise, **on_circle, **fields
+    )

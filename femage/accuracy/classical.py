@@ -19,12 +19,15 @@ from femage.opinion.galerkin import Galerkin
 from femage.opinion.space import OpinionSpace
 from femage.polynomials.arrays import Array, finite_array, increasing
 from femage.polynomials.piecewise import lagrange
-from femage.polynomials.quadrature import composite, gauss
+from femage.polynomials.quadrature import composite, gauss, merged
+from femage.solution.circle import wrapped
 from femage.solution.density import OpinionDensity
+from femage.solvers.ageless import marginal
 from femage.solvers.numerics import Numerics
 from femage.solvers.trajectory import Trajectory
 
-_MOST_ITERATIONS = 5000
+_MOST_ROUNDS, _ROUND = 100, 25
+_SETTLED = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,12 +36,20 @@ class ClassicalState(OpinionDensity):
 
     Attributes:
         residual: The L1 distance by which it moves in the time that a cluster takes to form.
+        model: The classical model that it is stationary for.
     """
 
     residual: float = 0.0
+    model: Model | None = dataclasses.field(default=None, repr=False)
 
 
-def _without_age(model: Model, initial: Any) -> Model:
+def without_age(model: Model) -> Model:
+    """The classical model that starts from the opinions of ρ0, all ages taken together."""
+    by_age = "a" in model.parts.initial.variables
+    return _bare(model, marginal(model.parts.first_population, "x") if by_age else model.initial)
+
+
+def _bare(model: Model, initial: Any) -> Model:
     return Model(
         model.interaction,
         0.0,
@@ -55,15 +66,7 @@ def evolve_classical(model: Model, t_end: float, **options: Any) -> Trajectory:
     Of ``model`` it uses φ, σ, ρ0, the opinion range and the boundary; M is 1. ``options`` are
     those of :func:`evolve`. The density p at a time is ``run.at(t).opinion_density``.
     """
-    initial = model.initial
-    if "a" in model.parts.initial.variables:
-        a, weights = composite(model.parts.first_population.panels[0], 3)
-
-        def initial(x: Array) -> Array:
-            parts = np.array_split(x, 1 + x.size * a.size // 1_000_000)
-            return np.concatenate([model.initial_density(a, p[:, None]) @ weights for p in parts])
-
-    return evolve(_without_age(model, initial), t_end, age=Upwind(cells=1), **options)
+    return evolve(without_age(model), t_end, age=Upwind(cells=1), **options)
 
 
 def classical_steady_state(
@@ -77,7 +80,8 @@ def classical_steady_state(
 
     Each cluster is the Gibbs density exp(∫ Λ / D) of the common drift, held at its position.
     Clusters that are far from each other and from the walls are stationary to within an
-    exponentially small force, wherever they are; that force is measured, not assumed.
+    exponentially small force, wherever they are; that force is measured, not assumed. Where the
+    noise is too strong for any cluster, the result is the flat state.
 
     Args:
         model: Its φ, σ, opinion range and boundary are used.
@@ -99,12 +103,12 @@ def classical_steady_state(
 
     # A thin start has the scales of one cluster that holds everyone; the mesh is finer still.
     low, high = model.opinions
-    bare = _without_age(model, Bands([low, low + 1e-3 * (high - low), high], [1, 0]))
+    bare = _bare(model, Bands([low, low + 1e-3 * (high - low), high], [1, 0]))
     cells = 2 * Numerics.choose(bare).cells[0]
     space = OpinionSpace(np.linspace(*model.opinions, cells + 1), Galerkin().degree, model.periodic)
     state = ClassicalState(space, _gibbs(bare, space, centres, shares / shares.sum()))
 
-    settled = _without_age(model, state)
+    settled = _bare(model, state)
     duration = 1 / (Scales.of(settled).contraction or 1)
     later = evolve_classical(settled, duration, frames=2, opinion=cells, step_tol=1e-7).final
     residual = float(space.weights @ np.abs(later.coefficients[:, 0] - state.coefficients))
@@ -114,41 +118,69 @@ def classical_steady_state(
             f"in a time of {duration:.3g}; put the clusters further from each other and from the "
             "walls, lower the noise, or raise residual_tol"
         )
-    return dataclasses.replace(state, residual=residual)
+    return dataclasses.replace(state, residual=residual, model=bare)
 
 
 def _gibbs(model: Model, space: OpinionSpace, centres: Array, shares: Array) -> Array:
-    """Iterate p ← exp(∫ Λ[p] / D) on each cluster's side, tilted so that its mean stays put."""
-    nodes, weights = gauss(space.degree + 1)
-    drift = Drift(model, space, nodes)
-    ends = space.unit_nodes[:, None]
-    partial_integrals = ends * (weights @ lagrange(nodes, ends * nodes))
-
-    offsets = space.nodes[:, None] - centres
-    if model.periodic:
-        offsets -= space.length * np.round(offsets / space.length)
-    nearest = np.abs(offsets) <= np.abs(offsets).min(axis=1, keepdims=True) + 1e-12 * space.length
-    side = nearest / nearest.sum(axis=1, keepdims=True)
-
-    def clusters(exponent: Array) -> Array:
-        exponent = np.where(nearest, exponent, -np.inf)
-        shapes = side * np.exp(exponent - exponent.max(axis=0))
-        return shapes / (space.weights @ shapes)
-
-    pull = np.abs(model.parts.interaction(np.zeros(1))[0]) * shares
-    density = clusters(-pull * offsets**2 / (2 * model.diffusion)) @ shares
-    tilts, changes = np.zeros(centres.size), []
-    for _ in range(_MOST_ITERATIONS):
-        within = space.widths[:, None] * (drift(density[:, None])[..., 0] @ partial_integrals.T)
-        potential = np.zeros(space.size)
-        potential[space.dofs] = within + (np.cumsum(within[:, -1]) - within[:, -1])[:, None]
-        shapes = clusters(potential[:, None] / model.diffusion + tilts * offsets)
-        means = space.weights @ (shapes * offsets)
-        tilts -= means / (space.weights @ (shapes * offsets**2))
-        changes.append(float(space.weights @ np.abs(shapes @ shares - density)))
-        density = clusters(potential[:, None] / model.diffusion + tilts * offsets) @ shares
-        if changes[-1] < 1e-12:
-            return density
+    """The fixed point of :class:`_HeldClusters`, by iteration with leaps along its slowest mode."""
+    held, changes = _HeldClusters(model, space, centres, shares), []
+    density = held.first
+    for _ in range(_MOST_ROUNDS):
+        marks = []
+        for _ in range(3):
+            for _ in range(_ROUND):
+                density, before = held.step(density), density
+                changes.append(float(space.weights @ np.abs(density - before)))
+                if changes[-1] < _SETTLED:
+                    return density
+            marks.append(density)
+        # Next to the noise at which clusters dissolve, the changes shrink ever more slowly.
+        earlier, later = np.diff(marks, axis=0)
+        if 0 < (ratio := later @ earlier / (earlier @ earlier)) < 1:
+            density = density + later * ratio / (1 - ratio)
     raise ConvergenceError(
         f"clusters = {centres.tolist()} does not settle; choose other positions", changes
     )
+
+
+class _HeldClusters:
+    """p ← exp(∫ Λ[p] / D) on each cluster's side, tilted so that its mean stays put."""
+
+    def __init__(self, model: Model, space: OpinionSpace, centres: Array, shares: Array) -> None:
+        self._space, self._shares, self._diffusion = space, shares, model.diffusion
+        nodes, weights = gauss(space.degree + 1)
+        self._drift, ends = Drift(model, space, nodes), space.unit_nodes[:, None]
+        self._partial_integrals = ends * (weights @ lagrange(nodes, ends * nodes))
+
+        # The sides' borders cut cells, so integrals take a rule of their own. The nodes follow it.
+        halfway = (centres + np.append(centres[1:], centres[0] + space.length)) / 2
+        borders = wrapped(halfway, space.span) if model.periodic else halfway[:-1]
+        x, weights = composite(merged(space.edges, borders), space.degree + 1)
+        x, self._weights = np.append(x, space.nodes), np.append(weights, np.zeros(space.size))
+        self._sampling, self._offsets = space.sampling(x), x[:, None] - centres
+        if model.periodic:
+            self._offsets -= space.length * np.round(self._offsets / space.length)
+        self._sides = np.abs(self._offsets).argmin(axis=1)[:, None] == np.arange(centres.size)
+        self._tilts = np.zeros(centres.size)
+        pull = np.abs(model.parts.interaction(np.zeros(1))[0]) * shares
+        self.first = self._at_nodes(self._shapes(-pull * self._offsets**2 / (2 * model.diffusion)))
+
+    def step(self, density: Array) -> Array:
+        """The next density."""
+        space, offsets = self._space, self._offsets
+        drift = self._drift(density[:, None])[..., 0]
+        within = space.widths[:, None] * (drift @ self._partial_integrals.T)
+        potential = np.zeros(space.size)
+        potential[space.dofs] = within + (np.cumsum(within[:, -1]) - within[:, -1])[:, None]
+        exponent = (self._sampling @ potential)[:, None] / self._diffusion
+        shapes = self._shapes(exponent + self._tilts * offsets)
+        self._tilts -= self._weights @ (shapes * offsets) / (self._weights @ (shapes * offsets**2))
+        return self._at_nodes(self._shapes(exponent + self._tilts * offsets))
+
+    def _shapes(self, exponent: Array) -> Array:
+        exponent = np.where(self._sides, exponent, -np.inf)
+        shapes = np.exp(exponent - exponent.max(axis=0))
+        return shapes / (self._weights @ shapes)
+
+    def _at_nodes(self, shapes: Array) -> Array:
+        return shapes[-self._space.size :] @ self._shares

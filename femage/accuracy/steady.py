@@ -21,9 +21,9 @@ from femage.model.model import Model
 from femage.opinion.scheme import OpinionScheme
 from femage.polynomials.meshes import Cells
 from femage.solution.indicators import Indicators
+from femage.solvers.ageless import steady_map
 from femage.solvers.fixed_point import METHODS
 from femage.solvers.numerics import Numerics, SpaceOptions, left_open
-from femage.solvers.stationary_map import StationaryMap
 from femage.solvers.steady import SteadyState
 
 
@@ -51,7 +51,7 @@ def steady_state(
     """Find a steady state as a fixed point of the :class:`StationaryMap` F.
 
     Args:
-        model: A model with ageing, whose μ does not change in time.
+        model: A model whose μ does not change in time. Without ageing, M must be M(b).
         guess: A density of x or of (a, x), or a :class:`State`. Default: the model's ρ0.
         method: ``"plain"`` iteration of F, ``"anderson"`` mixing, ``"newton"`` (Newton-Krylov),
             or ``"auto"``: some plain steps, then Anderson mixing, then Newton if that stalls.
@@ -115,7 +115,7 @@ class Search:
         return dataclasses.replace(self).candidate(numerics)[1]
 
     def _attempt(self, numerics: Numerics, refiner: Refiner | None) -> SteadyState | Numerics:
-        mapping = StationaryMap(self.model, source=self.source, **numerics.space_options())
+        mapping = steady_map(self.model, source=self.source, **numerics.space_options())
         iterates = METHODS[self.method](mapping, mapping.heard(self.guess))
         residuals: list[float] = []
         with np.errstate(all="ignore"):  # a diverging iteration is reported below

@@ -14,14 +14,18 @@ SAME = 1e-6
 
 
 def is_mirrored(model: Model) -> bool:
-    """Whether the mirror image of a steady state is one too, which is when μ is symmetric."""
+    """Whether the mirror image of a steady state is one too, as it is unless μ is lopsided."""
+    if not model.ageing_rate:
+        return True
     x, weights = composite(model.parts.first_newborn.panels)
     change = model.newborn_density(x) - model.newborn_density(sum(model.opinions) - x)
     return bool(np.abs(change) @ weights < SAME)
 
 
 def can_turn(model: Model) -> bool:
-    """Whether a steady state stays one when it is turned: a circle with uniform μ."""
+    """Whether a steady state stays one when it is turned: a circle with uniform μ, or none."""
+    if not model.ageing_rate:
+        return model.periodic
     x, weights = composite(model.parts.first_newborn.panels)
     change = model.newborn_density(x) - 1 / weights.sum()
     return model.periodic and bool(np.abs(change) @ weights < SAME)
@@ -46,6 +50,12 @@ def mirror_image(state: State) -> State:
     if not has_mirrored_mesh(space):
         space = OpinionSpace(sum(space.span) - space.edges[::-1], space.degree, space.periodic)
     return State(space, state.age_space, values, state.time)
+
+
+def splits_by_parity(space: OpinionSpace, values: Array) -> bool:
+    """Whether ``values`` and their mesh are symmetric, so that even and odd changes do not mix."""
+    odd = relative_size(space, values - mirror(space, values), values)
+    return odd < SAME and has_mirrored_mesh(space)
 
 
 def relative_size(space: OpinionSpace, part: Array, whole: Array) -> float:

@@ -90,7 +90,7 @@ def automatic(mapping: StationaryMap, heard: Array) -> Iterates:
 
 def _from_more_noise(mapping: StationaryMap, heard: Array) -> Array:
     """A better guess for thin clusters, which give no hint of where to go until they overlap."""
-    noisier = StationaryMap(mapping.model.replace(noise=2 * mapping.model.noise))
+    noisier = type(mapping)(mapping.model.replace(noise=2 * mapping.model.noise))
     iterates = automatic(noisier, noisier.heard(mapping.state(heard)))
     for best, image in islice(iterates, _MOST_WITH_MORE_NOISE):
         if noisier.distance(best, image) < _CLOSE**2:

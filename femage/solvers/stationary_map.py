@@ -52,6 +52,11 @@ class StationaryMap:
         """The number of densities λ."""
         return self._on.kernel.rank
 
+    @property
+    def speakers(self) -> Array:
+        """The matrix from a change of ρ, with axes (opinion, age), to that of λ."""
+        return self._on.kernel.speakers
+
     def __call__(self, heard: Callable[..., Any]) -> OpinionDensity:
         """F(λ) for a function λ of x, which is used as given. The kernel must have rank 1."""
         if self.rank != 1:
@@ -124,8 +129,8 @@ class StationaryMap:
 def _require_steady_problem(model: Model) -> None:
     if model.ageing_rate == 0:
         raise InputError(
-            "ageing_rate = 0 has no λ-problem: without newborns the long-time state depends on "
-            "where it starts; use evolve, or classical_steady_state"
+            "ageing_rate = 0 has no λ-problem, as no one is born; use steady_state with a guess, "
+            "or classical_steady_state"
         )
     if model.parts.newborn_varies:
         raise InputError(

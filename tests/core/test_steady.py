@@ -63,7 +63,7 @@ def test_a_state_or_a_joint_density_serves_as_a_guess():
 @pytest.mark.parametrize(
     ("changes", "options", "message"),
     [
-        ({"ageing_rate": 0}, {}, "ageing_rate = 0"),
+        ({"ageing_rate": 0, "age_kernel": femage.SameAge()}, {}, "ageing_rate = 0"),
         ({"noise": 0}, {}, "noise = 0 .* particles"),
         ({"newborn": lambda t, x: 2 + t * x}, {}, "newborn is a function of"),
         ({}, {"method": "andersen"}, "did you mean 'anderson'"),

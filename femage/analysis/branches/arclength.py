@@ -15,6 +15,7 @@ from femage.errors import ConvergenceError, InputError
 from femage.model.model import Model
 from femage.polynomials.arrays import Array
 from femage.solution.state import State
+from femage.solvers.ageless import steady_map
 from femage.solvers.numerics import Numerics
 from femage.solvers.stationary_map import StationaryMap
 
@@ -88,7 +89,7 @@ class Corrector:
 
     def mapping(self, coordinate: float) -> StationaryMap:
         """F at the parameter with this ``coordinate``."""
-        return StationaryMap(self.family.at(coordinate), **self.numerics.space_options())
+        return steady_map(self.family.at(coordinate), **self.numerics.space_options())
 
     def pack(self, state: State, coordinate: float) -> Array:
         """The unknowns z of ``state``."""
@@ -204,5 +205,5 @@ class _Equations:
 
 def settled(model: Model, state: State, numerics: Numerics) -> Point:
     """The steady state of ``model`` that lies next to ``state``, on the meshes of ``numerics``."""
-    family = Family(model, ("ageing_rate",), model.ageing_rate, 2 * model.ageing_rate)
+    family = Family(model, ("noise",), model.noise, 2 * model.noise)
     return Corrector(family, numerics).start(state, 1.0)

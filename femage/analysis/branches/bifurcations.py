@@ -110,16 +110,19 @@ class Segment:
         found = []
         while index < stop:
             growth = partial(_growth, parity, index)
+            if not growth(self._first) * growth(self._last):  # it only ceases to be neutral
+                index += 1
+                continue
             share = self._root(growth)
             point = self._at(share)
-            if abs(growth(point)) > 0.01 * turnover(point.mapping.model):
+            pair = _watched(parity, index, point)
+            if pair is None or abs(pair.value.real) > 0.01 * turnover(point.mapping.model):
                 raise ConvergenceError("an eigenvalue jumps across the imaginary axis")
-            pair = _ranked(point, parity)[index]
             index += 2 if pair.value.imag else 1
             if pair.value.imag:
                 found.append(self._event(HOPF, share, growth, pair.value.imag))
             elif fold is None or abs(share - fold) > 100 * _SHARE_TOL:
-                mode = pair.mode.real @ point.mapping._on.kernel.speakers
+                mode = pair.mode.real @ point.mapping.speakers
                 breaks = _asymmetry(point, point.heard) < 0.01 and _asymmetry(point, mode) > 0.5
                 kind = SYMMETRY_BREAKING if breaks else BRANCH_POINT
                 found.append(self._event(kind, share, growth, mode=mode))
@@ -192,9 +195,18 @@ def _ranked(point: Point, parity: str | None) -> list[Eigenpair]:
     return [pair for pair in chosen for _ in range(2 if pair.value.imag else 1)]
 
 
-def _growth(parity: str | None, index: int, point: Point) -> float:
+def _watched(parity: str | None, index: int, point: Point) -> Eigenpair | None:
+    """The eigenpair of this ``parity`` and rank; None if it lies too far left to be known."""
+    if parity and any(pair.parity == "none" for pair in point.eigenpairs):
+        # Next to the bifurcation, rounding along its own mode has spoilt the state's symmetry.
+        return min(point.eigenpairs, key=lambda pair: abs(pair.value.real))
     pairs = _ranked(point, parity)
-    return pairs[index].value.real if index < len(pairs) else -FLOOR * turnover(point.mapping.model)
+    return pairs[index] if index < len(pairs) else None
+
+
+def _growth(parity: str | None, index: int, point: Point) -> float:
+    pair = _watched(parity, index, point)
+    return pair.value.real if pair else -FLOOR * turnover(point.mapping.model)
 
 
 def _broken(point: Point, heard: Array) -> Array:

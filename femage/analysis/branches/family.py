@@ -44,9 +44,12 @@ class Family:
             )
         family = cls(model, names, min(to, back_to), max(to, back_to))
         for end in map(family.at, (0.0, family.length)):
-            if not (end.ageing_rate and end.noise):
+            if "noise" in names and not end.noise:
+                raise InputError("noise = 0 has no steady problem; keep the branch above 0")
+            if "ageing_rate" in names and not end.ageing_rate:
                 raise InputError(
-                    f"{names[0]} = 0 has no steady problem; end the branch at a value above 0"
+                    "ageing_rate = 0 is another model, which no branch leads to or from; keep "
+                    "ageing_rate above 0, or give another parameter, such as noise"
                 )
         return family
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from femage.opinion.drift import Drift
 from femage.polynomials.arrays import Array
 from femage.polynomials.quadrature import composite
 from femage.solvers.stationary_map import StationaryMap
@@ -15,12 +16,14 @@ class DriftMetric:
     """
 
     def __init__(self, mapping: StationaryMap) -> None:
-        model, on = mapping.model, mapping._on
+        model, space = mapping.model, mapping.opinion_space
         r, weights = composite(model.parts.interaction_panels, 4)
         pull = np.sqrt((model.parts.interaction(r) * r) ** 2 @ weights)
-        loudness = np.linalg.norm(on.opinion_space.weights @ mapping.heard())
-        shares = on.opinion_space.widths[:, None, None] / on.assembler.unit_points.size
-        self._drift, self._weights = on._drift, 2 * np.sqrt(shares) / (pull * loudness or 1)
+        loudness = np.linalg.norm(space.weights @ mapping.heard())
+        points = np.asarray(mapping.numerics.opinion.quadrature[0], dtype=float)
+        shares = space.widths[:, None, None] / points.size
+        self._drift = Drift(model, space, points)
+        self._weights = 2 * np.sqrt(shares) / (pull * loudness or 1)
 
     def __call__(self, change: Array) -> Array:
         """``change`` as a vector whose ordinary length is the measure."""

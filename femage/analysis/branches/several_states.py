@@ -25,6 +25,7 @@ from femage.model.model import Model
 from femage.polynomials.arrays import Array
 from femage.solution.distance import distance
 from femage.solution.state import State
+from femage.solvers.ageless import steady_map
 from femage.solvers.fixed_point import Iterates, automatic
 from femage.solvers.stationary_map import StationaryMap
 from femage.solvers.steady import SteadyState
@@ -101,7 +102,7 @@ def find_steady_states(
     Repeats, mirror images and copies turned round a circle are listed once.
 
     Args:
-        model: A model with ageing, whose μ does not change in time.
+        model: A model whose μ does not change in time.
         starts: How many starts to make, besides ``guesses``.
         guesses: Starts of your own, each as the ``guess`` of :func:`steady_state`.
         seed: Fixes the random starts.
@@ -126,7 +127,7 @@ def find_steady_states(
     if (tol := options.get("tol")) is not None:
         Tolerance.checked(tol, options.get("max_unknowns", DEFAULT_BUDGET))
     space: Any = {k: v for k, v in options.items() if k not in ("tol", "max_unknowns")}
-    mapping, rough = StationaryMap(model, **space), _Catalogue(model)
+    mapping, rough = steady_map(model, **space), _Catalogue(model)
     own = [mapping.heard(g.state if isinstance(g, SteadyState) else g) for g in guesses]
     attempts = islice(chain(((automatic, h) for h in own), _starts(mapping, rough, rng)), total)
     for start in tqdm(attempts, "starts", total, leave=False, disable=not progress):

@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 
 from femage.analysis import symmetry
+from femage.analysis.branches.ageless_spectrum import ageless_modes
 from femage.analysis.branches.krylov import Arnoldi, Recycler
 from femage.errors import ConvergenceError
 from femage.model.model import Model
@@ -19,6 +20,7 @@ from femage.model.scales import Scales
 from femage.polynomials.arrays import Array, ComplexArray
 from femage.polynomials.meshes import equidistribute
 from femage.polynomials.quadrature import composite
+from femage.solvers.ageless import AgelessMap, settling_rate
 from femage.solvers.numerics import Numerics
 from femage.solvers.stationary_map import StationaryMap
 
@@ -44,7 +46,9 @@ class Eigenpair:
 
 
 def turnover(model: Model) -> float:
-    """One over the mean lifetime: the rate against which growth rates are measured."""
+    """The rate against which growth rates are measured: one over the mean lifetime, if any."""
+    if not model.ageing_rate:
+        return settling_rate(model)
     a, weights = composite(model.parts.survival.panels)
     return float(model.ageing_rate / (model.survival(a) @ weights))
 
@@ -78,6 +82,10 @@ def rightmost(
         stretch: A factor on p.
     """
     slow = turnover(mapping.model)
+    if isinstance(mapping, AgelessMap):
+        modes = (Eigenpair(*mode) for mode in ageless_modes(mapping, heard, -FLOOR * slow))
+        pairs = _distinct(sorted(modes, key=lambda pair: -pair.value.real), 1e-9 * slow)
+        return pairs[: count + sum(p.value.real >= 0 or p.parity == "translation" for p in pairs)]
     fast = slow + Scales.of(mapping.model).contraction
     shift = 2 * stretch * np.sqrt(slow * fast)
     linear = _Linearised(mapping, heard, shift, 1e-3 * accuracy)
@@ -138,9 +146,7 @@ class _Linearised:
         self._mass: Callable[[Array], Array] = partial(system.pattern.multiply, system.mass)
         self._feedback = Recycler(lambda change: change - self._echo(change), heard.size)
 
-        odd = symmetry.relative_size(self._space, u - symmetry.mirror(self._space, u), u)
-        split = odd < symmetry.SAME and symmetry.has_mirrored_mesh(self._space)
-        self.parities = ("even", "odd") if split else ("none",)
+        self.parities = ("even", "odd") if symmetry.splits_by_parity(self._space, u) else ("none",)
         self._turning = symmetry.turning(model, self._space, u)
         self.can_turn = self._turning is not None
         # Every mode is driven by a change of λ, so the response to a random one holds them all.

@@ -7,11 +7,17 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from femage import checks
+from femage.accuracy.classical import ClassicalState
 from femage.accuracy.resolution import warn
+from femage.accuracy.steady import Search
+from femage.age.upwind import Upwind
 from femage.analysis.branches.arclength import settled
 from femage.analysis.branches.spectrum import FLOOR, Eigenpair, finer, rightmost, turnover
 from femage.errors import ConvergenceError, InputError
+from femage.polynomials.arrays import Array
 from femage.solution.state import State
+from femage.solvers.ageless import steady_map
+from femage.solvers.numerics import Numerics
 from femage.solvers.stationary_map import StationaryMap
 from femage.solvers.steady import SteadyState
 
@@ -92,7 +98,7 @@ class Stability:
         return State(state.opinion_space, state.age_space, values)
 
 
-def stability(steady: SteadyState, count: int = 4) -> Stability:
+def stability(steady: SteadyState | ClassicalState, count: int = 4) -> Stability:
     """The rightmost eigenvalues of the time-dependent PDE at ``steady``, and their modes.
 
     This is not stability under the iteration of F. Perturbations of the age profile are left
@@ -100,7 +106,8 @@ def stability(steady: SteadyState, count: int = 4) -> Stability:
     with half as many cells more, and with another shift; those that are not are discarded.
 
     Args:
-        steady: The result of :func:`steady_state`, whose meshes are used.
+        steady: The result of :func:`steady_state`, whose meshes are used; or that of
+            :func:`classical_steady_state`.
         count: How many decaying modes to seek, besides all growing ones.
 
     Raises:
@@ -111,6 +118,10 @@ def stability(steady: SteadyState, count: int = 4) -> Stability:
         ResolutionWarning: An eigenvalue that would decide the verdict was not confirmed.
     """
     began = time.perf_counter()
+    if isinstance(steady, ClassicalState) and steady.model is not None:
+        # A tight residual would slide far-apart clusters away from where they were put.
+        numerics = Numerics.choose(steady.model, opinion=steady.space.edges, age=Upwind(cells=1))
+        steady = Search(steady.model, steady, "plain", _STEADY / 2).solve(numerics)
     if not isinstance(steady, SteadyState):
         raise InputError(
             f"steady = {reprlib.repr(steady)} is not a SteadyState; give the result of "
@@ -141,7 +152,7 @@ def stability(steady: SteadyState, count: int = 4) -> Stability:
 
 def _on_two_meshes(steady: SteadyState, count: int) -> tuple[list[Eigenpair], list[Eigenpair]]:
     model = steady.model
-    mapping = StationaryMap(model, **steady.numerics.space_options())
+    mapping = steady_map(model, **steady.numerics.space_options())
     heard = mapping.heard(steady.state)
     if (residual := mapping.distance(heard, mapping.apply(heard))) > _STEADY:
         raise InputError(
@@ -149,7 +160,7 @@ def _on_two_meshes(steady: SteadyState, count: int) -> tuple[list[Eigenpair], li
             "residual_tol, and without a source"
         )
     try:
-        fine = settled(model, steady.state, finer(model, steady.numerics))
+        fine = _found_again(steady, finer(model, steady.numerics), residual)
     except ConvergenceError:
         raise ConvergenceError(
             "the steady state is not found again on finer meshes, so its stability cannot be "
@@ -157,8 +168,20 @@ def _on_two_meshes(steady: SteadyState, count: int) -> tuple[list[Eigenpair], li
         ) from None
     return (
         rightmost(mapping, heard, count, _ACCURACY),
-        rightmost(fine.mapping, fine.heard, count + 1, _ACCURACY, stretch=2.0),
+        rightmost(*fine, count + 1, _ACCURACY, stretch=2.0),
     )
+
+
+def _found_again(
+    steady: SteadyState, numerics: Numerics, residual: float
+) -> tuple[StationaryMap, Array]:
+    if steady.model.ageing_rate:
+        point = settled(steady.model, steady.state, numerics)
+        return point.mapping, point.heard
+    # Newton's method would run off along the neutral modes: the places and shares of clusters.
+    search = Search(steady.model, steady.state, "anderson", max(2 * residual, _ACCURACY / 10))
+    mapping = steady_map(steady.model, **numerics.space_options())
+    return mapping, mapping.heard(search.solve(numerics).state)
 
 
 def _move(pair: Eigenpair, others: list[Eigenpair]) -> float:
@@ -180,7 +203,8 @@ def _verdict(
     modes: list[Mode], unconfirmed: list[complex], slow: float
 ) -> tuple[str, tuple[str, ...]]:
     proper = [mode for mode in modes if mode.parity != "translation"]
-    rate = proper[0].eigenvalue.real if proper else -FLOOR * slow / 2
+    # With its error, so that the leading mode's twin on a flat circle raises no doubt.
+    rate = proper[0].eigenvalue.real + proper[0].error_estimate if proper else -FLOOR * slow / 2
     doubts = [value for value in unconfirmed if value.real > min(rate, 0)]
     warnings = tuple(
         f"the eigenvalue {value:.3g} shows on one of two meshes only, so it is not reported; "

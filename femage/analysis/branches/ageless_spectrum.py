@@ -1,0 +1,44 @@
+"""The eigenvalues of a model without ageing. With opinions alone, its Jacobian can be formed."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from femage import limits
+from femage.analysis import symmetry
+from femage.polynomials.arrays import Array, ComplexArray
+from femage.solvers.ageless import AgelessMap, settling_rate
+
+_MOST_UNKNOWNS = 3000
+# A lone cluster between walls is held by a force that is exponentially small, so rounding would
+# decide whether its position is stable. Slower rates, as shares of the settling rate, are zero.
+_NEUTRAL = 1e-6
+
+
+def ageless_modes(
+    mapping: AgelessMap, heard: Array, floor: float
+) -> Iterator[tuple[complex, ComplexArray, str]]:
+    """Each eigenvalue above ``floor``, with its mode and parity as in :class:`Eigenpair`."""
+    model, space = mapping.model, mapping.opinion_space
+    remedy = "use fewer cells, of a higher degree"
+    limits.require_within("opinion unknowns without ageing", space.size, _MOST_UNKNOWNS, remedy)
+    jacobian, identity = mapping.jacobian(heard), np.eye(space.size)
+    massless = symmetry.unevenness(space, identity)
+    projectors = {"none": massless}
+    if symmetry.splits_by_parity(space, heard):
+        mirrored = symmetry.mirror(space, massless)
+        projectors = {"even": (massless + mirrored) / 2, "odd": (massless - mirrored) / 2}
+    turn, slow = symmetry.turning(model, space, heard), settling_rate(model)
+    profile = space.weights @ mapping.state(heard).coefficients
+    for parity, onto in projectors.items():
+        # What lies outside the subspace is sent below the floor.
+        values, vectors = np.linalg.eig(onto @ jacobian @ onto + 2 * floor * (identity - onto))
+        for value, vector in zip(values + 0j, vectors.T + 0j, strict=True):
+            if value.real > floor and value.imag >= 0:
+                turns = turn is not None and abs(value) < 0.1 * slow and _parallel(turn, vector)
+                rate = complex(value) if abs(value) > _NEUTRAL * slow else 0j
+                yield rate, np.outer(vector, profile), "translation" if turns else parity
+
+
+def _parallel(turn: Array, unit_vector: ComplexArray) -> bool:
+    return bool(abs(np.vdot(turn, unit_vector)) > 0.99 * np.linalg.norm(turn))
