@@ -20,12 +20,16 @@ def draw_behaviour(found: "Behaviour", figure: Figure) -> None:
     title, (start, end) = found.kind, found.times[[0, -1]]
     below.set(xlabel="time t", ylabel="distance from\nthe final state", xlim=(start, end))
     if found.period:
-        title += f": period {found.period:.5g} ± {found.period_uncertainty:.1g}"
+        title += f": period {found.period:.5g} ± {found.period_uncertainty:.1g} (numerical error)"
         title += ", mirrored each half" * found.mirrored
         returns = [end - n * found.period for n in range(1 + int((end - start) / found.period))]
         for time in returns[:50]:
             line = below.axvline(time, color="0.4", linestyle=":")
         below.legend([line], ["whole periods before the end"], loc="lower left")
+    if found.stability:
+        title += (
+            ", stability undecided" if found.stability == "undecided" else f" and {found.stability}"
+        )
     if found.opinions_steady:
         title += f"; clusters: {len(found.clusters)}"
     if found.asymmetry_growth:

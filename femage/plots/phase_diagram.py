@@ -28,6 +28,7 @@ _PERIODS = colormaps["YlOrRd"]
 _MARKS: dict[str, dict[str, Any]] = {
     "asymmetry grows": {"marker": ".", "markersize": 4},
     "mirrored each half": {"marker": "x", "markersize": 5},
+    "steady but unstable": {"marker": "o", "markersize": 7, "fillstyle": "none"},
 }
 _MOST_PANELS = 12
 
@@ -67,9 +68,9 @@ def _draw_plane(
 ) -> None:
     """Draw the cells and their marks, and enter what they mean in ``legend``."""
     across, up, *_ = [*(plane[axis.names[0]].values for axis in grid), np.zeros(1)]
-    kinds, periods, clusters, growth, mirrored = (
+    kinds, periods, clusters, growth, mirrored, rates = (
         plane[name].values.reshape(across.size, up.size)
-        for name in ("kind", "period", "clusters", "asymmetry_growth", "mirrored")
+        for name in ("kind", "period", "clusters", "asymmetry_growth", "mirrored", "growth_rate")
     )
     colours = np.empty((*kinds.shape, 4))
     for cell, kind in np.ndenumerate(kinds):
@@ -80,7 +81,7 @@ def _draw_plane(
         colours[cell] = to_rgba(colour)
         legend.setdefault(name, Patch(color=colour))
     axes.pcolormesh(_edges(across), _edges(up), colours.swapaxes(0, 1))
-    for (name, mark), where in zip(_MARKS.items(), (growth > 0, mirrored), strict=True):
+    for (name, mark), where in zip(_MARKS.items(), (growth > 0, mirrored, rates > 0), strict=True):
         if where.any():
             style = {**mark, "linestyle": "none", "color": "black"}
             axes.plot(across[where.nonzero()[0]], up[where.nonzero()[1]], **style)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from branch_models import kuramoto
 
 import femage
 from studies import references
@@ -54,6 +55,57 @@ def test_two_clusters_end_in_their_steady_state_and_stop_early():
     assert found.final.time < 400
     steady = femage.steady_state(found.model, **found.numerics.space_options())
     assert femage.distance(found.final, steady.state) < 1e-3
+
+
+@pytest.mark.parametrize("ageing_rate", [0, 0.05])
+@pytest.mark.parametrize(("noise", "stability"), [(0.8, "unstable"), (1.1, "stable")])
+def test_steady_says_whether_it_is_stable(ageing_rate, noise, stability):
+    model = kuramoto(ageing_rate, noise, initial=lambda x: 1 + 1e-8 * np.cos(x))
+    found = femage.behaviour(model, 5, frames=60, opinion=3, age=4)
+    assert (found.kind, found.stability) == ("steady", stability)
+    assert f"it is {stability}" in found.reason
+    assert (found.growth_rate > 0) == (stability == "unstable")
+    if not ageing_rate:
+        assert found.growth_rate == pytest.approx((1 - noise**2) / 2)
+
+
+@pytest.mark.slow
+def test_a_symmetric_run_comes_to_rest_on_a_state_that_swings_when_touched():
+    found = femage.behaviour(femage.Model(femage.BoundedConfidence(0.5, 0.6), 0.1, 0.05), 400)
+    assert (found.kind, found.stability) == ("steady", "unstable")
+    assert found.growth_rate == pytest.approx(0.019, abs=5e-4)
+
+
+def fine_ripples(x):
+    return 1 + 0.5 * np.cos(16 * np.pi * x)
+
+
+@coarse
+@pytest.mark.parametrize("ageing_rate", [0, pytest.param(0.5, marks=pytest.mark.slow)])
+def test_a_change_that_is_finer_than_the_moments_is_seen(ageing_rate):
+    """Ripples fade slowly, or die out, under a broad shape that is at rest or goes round."""
+    model = femage.Model(0, ageing_rate, 0.004, initial=fine_ripples, boundary="periodic")
+    if ageing_rate:
+        model = model.replace(
+            newborn=lambda t, x: 1 + np.exp(-t / 8) * (fine_ripples(x) - 1),
+            age_profile=lambda a: 1 + 0.5 * np.sin(2 * np.pi * a),
+        )
+    found = femage.behaviour(model, 10, frames=100, opinion=16, age=4, cross_check=False)
+    assert found.kind == "undecided"
+    assert f"looks {'periodic' if ageing_rate else 'steady'}, but" in found.reason
+
+
+@pytest.mark.slow
+def test_sixteen_clusters_in_the_making_are_not_steady():
+    model = femage.Model(
+        femage.BoundedConfidence(0.05, 0.06),
+        0.005,
+        0.004,
+        initial=lambda x: 1 + 0.05 * np.cos(16 * np.pi * (x + 1)),
+        boundary="periodic",
+    )
+    found = femage.behaviour(model, 150, opinion=64, age=12)
+    assert (found.kind, found.final.time) == ("undecided", 150)
 
 
 def test_clusters_that_creep_together_are_not_steady():

@@ -12,11 +12,13 @@ import numpy as np
 from femage import checks, limits
 from femage.accuracy.evolve import evolve
 from femage.accuracy.resolution import warn
+from femage.analysis.long_time.confirmation import stability_at_rest
 from femage.analysis.long_time.history import History, moments
 from femage.analysis.long_time.observer import Observer
 from femage.analysis.long_time.settling import STEADY
 from femage.analysis.long_time.verdict import FEWEST_FRAMES, Verdict, too_sparse
 from femage.errors import FemageError, InputError, ResolutionWarning
+from femage.model.functions import UserFunction
 from femage.model.model import Model
 from femage.model.scales import Scales
 from femage.polynomials.arrays import Array
@@ -54,6 +56,9 @@ class Behaviour:
         picture_times: A selection of ``times``.
         picture_opinions: Equally spaced opinions.
         picture: P at those times and opinions.
+        stability: If steady, the verdict of :func:`stability` on the state: ``"stable"``,
+            ``"unstable"`` or ``"undecided"``. Else None.
+        growth_rate: The largest growth rate of a small change of that state, if one was found.
     """
 
     kind: str
@@ -74,6 +79,8 @@ class Behaviour:
     picture_times: Array = field(repr=False)
     picture_opinions: Array = field(repr=False)
     picture: Array = field(repr=False)
+    stability: str | None = None
+    growth_rate: float | None = None
 
 
 def behaviour(
@@ -85,6 +92,8 @@ def behaviour(
     **options: Any,
 ) -> Behaviour:
     """Say whether a run ends up steady or periodic, or that it is too soon to tell.
+
+    A run can come to rest on an unstable state, so a steady verdict also says whether it is stable.
 
     Args:
         subject: A model, which is solved without keeping its frames; or a finished run.
@@ -102,7 +111,10 @@ def behaviour(
     if isinstance(subject, Trajectory):
         if given := [*options, *(["t_end"] if t_end is not None else [])]:
             raise InputError(f"{given[0]} is given with a finished run; give its model instead")
-        run, seen = subject, Observer(subject.model, float(subject.times[-1]))
+        run, seen = (
+            subject,
+            Observer(subject.model, float(subject.times[-1]), False, subject.source),
+        )
         seen.begin(run.numerics)
         for frame in run.frames:
             seen.record(frame)
@@ -115,9 +127,15 @@ def behaviour(
     history, verdict, complaints = seen.history(), seen.verdict(), run.warnings
     if history.times.size >= FEWEST_FRAMES and _misses_motion(run, history, verdict):
         verdict = too_sparse(history)
-    cycle, uncertainty = verdict.cycle, None
+    cycle, reason = verdict.cycle, verdict.reason
+    uncertainty = stability = growth_rate = None
+    if verdict.kind == "steady":
+        stability, growth_rate, evidence = stability_at_rest(run)
+        reason += f"; {evidence}"
     if cycle:
         uncertainty = cycle.uncertainty
+        reason += "; the period's ± covers the scatter of the repeats"
+        reason += ", the meshes and the steps" if cross_check else ", but not the meshes or steps"
         if cross_check:
             error = _mesh_error(run, history, cycle.period, options)
             uncertainty += error
@@ -128,7 +146,7 @@ def behaviour(
     picture_times, picture = map(np.array, zip(*seen.picture, strict=True))
     return Behaviour(
         kind=verdict.kind,
-        reason=verdict.reason,
+        reason=reason,
         period=cycle.period if cycle else None,
         period_uncertainty=uncertainty,
         mirrored=bool(cycle and cycle.mirrored),
@@ -145,6 +163,8 @@ def behaviour(
         picture_times=picture_times,
         picture_opinions=seen.opinions,
         picture=picture,
+        stability=stability,
+        growth_rate=growth_rate,
     )
 
 
@@ -164,7 +184,9 @@ def _observe(
         wanted = duration * max(rate, _FRAMES_PER_LIFE / model.parts.lifetime)
         options = {**options, "frames": int(np.clip(wanted, _FEWEST_PLANNED, limits.MAX_FRAMES))}
     to_the_end = model.parts.newborn_varies or any(options.get(name) for name in ("tol", "source"))
-    seen = Observer(model, t_end, stop_early and not to_the_end)
+    if (source := options.get("source")) is not None:
+        source = UserFunction.of("source", source, "t, a, x", signed=True)
+    seen = Observer(model, t_end, stop_early and not to_the_end, source)
     with warnings.catch_warnings(action="ignore", category=ResolutionWarning):
         run = evolve(model, t_end, recorder=seen, **options)
     return dataclasses.replace(run, times=run.times[-2:]), seen

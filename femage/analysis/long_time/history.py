@@ -1,4 +1,4 @@
-"""A run reduced to a few moments at each time, which is all that its long-time verdict needs."""
+"""A run reduced to a few moments at each time, from which a long-time verdict is drafted."""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache

@@ -5,34 +5,46 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from femage.analysis.long_time.confirmation import confirmed
 from femage.analysis.long_time.history import OF_AGES, History, moments
 from femage.analysis.long_time.settling import STEADY
 from femage.analysis.long_time.verdict import FEWEST_FRAMES, Verdict, judge
+from femage.model.functions import UserFunction
 from femage.model.model import Model
 from femage.polynomials.arrays import Array
 from femage.solution.state import State
 from femage.solvers.numerics import Numerics
-from femage.solvers.trajectory import StopRun
+from femage.solvers.trajectory import StopRun, Trajectory
 
 _PICTURE_FRAMES, _PICTURE_OPINIONS = 800, 321
 _BETWEEN_LOOKS = 1.07
 _UNEVEN = 1e-4
+_MOST_KEPT = 64
 
 
 class Observer:
-    """Keeps each frame's moments, a thinned picture of P, and the last two frames themselves.
+    """Keeps each frame's moments, a thinned picture of P, and a few frames themselves.
 
     Args:
         model: What is solved.
         t_end: The last time that the run may reach.
         stop_early: Whether to end the run once the verdict is in.
+        source: The run's source term, if it has one.
     """
 
-    def __init__(self, model: Model, t_end: float, stop_early: bool = False) -> None:
-        self._model, self._t_end, self._stop_early = model, t_end, stop_early
+    def __init__(
+        self,
+        model: Model,
+        t_end: float,
+        stop_early: bool = False,
+        source: UserFunction | None = None,
+    ) -> None:
+        self._model, self._t_end, self._stop_early, self._source = model, t_end, stop_early, source
         self.opinions = np.linspace(*model.opinions, _PICTURE_OPINIONS)
 
     def begin(self, numerics: Numerics) -> None:
+        self._numerics, self._kept_stride = numerics, 1
+        self._kept: list[State] = []
         self._times: list[float] = []
         self._moments: list[Array] = []
         self._last: deque[State] = deque(maxlen=2)
@@ -46,6 +58,10 @@ class Observer:
             self.picture.append((state.time, self._sampling @ state.opinion_density.coefficients))
             if len(self.picture) > _PICTURE_FRAMES:
                 self.picture, self._stride = self.picture[::2], 2 * self._stride
+        if len(self._times) % self._kept_stride == 0:
+            self._kept.append(state)
+            if len(self._kept) > _MOST_KEPT:
+                self._kept, self._kept_stride = self._kept[::2], 2 * self._kept_stride
         self._times.append(state.time)
         self._moments.append(moments(state))
         self._last.append(state)
@@ -70,4 +86,14 @@ class Observer:
     def verdict(self, threshold: float = STEADY) -> Verdict:
         """The verdict so far, with drifts judged over the planned run or a lifetime, if longer."""
         lifetime = self._model.parts.lifetime if self._model.ageing_rate else 0.0
-        return judge(self.history(), max(self._t_end - self._times[0], lifetime), threshold)
+        horizon = max(self._t_end - self._times[0], lifetime)
+        frames = {state.time: state for state in (*self._kept, *self._last)}
+        times = sorted(frames)
+        kept = Trajectory(
+            self._model,
+            self._numerics,
+            np.array(times),
+            [frames[time] for time in times],
+            source=self._source,
+        )
+        return confirmed(judge(self.history(), horizon, threshold), kept, horizon, threshold)

@@ -23,6 +23,7 @@ _VARIABLES = {
     "mean": "the mean opinion, where P is steady",
     "variance": "the variance of opinions, where P is steady",
     "asymmetry_growth": "the rate at which a tiny asymmetry was seen to grow",
+    "growth_rate": "where steady, the largest growth rate of a small change; above 0 is unstable",
     "last_time": "the time at which the run ended",
     "suggested_t_end": "a guess at the time that an undecided point needs",
 }
@@ -45,11 +46,13 @@ class Point:
     asymmetry_growth: float | None = None
     last_time: float | None = None
     suggested_t_end: float | None = None
+    growth_rate: float | None = None
 
     @classmethod
     def of(cls, values: Values, found: Behaviour) -> "Point":
         """The summary of ``found``."""
         steady, final = found.opinions_steady, found.final
+        has_mean = steady and np.isfinite(final.mean())
         return cls(
             values,
             found.kind,
@@ -59,11 +62,12 @@ class Point:
             found.period_uncertainty,
             found.mirrored,
             len(found.clusters) if steady else None,
-            final.mean() if steady else None,
+            final.mean() if has_mean else None,
             final.variance() if steady else None,
             found.asymmetry_growth,
             final.time,
             found.suggested_t_end,
+            found.growth_rate,
         )
 
 

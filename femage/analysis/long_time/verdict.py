@@ -24,7 +24,7 @@ class Verdict:
 
 
 def judge(history: History, horizon: float, threshold: float = STEADY) -> Verdict:
-    """The verdict. A steady run changes by less than ``threshold`` in the time ``horizon``."""
+    """The verdict on the moments. A steady run changes by under ``threshold`` in ``horizon``."""
     if history.times.size < FEWEST_FRAMES:
         return too_sparse(history)
     motion = Motion.of(history, horizon)
@@ -34,7 +34,7 @@ def judge(history: History, horizon: float, threshold: float = STEADY) -> Verdic
             return Verdict("undecided", f"{reason}; refine in age, or shorten the run")
         return Verdict(
             "steady",
-            f"at its last speed it would change by {motion.projected:.0e} in a time of {horizon:g}",
+            "its moments have come to rest",
             opinions_steady=True,
             asymmetry_growth=asymmetry_growth(history, motion.window),
         )
@@ -46,8 +46,6 @@ def judge(history: History, horizon: float, threshold: float = STEADY) -> Verdic
         reason = f"the last two repeats differ by {cycle.mismatches[0]:.0e} of the amplitude"
         if cycle.mirrored:
             reason += f"; each half period, {cycle.lags[0]:.5g}, mirrors the one before"
-        if at_rest:
-            reason += "; P is steady, and only the ages go round"
         return Verdict("periodic", reason, cycle, at_rest, growth)
     reason, longer = _why_undecided(history, motion, cycle)
     suggested = float(f"{history.end + longer:.2g}")
