@@ -51,6 +51,20 @@ class Case:
         return read_model(self.section("model"), self._files)
 
     @property
+    def classical(self) -> bool:
+        """Whether ``[run]`` asks for the model without age."""
+        return checks.flag("classical", self.section("run").get("classical", False))
+
+    @cached_property
+    def solved_model(self) -> Model:
+        """What the commands solve: ``model``, less all that concerns age if ``classical``."""
+        if not self.classical:
+            return self.model
+        from femage.accuracy.classical import without_age
+
+        return without_age(self.model)
+
+    @property
     def text(self) -> str:
         """The case as TOML."""
         return tomli_w.dumps(_as_toml(self.settings))
@@ -83,27 +97,26 @@ class Case:
             raise InputError(
                 f'start = {reprlib.repr(start)} will not do; write {{ result = "out/solution.nc" }}'
             )
-        return options | read_numerics(self.section("numerics"))
+        return options | self._numerics()
 
     def steady_options(self) -> dict[str, Any]:
         """Those for :func:`steady_state`, from ``[steady]`` and ``[numerics]``."""
         options = self.section("steady")
         if "guess" in options:
             options["guess"] = self.density(options["guess"])
-        return options | without(read_numerics(self.section("numerics")), *TIME_OPTIONS)
+        return options | without(self._numerics(), *TIME_OPTIONS)
 
     def space_options(self, *others: str) -> dict[str, Any]:
         """The meshes and linear solver of ``[numerics]``, and its keys ``others``."""
         wanted = ("opinion", "age", "linear_solver", *others)
-        return read_numerics({k: v for k, v in self.section("numerics").items() if k in wanted})
+        return {key: value for key, value in self._numerics().items() if key in wanted}
 
     def evolve(self, **options: Any) -> "Trajectory":
         """Run the case. ``options`` for :func:`evolve` take the place of its own."""
-        classical = checks.flag("classical", self.section("run").get("classical", False))
         own = self.evolve_options()
         if {"frames", "times"} & set(options):
             own = without(own, "frames", "times")
-        if classical:
+        if self.classical:
             return femage.evolve_classical(self.model, **without(own, "age") | options)
         return femage.evolve(self.model, **own | options)
 
@@ -112,13 +125,12 @@ class Case:
 
         ``options`` for :func:`steady_state` take the place of its own.
         """
-        if self.section("run").get("classical"):
-            raise InputError(
-                "classical = true has no steady-state search; leave it out, or call "
-                "femage.classical_steady_state"
-            )
         solve: Any = femage.adaptive_steady_state if adaptive else femage.steady_state
-        return solve(self.model, **self.steady_options() | options)
+        return solve(self.solved_model, **self.steady_options() | options)
+
+    def _numerics(self) -> dict[str, Any]:
+        one_age = {"age": {"scheme": "upwind", "cells": 1}} if self.classical else {}
+        return read_numerics(self.section("numerics") | one_age)
 
     @property
     def _files(self) -> DataFiles:

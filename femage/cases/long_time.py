@@ -16,13 +16,13 @@ _SYNTAX = "write NAME=FIRST:LAST:COUNT or NAME=VALUE,VALUE,..., as in ageing_rat
 
 def behaviour_options(case: Case) -> dict[str, Any]:
     """The arguments for :func:`behaviour`. The frames of ``[run]`` are for pictures, not for it."""
-    if case.section("run").get("classical"):
-        raise InputError("classical = true will not do here; leave it out, and set ageing_rate = 0")
     return without(case.evolve_options(), "frames", "times") | case.section("behaviour")
 
 
 def read_grid(case: Case) -> dict[str | tuple[str, ...], Array]:
     """The grid of ``vary``: a text for each axis, in which spaces part its parameters."""
+    if case.classical:
+        raise InputError("classical = true will not do here; leave it out, and set ageing_rate = 0")
     texts = case.section("sweep").get("vary")
     texts = [texts] if isinstance(texts, str) else texts
     if not texts:

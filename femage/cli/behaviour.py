@@ -5,6 +5,7 @@ import warnings
 from typing import TYPE_CHECKING, Any
 
 import femage
+from femage.cases.usage import unused_keys
 from femage.cli.options import add_case_options, case_from, on_terminal
 from femage.cli.output import Output
 from femage.errors import InputError
@@ -30,14 +31,22 @@ def execute(arguments: argparse.Namespace) -> None:
         if arguments.from_frames:
             found = femage.behaviour(_saved_run(arguments), **case.section("behaviour"))
         else:
-            found = femage.behaviour(case.model, progress=on_terminal(), **behaviour_options(case))
-        if found.asymmetry_growth:
+            found = femage.behaviour(
+                case.solved_model, progress=on_terminal(), **behaviour_options(case)
+            )
+        if found.stability == "unstable":
+            warnings.warn(
+                "the run rests on an unstable state, which a small disturbance would end; "
+                "`femage stability` shows the growing mode",
+                stacklevel=1,
+            )
+        elif found.asymmetry_growth:
             warnings.warn(
                 f"a tiny asymmetry grows at rate {found.asymmetry_growth:.2g}, so this lasts only "
                 "while the run stays symmetric; tilt the initial density to see what follows",
                 stacklevel=1,
             )
-        output.finish(found, _summary(found))
+        output.finish(found, _summary(found) | {"not_used": unused_keys(case, "behaviour")})
 
 
 def _saved_run(arguments: argparse.Namespace) -> "femage.Trajectory":
@@ -52,6 +61,8 @@ def _saved_run(arguments: argparse.Namespace) -> "femage.Trajectory":
 def _summary(found: "Behaviour") -> dict[str, Any]:
     return {
         "behaviour": found.kind,
+        "stability": found.stability,
+        "growth_rate": found.growth_rate,
         "reason": found.reason,
         "period": found.period,
         "period_uncertainty": found.period_uncertainty,

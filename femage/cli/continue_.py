@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import femage
+from femage.cases.usage import unused_keys
 from femage.cli.options import add_case_options, case_from, on_terminal
 from femage.cli.output import Output
 from femage.errors import InputError
@@ -18,7 +19,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     case = case_from(arguments, "continue", "steady")
-    options: dict[str, Any] = {"parameter": "ageing_rate"} | case.section("continue")
+    options: dict[str, Any] = case.section("continue")
+    options.setdefault("parameter", "ageing_rate" if case.solved_model.ageing_rate else "noise")
     if "to" not in options:
         raise InputError("[continue] lacks to; add to = ... under [continue], or --set to=...")
     if isinstance(options["parameter"], str):  # as --set parameter=r1,r2 gives it
@@ -27,7 +29,7 @@ def execute(arguments: argparse.Namespace) -> None:
     if "guess" in case.section("steady"):
         options["guess"] = case.density(case.section("steady")["guess"])
     with Output(arguments, case) as output:
-        branch = femage.continuation(case.model, progress=on_terminal(), **options)
+        branch = femage.continuation(case.solved_model, progress=on_terminal(), **options)
         _write_table(branch, output.path("branch.csv"))
         parts = list(enumerate((branch, *branch.offshoots)))
         facts = {
@@ -44,6 +46,8 @@ def execute(arguments: argparse.Namespace) -> None:
                 for number, part in parts
                 for one in part.bifurcations[bool(number) :]  # an offshoot begins at a known one
             ],
+            "error_estimates": "cover the meshes and the search for each point",
+            "not_used": unused_keys(case, "continue"),
             "seconds": round(branch.seconds, 2),
         }
         output.finish(branch, facts)

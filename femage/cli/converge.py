@@ -4,6 +4,7 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 import femage
+from femage.cases.usage import unused_keys
 from femage.cli.options import add_case_options, case_from, on_terminal
 from femage.cli.output import Output
 from femage.errors import InputError
@@ -34,13 +35,16 @@ def execute(arguments: argparse.Namespace) -> None:
     given = {name: getattr(arguments, name) for name in _SHORTCUTS}
     arguments.set += [f"converge.{k}={v}" for k, v in given.items() if v is not None]
     case = case_from(arguments, "converge", "run", "steady")
-    options = _options(case, arguments.steady or "t_end" not in case.section("run"))
+    steady = arguments.steady or "t_end" not in case.section("run")
+    options = _options(case, steady)
     with Output(arguments, case) as output:
-        result = femage.converge(case.model, progress=on_terminal(), **options)
+        result = femage.converge(case.solved_model, progress=on_terminal(), **options)
         for name in ("table.csv", "table.tex"):
             femage.write_table(result, output.path(name))
         print(result, end="\n\n")
-        output.finish(result, {"verdict": result.verdict, "order": result.orders()[-1]})
+        unused = unused_keys(case, "converge --steady" if steady else "converge")
+        facts = {"verdict": result.verdict, "order": result.orders()[-1], "not_used": unused}
+        output.finish(result, facts)
 
 
 def _options(case: "Case", steady: bool) -> dict[str, Any]:
@@ -48,11 +52,8 @@ def _options(case: "Case", steady: bool) -> dict[str, Any]:
     from femage.cases.numerics import TIME_OPTIONS
 
     run, options = case.section("run"), case.section("converge")
-    if run.get("classical") or ("start" in run and not steady):
-        raise InputError(
-            "converge studies the model with ages, from its initial density; leave classical and "
-            "start out of [run] (ageing_rate = 0 with age.cells = 1 is the classical model)"
-        )
+    if "start" in run and not steady:
+        raise InputError("converge begins at the model's initial density; leave start out of [run]")
     if isinstance(options.get("refine"), str):
         options["refine"] = [name.strip() for name in options["refine"].split(",")]
     variables = "a, x" if steady else "t, a, x"

@@ -4,6 +4,7 @@ import argparse
 import warnings
 
 import femage
+from femage.cases.usage import unused_keys
 from femage.cli.options import add_case_options, case_from, on_terminal
 from femage.cli.output import Output
 from femage.errors import InputError
@@ -14,7 +15,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
+    from femage.analysis.fitting.result import INTERVALS_COVER
+
     case = case_from(arguments, "fit", "steady")
+    if case.classical:
+        raise InputError("classical = true has no ages to fit a survey by; leave it out")
     options = case.section("fit") | case.space_options()
     if "parameters" not in options:
         raise InputError('[fit] lacks parameters; add parameters = ["ageing_rate", "noise"]')
@@ -31,6 +36,7 @@ def execute(arguments: argparse.Namespace) -> None:
         facts = {
             "effective_size": fit.effective_size,
             "confidence": fit.confidence,
+            "intervals": INTERVALS_COVER,
             "estimates": [
                 {"parameter": name, "value": one.value}
                 | {"low": one.low or "open", "high": one.high or "open"}
@@ -47,9 +53,11 @@ def execute(arguments: argparse.Namespace) -> None:
             "aic_prefers": fit.preferred,
             "misfit": {
                 "deviance": table.deviance,
+                "chi_square": table.chi_square,
                 "degrees_of_freedom": table.degrees_of_freedom,
                 "p_value": table.p_value,
             },
+            "not_used": unused_keys(case, "fit"),
             "seconds": round(fit.seconds, 2),
         }
         output.finish(fit, facts)

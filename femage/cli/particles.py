@@ -3,6 +3,7 @@
 import argparse
 import time
 
+from femage.cases.usage import unused_keys
 from femage.cli import summary
 from femage.cli.options import add_case_options, case_from, on_terminal
 from femage.cli.output import Output
@@ -28,6 +29,7 @@ def execute(arguments: argparse.Namespace) -> None:
             "seed": swarm.seed,
             "frames": swarm.times.size,
             **summary.of_opinions(swarm.final.opinions, case.model),
+            "not_used": unused_keys(case, "particles"),
             "seconds": round(time.perf_counter() - began, 2),
         }
         output.finish(swarm, facts)

@@ -3,6 +3,7 @@
 import argparse
 
 import femage
+from femage.cases.usage import unused_keys
 from femage.cli.options import add_case_options, case_from
 from femage.cli.output import Output
 
@@ -23,8 +24,10 @@ def execute(arguments: argparse.Namespace) -> None:
                 | {"error_estimate": mode.error_estimate, "parity": mode.parity}
                 for mode in result.modes
             ],
+            "error_estimates": "cover the meshes and the iteration",
             "not_sought_below": result.floor,
             "discarded": len(result.discarded),
+            "not_used": unused_keys(case, "stability"),
             "seconds": round(result.steady.seconds + result.seconds, 2),
         }
         output.finish(result, facts)

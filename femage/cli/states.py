@@ -3,6 +3,7 @@
 import argparse
 
 import femage
+from femage.cases.usage import unused_keys
 from femage.cli.options import add_case_options, case_from, on_terminal
 from femage.cli.output import Output
 
@@ -17,12 +18,13 @@ def execute(arguments: argparse.Namespace) -> None:
     given = options.get("guesses", [])
     options["guesses"] = [case.density(g) for g in (given if isinstance(given, list) else [given])]
     with Output(arguments, case) as output:
-        result = femage.find_steady_states(case.model, progress=on_terminal(), **options)
+        result = femage.find_steady_states(case.solved_model, progress=on_terminal(), **options)
         facts = {
             "states": [_facts(number, found) for number, found in enumerate(result.found, 1)],
             "starts": result.starts,
             "failures": result.failures,
             "note": "the model may have steady states that these starts did not reach",
+            "not_used": unused_keys(case, "states"),
             "seconds": round(result.seconds, 2),
         }
         output.finish(result, facts)

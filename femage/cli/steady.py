@@ -2,6 +2,7 @@
 
 import argparse
 
+from femage.cases.usage import unused_keys
 from femage.cli import summary
 from femage.cli.options import add_case_options, case_from
 from femage.cli.output import Output
@@ -26,6 +27,7 @@ def execute(arguments: argparse.Namespace) -> None:
             "error_estimate": steady.error_estimate,
             "residual": steady.residuals[-1],
             "iterations": len(steady.residuals),
+            "not_used": unused_keys(case, "steady"),
             "seconds": round(steady.seconds, 2),
         }
         output.finish(steady, facts)

@@ -3,6 +3,7 @@
 import argparse
 
 import femage
+from femage.cases.usage import unused_keys
 from femage.cli.options import add_case_options, add_engine_options, case_from, on_terminal
 from femage.cli.output import Output
 from femage.errors import FemageError
@@ -29,6 +30,7 @@ def execute(arguments: argparse.Namespace) -> None:
             "margin_covers": "the scatter of the runs (95%), not the error of dt or of the PDE",
             "n": result.n,
             "distances": result.distances[:, 0],
+            "not_used": unused_keys(case, "validate"),
             "seconds": round(result.seconds, 2),
         }
         output.finish(result, facts)

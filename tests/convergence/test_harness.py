@@ -149,5 +149,7 @@ def test_a_wrong_exact_solution_is_told_from_a_floor(refine):
     study = {"refine": refine, "age": 1, "levels": 3, "opinion": Galerkin(3, 6), "dt": 0.1}
     wrong = femage.converge(HEAT, 1, exact=lambda t, a, x: heat(1.1 * t, a, x), **study)
     assert wrong.verdict == "wrong limit"
-    coarse = {"opinion": Galerkin(1, 6)} if refine == "time" else {"stepper": femage.BackwardEuler()}
+    coarse = (
+        {"opinion": Galerkin(1, 6)} if refine == "time" else {"stepper": femage.BackwardEuler()}
+    )
     assert femage.converge(HEAT, 1, exact=heat, **study | coarse).verdict == "floor"
