@@ -22,7 +22,7 @@ from femage.polynomials.piecewise import lagrange
 from femage.polynomials.quadrature import composite, gauss, merged
 from femage.solution.circle import wrapped
 from femage.solution.density import OpinionDensity
-from femage.solvers.ageless import marginal
+from femage.solvers.ageless import opinions_of
 from femage.solvers.numerics import Numerics
 from femage.solvers.trajectory import Trajectory
 
@@ -46,7 +46,7 @@ class ClassicalState(OpinionDensity):
 def without_age(model: Model) -> Model:
     """The classical model that starts from the opinions of ρ0, all ages taken together."""
     by_age = "a" in model.parts.initial.variables
-    return _bare(model, marginal(model.parts.first_population, "x") if by_age else model.initial)
+    return _bare(model, opinions_of(model.parts.first_population) if by_age else model.initial)
 
 
 def _bare(model: Model, initial: Any) -> Model:

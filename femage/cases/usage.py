@@ -8,7 +8,7 @@ if TYPE_CHECKING:
 _MESHES = ("numerics.opinion", "numerics.age", "numerics.linear_solver")
 _TOL = ("numerics.tol", "numerics.max_unknowns")
 _STEPS = ("numerics.stepper", "numerics.step_tol", "numerics.dt", "numerics.max_dt")
-_LONG_RUN = ("behaviour", "numerics", "run.t_end", "run.start")
+_LONG_RUN = ("behaviour", "numerics", "run.t_end", "run.start", "run.events")
 
 #: Whole sections and single keys, beside those of ``_ALWAYS``.
 READS = {

@@ -39,16 +39,15 @@ def settling_rate(model: Model) -> float:
     return Scales.of(model).contraction + model.diffusion * (np.pi / length) ** 2
 
 
-def marginal(density: ProductDensity | JointDensity, variable: str) -> Function:
-    """``density`` as a function of ``"a"`` or of ``"x"`` alone."""
+def opinions_of(density: ProductDensity | JointDensity) -> Function:
+    """The opinions of all ages of ``density`` together."""
     if isinstance(density, ProductDensity):
-        return density.age if variable == "a" else density.opinion
-    others, weights = composite(density.panels[variable == "a"], 3)
+        return density.opinion
+    a, weights = composite(density.panels[0], 3)
 
-    def integrated(points: Array) -> Array:
-        parts = np.array_split(points[:, None], 1 + points.size * others.size // _VALUES_AT_ONCE)
-        pairs = ((part, others) if variable == "a" else (others, part) for part in parts)
-        return np.concatenate([density(*pair) @ weights for pair in pairs])
+    def integrated(x: Array) -> Array:
+        parts = np.array_split(x, 1 + x.size * a.size // _VALUES_AT_ONCE)
+        return np.concatenate([density(a, part[:, None]) @ weights for part in parts])
 
     return integrated
 
@@ -80,10 +79,9 @@ class AgelessMap(StationaryMap):
         self._assembler = Assembler(opinion, self.opinion_space, model.diffusion)
         self._drift = Drift(model, self.opinion_space, self._assembler.unit_points)
         self._ages, people = AgeSpace(age.cells, age.degree), model.parts.first_population
-        profile = marginal(people, "a")
-        shares = self._ages.load(profile, people.panels[0])
+        shares = self._ages.load(people.age, people.panels[0])
         self._profile = shares / shares.sum() / self._ages.weights
-        voices = self._ages.load(lambda b: kernel(b) * profile(b), people.panels[0])
+        voices = self._ages.load(lambda b: kernel(b) * people.age(b), people.panels[0])
         self._loudness, self._dt = voices.sum() / shares.sum(), _STEP / settling_rate(model)
 
     @property
@@ -109,7 +107,7 @@ class AgelessMap(StationaryMap):
                 given = UserFunction.of("guess", density, "x", "a, x")
                 given.probe(parts.spans)
                 people = parts.population(given)
-            loads = space.load(marginal(people, "x"), people.panels[1])
+            loads = space.load(opinions_of(people), people.panels[1])
         return self._assembler.project(loads / loads.sum())[:, None]
 
     def apply(self, heard: Array) -> Array:

@@ -140,13 +140,6 @@ def test_an_age_profile_goes_round_under_steady_opinions(profile, period):
     assert abs(found.period - period) <= found.period_uncertainty < 5e-3 * period
 
 
-@coarse
-def test_an_age_profile_that_the_mesh_wears_away_is_not_steady():
-    found = femage.behaviour(TRAVELLING, 40, opinion=3, age=femage.Upwind(8), stop_early=False)
-    assert found.kind == "undecided"
-    assert "refine in age" in found.reason
-
-
 def test_deaths_do_even_out_the_ages():
     found = femage.behaviour(TRAVELLING.replace(death_rate=3.0), 60, **SMALL)
     assert found.kind == "steady"

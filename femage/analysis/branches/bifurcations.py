@@ -8,9 +8,10 @@ from functools import partial
 import numpy as np
 from scipy.optimize import brentq
 
+from femage.accuracy.estimate import IN_SPACE, Comparison
 from femage.analysis import symmetry
 from femage.analysis.branches.arclength import Point
-from femage.analysis.branches.spectrum import FLOOR, Eigenpair, finer, turnover
+from femage.analysis.branches.spectrum import FLOOR, Eigenpair, turnover
 from femage.errors import ConvergenceError
 from femage.model.model import Model
 from femage.polynomials.arrays import Array
@@ -173,10 +174,11 @@ class Segment:
         )
 
     def _error(self, share: float, growth: Callable[[Point], float] | None) -> float:
-        """Twice the move of the point on finer meshes; ``growth`` vanishes there, if given."""
+        """From the move of the point on finer meshes; ``growth`` vanishes there, if given."""
         point = self._at(share)
+        finer = Comparison.of(point.mapping.model, self._corrector.numerics, IN_SPACE, finer=True)
         try:
-            fine = point.on(finer(point.mapping.model, self._corrector.numerics))
+            fine = point.on(finer.numerics)
             move = fine.value - point.value
             if growth is not None:
                 apart = (known for known in self._points if abs(known - share) > 10 * _SHARE_TOL)
@@ -186,7 +188,7 @@ class Segment:
                 move -= rate * (near.value - point.value) / (growth(near) - growth(point))
         except ConvergenceError:
             return math.inf
-        return 2 * abs(move) + 1e-6 * abs(point.value)
+        return finer.error(move) + 1e-6 * abs(point.value)
 
 
 def _ranked(point: Point, parity: str | None) -> list[Eigenpair]:

@@ -8,7 +8,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from femage.accuracy.steady import Search
 from femage.analysis import symmetry
 from femage.analysis.branches.stability import stability
 from femage.analysis.convergence.norms import error_norms
@@ -16,8 +15,9 @@ from femage.analysis.long_time.cycles import Cycle
 from femage.analysis.long_time.settling import WINDOWS, Motion
 from femage.analysis.long_time.verdict import Verdict
 from femage.errors import FemageError, ResolutionWarning
-from femage.solution.distance import common_rule, distance
+from femage.solution.distance import distance
 from femage.solution.state import State
+from femage.solvers.steady import Search
 from femage.solvers.trajectory import Trajectory
 
 _SAME_REPEAT = 0.02  # of the furthest that the state goes in a repeat
@@ -29,7 +29,7 @@ _RESIDUAL_TOL = 1e-7
 def confirmed(verdict: Verdict, kept: Trajectory, horizon: float, threshold: float) -> Verdict:
     """``verdict`` if the ``kept`` frames of the run bear it out; else an undecided one."""
     if verdict.kind == "steady":
-        motion = _motion(kept, distance, horizon)
+        motion = _motion(kept, _at_any_age, horizon)
         if not motion.steady(threshold):
             change = motion.projected * motion.window / horizon
             reason = f"ρ still moves by {change:.0e} in a time of {motion.window:.3g}"
@@ -56,7 +56,7 @@ def stability_at_rest(run: Trajectory) -> tuple[str, float | None, str]:
     try:
         with warnings.catch_warnings(action="ignore", category=ResolutionWarning):
             steady = Search(run.model, run.final, "anderson", _RESIDUAL_TOL).solve(run.numerics)
-            if distance(steady.state, run.final) > _SAME_STATE:
+            if _at_any_age(steady.state, run.final) > _SAME_STATE:
                 return *unknown, "its stability is not known, as no steady state lies next to it"
             found = stability(steady, count=1)
     except FemageError as error:
@@ -80,9 +80,12 @@ def _motion(kept: Trajectory, apart: Callable[[State, State], float], horizon: f
     return Motion.from_changes(np.array(changes), length, horizon)
 
 
+def _at_any_age(first: State, second: State) -> float:
+    return distance(first, second, ages="all")
+
+
 def _in_opinion(first: State, second: State) -> float:
-    x, weights = common_rule(first, second)
-    return float(np.abs(first.opinion_density(x) - second.opinion_density(x)) @ weights)
+    return float(error_norms(first, second)[1, 0])
 
 
 def _mismatch(kept: Trajectory, cycle: Cycle) -> float:

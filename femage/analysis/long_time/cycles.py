@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from femage.analysis.long_time.history import MIRROR, OF_AGES, History
+from femage.analysis.long_time.history import MIRROR, History
 from femage.polynomials.arrays import Array
 
 #: The number of repeats that are compared.
@@ -140,10 +140,5 @@ def _compare(history: History, guess: float, mirrored: bool) -> Cycle | None:
     repeats = [history.at(ends[n] - lengths[n] * phases) * flip**n for n in range(pairs + 1)]
     centres, sizes = np.mean(repeats, axis=1), np.std(repeats, axis=1)
     moved, resized = (np.linalg.norm(np.diff(of, axis=0), axis=1) for of in (centres, sizes))
-    if history.ages_travel:
-        # The age profile cannot fade, so what it loses is the mesh's doing; P fades with it.
-        ages = sizes[:, OF_AGES]
-        wear = np.linalg.norm(np.diff(ages, axis=0), axis=1) / (np.linalg.norm(ages[0]) + 1e-300)
-        resized = np.maximum(resized - amplitude * np.minimum(2 * wear, _SAME), 0)
     changes = np.hypot(moved, resized)
     return Cycle(mirrored, lags, mismatches / amplitude, changes / amplitude, late.size)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from femage.analysis.long_time.confirmation import confirmed
-from femage.analysis.long_time.history import OF_AGES, History, moments
+from femage.analysis.long_time.history import History, moments
 from femage.analysis.long_time.settling import STEADY
 from femage.analysis.long_time.verdict import FEWEST_FRAMES, Verdict, judge
 from femage.model.functions import UserFunction
@@ -18,7 +18,6 @@ from femage.solvers.trajectory import StopRun, Trajectory
 
 _PICTURE_FRAMES, _PICTURE_OPINIONS = 800, 321
 _BETWEEN_LOOKS = 1.07
-_UNEVEN = 1e-4
 _MOST_KEPT = 64
 
 
@@ -30,6 +29,7 @@ class Observer:
         t_end: The last time that the run may reach.
         stop_early: Whether to end the run once the verdict is in.
         source: The run's source term, if it has one.
+        events: The times that it lists as events.
     """
 
     def __init__(
@@ -38,8 +38,10 @@ class Observer:
         t_end: float,
         stop_early: bool = False,
         source: UserFunction | None = None,
+        events: tuple[float, ...] = (),
     ) -> None:
-        self._model, self._t_end, self._stop_early, self._source = model, t_end, stop_early, source
+        self._model, self._t_end, self._stop_early = model, t_end, stop_early
+        self._source, self._events = source, events
         self.opinions = np.linspace(*model.opinions, _PICTURE_OPINIONS)
 
     def begin(self, numerics: Numerics) -> None:
@@ -77,11 +79,7 @@ class Observer:
 
     def history(self) -> History:
         """The moments so far."""
-        values, model = np.array(self._moments), self._model
-        # Without deaths the age profile is carried round as it is.
-        carried = model.ageing_rate > 0 and model.survival(model.ages[1]) == 1
-        uneven = np.abs(values[0, OF_AGES][1:]).max() > _UNEVEN
-        return History(np.array(self._times), values, bool(carried and uneven))
+        return History(np.array(self._times), np.array(self._moments))
 
     def verdict(self, threshold: float = STEADY) -> Verdict:
         """The verdict so far, with drifts judged over the planned run or a lifetime, if longer."""
@@ -95,5 +93,6 @@ class Observer:
             np.array(times),
             [frames[time] for time in times],
             source=self._source,
+            events=self._events,
         )
         return confirmed(judge(self.history(), horizon, threshold), kept, horizon, threshold)

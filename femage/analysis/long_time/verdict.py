@@ -29,9 +29,6 @@ def judge(history: History, horizon: float, threshold: float = STEADY) -> Verdic
         return too_sparse(history)
     motion = Motion.of(history, horizon)
     if motion.steady(threshold):
-        if history.ages_travel:
-            reason = "the age cells have worn down an age profile that should travel round for ever"
-            return Verdict("undecided", f"{reason}; refine in age, or shorten the run")
         return Verdict(
             "steady",
             "its moments have come to rest",
