@@ -77,7 +77,7 @@ class AgelessMap(StationaryMap):
         opinion, age = self.numerics.opinion, self.numerics.age
         self.opinion_space = OpinionSpace(opinion.cells, opinion.degree, model.periodic)
         self._assembler = Assembler(opinion, self.opinion_space, model.diffusion)
-        self._drift = Drift(model, self.opinion_space, self._assembler.unit_points)
+        self._pull = Drift(model, self.opinion_space, self._assembler.unit_points)
         self._ages, people = AgeSpace(age.cells, age.degree), model.parts.first_population
         shares = self._ages.load(people.age, people.panels[0])
         self._profile = shares / shares.sum() / self._ages.weights
@@ -117,7 +117,7 @@ class AgelessMap(StationaryMap):
         return State(self.opinion_space, self._ages, self.apply(heard) * self._profile)
 
     def linearise(self, heard: Array) -> tuple[Array, Callable[[Array], Array]]:
-        space, drift = self.opinion_space, self._loudness * self._drift(heard)
+        space, drift = self.opinion_space, self._loudness * self._pull(heard)
         mass, flux = self._matrices(drift)
         solve = splu((mass + self._dt * flux).tocsc()).solve
         # A step keeps any mass. Resetting it to 1 leaves one fixed point in place of a line.
@@ -133,7 +133,7 @@ class AgelessMap(StationaryMap):
 
     def jacobian(self, heard: Array) -> Array:
         """The matrix of the PDE, linearised about the fixed point ``heard``."""
-        drift, identity = self._loudness * self._drift(heard), np.eye(len(heard))
+        drift, identity = self._loudness * self._pull(heard), np.eye(len(heard))
         mass, flux = self._matrices(drift)
         batches = np.array_split(identity, 1 + identity.size * 20 // _VALUES_AT_ONCE, axis=1)
         feedback = np.hstack([self._load(drift, some, 0 * heard, heard) for some in batches])
@@ -145,7 +145,7 @@ class AgelessMap(StationaryMap):
 
     def _load(self, drift: Array, changes: Array, rate: Array, density: Array) -> Array:
         """What each column of ``changes`` does to mass @ ``rate`` + flux @ ``density``."""
-        change, multiply = self._loudness * self._drift(changes), self._assembler.pattern.multiply
+        change, multiply = self._loudness * self._pull(changes), self._assembler.pattern.multiply
         scale = max(np.abs(drift).max(), self.model.diffusion / self.opinion_space.widths.max())
         step = 1e-5 * scale / (np.abs(change).max() or 1)
         above, below = (self._assembler.matrices(drift + s * change) for s in (step, -step))

@@ -33,12 +33,14 @@ def ageless_modes(
     for parity, onto in projectors.items():
         # What lies outside the subspace is sent below the floor.
         values, vectors = np.linalg.eig(onto @ jacobian @ onto + 2 * floor * (identity - onto))
-        for value, vector in zip(values + 0j, vectors.T + 0j, strict=True):
-            if value.real > floor and value.imag >= 0:
-                turns = turn is not None and abs(value) < 0.1 * slow and _parallel(turn, vector)
-                rate = complex(value) if abs(value) > _NEUTRAL * slow else 0j
-                yield rate, np.outer(vector, profile), "translation" if turns else parity
+        # The model is a gradient flow, so a complex pair is a double rate that rounding has split.
+        modes = np.where(values.imag < 0, vectors.imag, vectors.real).T
+        for rate, mode in zip(values.real, modes, strict=True):
+            if rate > floor:
+                turns = turn is not None and abs(rate) < 0.1 * slow and _parallel(turn, mode)
+                value = complex(rate if abs(rate) > _NEUTRAL * slow else 0)
+                yield value, np.outer(mode, profile) + 0j, "translation" if turns else parity
 
 
-def _parallel(turn: Array, unit_vector: ComplexArray) -> bool:
-    return bool(abs(np.vdot(turn, unit_vector)) > 0.99 * np.linalg.norm(turn))
+def _parallel(first: Array, second: Array) -> bool:
+    return bool(abs(np.vdot(first, second)) > 0.9 * np.linalg.norm(first) * np.linalg.norm(second))

@@ -24,6 +24,9 @@ _MOST_ITERATIONS = 9
 _NUDGE = 1e-6
 # On a circle the mesh pins a pattern with a force that small; a larger one would make it travel.
 _PINNING = 1e-4
+# Without ageing, next to nothing holds the places and shares of far-apart clusters. A solve that
+# cancelled the last of the residual would run off along them.
+_AGELESS_SLACK = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +87,7 @@ class Corrector:
 
     def __init__(self, family: Family, numerics: Numerics) -> None:
         self.family, self.numerics = family, numerics
+        self._slack = 1 if family.model.ageing_rate else _AGELESS_SLACK
         self._first = self.mapping(family.start)
         self.space, self._metric = self._first.opinion_space, DriftMetric(self._first)
 
@@ -125,7 +129,7 @@ class Corrector:
             with np.errstate(all="ignore"):  # a diverging iteration is reported
                 mapping, z, iterations = self._newton(guess, across)
                 equations = _Equations(self, mapping, z, z, self._slope(mapping, z[-1]))
-                tangent = equations.solve(across, np.zeros(z.size - 1), 1.0, 1e-7)
+                tangent = equations.solve(across, np.zeros(z.size - 1), 1.0, self._slack * 1e-7)
         except InputError as error:
             raise ConvergenceError(f"the branch leaves the valid models: {error}") from None
         tangent /= np.copysign(self.length(tangent), self.seen(tangent) @ self.seen(heading))
@@ -137,11 +141,12 @@ class Corrector:
         normal = self.seen(across) / self.length(across) ** 2
         for iteration in range(_MOST_ITERATIONS):
             equations = _Equations(self, mapping, z, guess, slope)
-            if equations.distance <= _RESIDUAL_TOL:
+            if equations.distance <= self._slack * _RESIDUAL_TOL:
                 if mapping.distance(self.heard(z), equations.image) > _PINNING:
                     raise ConvergenceError("the pattern travels round the circle")
                 return mapping, z, iteration
             accuracy = float(np.clip(equations.distance, 1e-5, 1e-3))
+            accuracy = max(accuracy, 0.1 * self._slack * _RESIDUAL_TOL / equations.distance)
             step = equations.solve(across, equations.residual, 0.0, accuracy)
             step -= (normal @ self.seen(step)) * across
             if not (length := self.length(step)) < max(last, 1e-6):

@@ -69,7 +69,7 @@ def rightmost(
     slow = turnover(mapping.model)
     if isinstance(mapping, AgelessMap):
         modes = (Eigenpair(*mode) for mode in ageless_modes(mapping, heard, -FLOOR * slow))
-        pairs = _distinct(sorted(modes, key=lambda pair: -pair.value.real), 1e-9 * slow)
+        pairs = sorted(modes, key=lambda pair: -pair.value.real)
         return pairs[: count + sum(p.value.real >= 0 or p.parity == "translation" for p in pairs)]
     fast = slow + Scales.of(mapping.model).contraction
     shift = 2 * stretch * np.sqrt(slow * fast)
