@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 _FORMULAS = ("exact", "manufactured", "source")
 _SHORTCUTS = ("refine", "levels", "ratio")
+_TABLES = ("table.csv", "table.tex")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -37,9 +38,9 @@ def execute(arguments: argparse.Namespace) -> None:
     case = case_from(arguments, "converge", "run", "steady")
     steady = arguments.steady or "t_end" not in case.section("run")
     options = _options(case, steady)
-    with Output(arguments, case) as output:
+    with Output(arguments, case, further=_TABLES) as output:
         result = femage.converge(case.solved_model, progress=on_terminal(), **options)
-        for name in ("table.csv", "table.tex"):
+        for name in _TABLES:
             femage.write_table(result, output.path(name))
         print(result, end="\n\n")
         unused = unused_keys(case, "converge --steady" if steady else "converge")
