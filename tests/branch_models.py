@@ -60,7 +60,10 @@ def measured_eigenvalue(result, mode, t_end):
         step_tol=1e-9,
         **steady.numerics.space_options(),
     )
-    changes = np.array([(f.coefficients - steady.state.coefficients).ravel() for f in run.frames])
+    points = steady.state.age_space.nodes, steady.state.opinion_space.nodes[:, None]
+    changes = np.array(
+        [(f.density(*points) - steady.state.coefficients).ravel() for f in run.frames]
+    )
     # The best linear map from one frame to the next, in the one or two leading directions.
     basis = np.linalg.svd(changes, full_matrices=False)[0][:, : 2 if mode.eigenvalue.imag else 1]
     factors = np.linalg.eigvals(np.linalg.lstsq(basis[:-1], basis[1:], rcond=None)[0]) + 0j

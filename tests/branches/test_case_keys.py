@@ -40,11 +40,11 @@ def run(tmp_path):
 @pytest.mark.parametrize(
     ("name", "settings", "unused"),
     [
-        ("steady", [], {"numerics.dt", "run.t_end"}),
         ("states", ["starts=1"], {"numerics.dt", "run.t_end", "steady.method"}),
         *(
             pytest.param(*each, marks=pytest.mark.slow)
             for each in [
+                ("steady", [], {"numerics.dt", "run.t_end"}),
                 ("stability", [], {"numerics.dt", "run.t_end"}),
                 ("continue", ["to=0.85"], {"numerics.dt", "run.t_end", "steady.method"}),
                 ("behaviour", [], {"steady.method"}),

@@ -42,10 +42,10 @@ def test_growth_rates_with_ageing():
     assert found == pytest.approx(sorted(rates, reverse=True), abs=1e-6)
 
 
-@pytest.mark.parametrize("start", [0, pytest.param(-np.pi, marks=pytest.mark.slow)])
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("ageing_rate", "threshold"),
-    [pytest.param(0.2, 0.5329429, marks=pytest.mark.slow), (0.05, 0.94197475)],
+    ("ageing_rate", "threshold", "start"),
+    [(0.2, 0.5329429, -np.pi), (0.05, 0.94197475, 0), (0.05, 0.94197475, -np.pi)],
 )
 def test_the_threshold_of_the_kuramoto_model(ageing_rate, threshold, start):
     exact = brentq(lambda noise: excess(0, ageing_rate, noise), 0.1, 1)

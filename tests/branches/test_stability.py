@@ -59,6 +59,7 @@ def test_no_eigenvalue_of_the_dense_jacobian_is_missed(seed):
     opinion = femage.FittedP1(30) if seed % 5 == 3 else femage.Galerkin(5, 6)
     steady = femage.steady_state(model, opinion=opinion, age=3)
     on, u = Discretisation(model, steady.numerics), steady.state.coefficients
+    u = u / (on.opinion_space.weights @ u)  # the unknowns are the opinions given age
     rate = femage.Dynamics(on).rate
     massless = np.kron(null_space(on.opinion_space.weights[None]), np.eye(u.shape[1]))
     steps = 1e-5 * massless.T.reshape(-1, *u.shape)

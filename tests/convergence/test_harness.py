@@ -34,9 +34,9 @@ def test_against_a_closed_form_with_extrapolation():
 
 
 def test_a_finer_run_does_not_flatter_a_first_order():
-    meshes = {"opinion": 2, "age": UpwindDG(1, 2), "stepper": femage.BackwardEuler(), "dt": 0.05}
+    meshes = {"opinion": 2, "age": UpwindDG(1, 2), "stepper": femage.BackwardEuler(), "dt": 0.025}
     study = femage.converge(MODEL, 0.5, refine="time", levels=3, **meshes)
-    assert (study.against, study.sizes()["steps"]) == ("finer run", [10, 20, 40])
+    assert (study.against, study.sizes()["steps"]) == ("finer run", [20, 40, 80])
     assert study.orders()[-1] == pytest.approx(1, abs=0.05)
 
 

@@ -41,6 +41,7 @@ def test_a_balanced_circle_has_a_variance_but_no_mean():
     assert waves.variance() == pytest.approx(1 / 12 - 1 / (8 * np.pi**2), abs=1e-7)
 
 
+@pytest.mark.slow
 def test_the_particles_summary_is_circular(tmp_path):
     words = ["particles", "consensus", "-o", str(tmp_path), "--no-export"]
     changes = ["boundary=periodic", "initial=exp(-50*cos(pi*x/2)^2)", "t_end=0.02", "seed=1"]

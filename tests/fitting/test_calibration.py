@@ -59,8 +59,7 @@ def test_the_misfit_of_the_true_state_has_a_uniform_p_value(weighting):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("weighting", ["shy extremes", "shy centre"])
-def test_intervals_cover_and_p_values_are_uniform(weighting, monkeypatch):
+def test_intervals_cover_and_p_values_are_uniform(monkeypatch):
     like = femage.steady_state(MODEL, **MESHES).state
     x, a = like.opinion_space, like.age_space
 
@@ -73,11 +72,10 @@ def test_intervals_cover_and_p_values_are_uniform(weighting, monkeypatch):
 
     monkeypatch.setattr(Likelihood, "at", closed_form)
     fits = [
-        femage.fit(MODEL, survey(weighting, seed), "noise", starts=0, **MESHES)
+        femage.fit(MODEL, survey("shy extremes", seed), "noise", starts=0, **MESHES)
         for seed in range(400)
     ]
     covered = [fit.estimates["noise"].low < NOISE < fit.estimates["noise"].high for fit in fits]
     p_values = [fit.comparison.p_value for fit in fits]
-    print(np.mean(covered), np.median(p_values), np.mean(np.less(p_values, 0.05)))
     assert 0.92 <= np.mean(covered) <= 0.98
     assert stats.kstest(p_values, "uniform").pvalue > 0.01

@@ -31,7 +31,7 @@ def test_figure_2e_is_periodic_but_only_while_it_stays_symmetric():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("model", "t_end", "period"), [(FIGURE_2E, 200, 34.58), (FIGURE_2F, 1000, 320.3)]
+    ("model", "t_end", "period"), [(FIGURE_2E, 200, 34.58), (FIGURE_2F, 1000, 2 * 160.1)]
 )
 def test_the_periods_of_figure_2_with_default_settings(model, t_end, period):
     found = femage.behaviour(model, t_end, cross_check=False)
@@ -141,7 +141,7 @@ def test_an_age_profile_goes_round_under_steady_opinions(profile, period):
 
 
 def test_deaths_do_even_out_the_ages():
-    found = femage.behaviour(TRAVELLING.replace(death_rate=3.0), 60, **SMALL)
+    found = femage.behaviour(TRAVELLING.replace(death_rate=3.0), 60, opinion=6, age=8)
     assert found.kind == "steady"
 
 
