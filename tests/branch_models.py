@@ -52,18 +52,15 @@ def flat_feedback(model, waves, s):
 def measured_eigenvalue(result, mode, t_end):
     """The growth rate and frequency with which `evolve` carries a small multiple of ``mode``."""
     steady = result.steady
-    run = femage.evolve(
-        steady.model,
-        t_end,
-        start=result.perturbed(1e-4, mode),
-        frames=21,
-        step_tol=1e-9,
-        **steady.numerics.space_options(),
-    )
     points = steady.state.age_space.nodes, steady.state.opinion_space.nodes[:, None]
-    changes = np.array(
-        [(f.density(*points) - steady.state.coefficients).ravel() for f in run.frames]
+    options = {"frames": 21, "step_tol": 1e-9, **steady.numerics.space_options()}
+    # A run follows its first population apart, which shifts it by the meshes' error either way.
+    run, other = (
+        femage.evolve(steady.model, t_end, start=result.perturbed(size, mode), **options)
+        for size in (1e-4, -1e-4)
     )
+    pairs = zip(run.frames, other.frames, strict=True)
+    changes = np.array([(f.density(*points) - g.density(*points)).ravel() for f, g in pairs])
     # The best linear map from one frame to the next, in the one or two leading directions.
     basis = np.linalg.svd(changes, full_matrices=False)[0][:, : 2 if mode.eigenvalue.imag else 1]
     factors = np.linalg.eigvals(np.linalg.lstsq(basis[:-1], basis[1:], rcond=None)[0]) + 0j

@@ -4,7 +4,6 @@ import dataclasses
 import math
 import warnings
 from collections.abc import Callable
-from itertools import pairwise
 
 import numpy as np
 
@@ -12,10 +11,9 @@ from femage.analysis import symmetry
 from femage.analysis.branches.stability import stability
 from femage.analysis.convergence.norms import error_norms
 from femage.analysis.long_time.cycles import Cycle
-from femage.analysis.long_time.settling import WINDOWS, Motion
+from femage.analysis.long_time.settling import WINDOWS
 from femage.analysis.long_time.verdict import Verdict
 from femage.errors import FemageError, ResolutionWarning
-from femage.solution.distance import distance
 from femage.solution.state import State
 from femage.solvers.steady import Search
 from femage.solvers.trajectory import Trajectory
@@ -29,20 +27,16 @@ _RESIDUAL_TOL = 1e-7
 def confirmed(verdict: Verdict, kept: Trajectory, horizon: float, threshold: float) -> Verdict:
     """``verdict`` if the ``kept`` frames of the run bear it out; else an undecided one."""
     if verdict.kind == "steady":
-        motion = _motion(kept, _at_any_age, horizon)
-        if not motion.steady(threshold):
-            change = motion.projected * motion.window / horizon
-            reason = f"ρ still moves by {change:.0e} in a time of {motion.window:.3g}"
-            return _undecided(verdict, kept, reason, motion.time_to_settle())
-        reason = (
-            f"at its last speed ρ would change by {motion.projected:.0e} in a time of {horizon:g}"
-        )
-        return dataclasses.replace(verdict, reason=reason)
+        change = _projected_change(kept, _apart, horizon)
+        reason = f"at its last speed ρ would change by {change:.0e} in a time of {horizon:g}"
+        if change < threshold:
+            return dataclasses.replace(verdict, reason=reason)
+        return _undecided(verdict, kept, reason)
     if verdict.cycle:
         if (mismatch := _mismatch(kept, verdict.cycle)) > _SAME_REPEAT:
             reason = f"after one repeat ρ is off by {mismatch:.0e} of its swing"
             return _undecided(verdict, kept, reason)
-        if verdict.opinions_steady and _motion(kept, _in_opinion, horizon).steady():
+        if verdict.opinions_steady and _projected_change(kept, _in_opinion, horizon) < threshold:
             reason = f"{verdict.reason}; P is steady, and only the ages go round"
             return dataclasses.replace(verdict, reason=reason)
     return dataclasses.replace(verdict, opinions_steady=False)
@@ -56,7 +50,7 @@ def stability_at_rest(run: Trajectory) -> tuple[str, float | None, str]:
     try:
         with warnings.catch_warnings(action="ignore", category=ResolutionWarning):
             steady = Search(run.model, run.final, "anderson", _RESIDUAL_TOL).solve(run.numerics)
-            if _at_any_age(steady.state, run.final) > _SAME_STATE:
+            if _apart(steady.state, run.final) > _SAME_STATE:
                 return *unknown, "its stability is not known, as no steady state lies next to it"
             found = stability(steady, count=1)
     except FemageError as error:
@@ -69,19 +63,23 @@ def stability_at_rest(run: Trajectory) -> tuple[str, float | None, str]:
     return "stable", rate, "it is stable"
 
 
-def _motion(kept: Trajectory, apart: Callable[[State, State], float], horizon: float) -> Motion:
-    """As :meth:`Motion.of`. A window's change is the furthest that a frame is from its last."""
-    length = float(np.ptp(kept.times)) / WINDOWS
-    ends = np.abs(kept.times - (kept.times[-1] - length * np.arange(4))[:, None]).argmin(axis=1)
-    changes = [
-        max((apart(kept.frames[n], kept.frames[last]) for n in range(first, last)), default=np.inf)
-        for last, first in pairwise(ends)
-    ]
-    return Motion.from_changes(np.array(changes), length, horizon)
+def _projected_change(
+    kept: Trajectory, apart: Callable[[State, State], float], horizon: float
+) -> float:
+    """The change over the ``horizon``, were the speed of the run's last window to last."""
+    end = kept.times[-1]
+    first = int(np.searchsorted(kept.times, end - np.ptp(kept.times) / WINDOWS, side="right")) - 1
+    furthest = max(apart(frame, kept.final) for frame in kept.frames[first:-1])
+    return float(furthest * horizon / (end - kept.times[first]))
 
 
-def _at_any_age(first: State, second: State) -> float:
-    return distance(first, second, ages="all")
+def _apart(first: State, second: State) -> float:
+    """The L1 distance over all ages together.
+
+    The worst single age would not do. There, a travelling step in the age profile turns the least
+    error of timing into a whole step, and age edges that move show the mesh's error as motion.
+    """
+    return float(error_norms(first, second)[0, 0])
 
 
 def _in_opinion(first: State, second: State) -> float:
@@ -89,22 +87,16 @@ def _in_opinion(first: State, second: State) -> float:
 
 
 def _mismatch(kept: Trajectory, cycle: Cycle) -> float:
-    """How far the last state is from that of one repeat before, as a share of its swing.
-
-    The norm is L1 over all ages together: at a single age, a travelling step in the age profile
-    would turn the least error of timing into a whole step.
-    """
+    """How far the last state is from that of one repeat before, as a share of its swing."""
     final, lag = kept.final, float(cycle.lags[0])
     before = kept.at(final.time - lag)
     before = symmetry.mirror_image(before) if cycle.mirrored else before
-    swing = max(error_norms(final, kept.at(final.time - lag * phase))[0, 0] for phase in _PHASES)
-    return float(error_norms(final, before)[0, 0] / swing)
+    swing = max(_apart(final, kept.at(final.time - lag * phase)) for phase in _PHASES)
+    return _apart(final, before) / swing
 
 
-def _undecided(
-    verdict: Verdict, kept: Trajectory, reason: str, longer: float | None = None
-) -> Verdict:
-    t_end = kept.times[-1] + (longer or np.ptp(kept.times))
+def _undecided(verdict: Verdict, kept: Trajectory, reason: str) -> Verdict:
+    t_end = kept.times[-1] + np.ptp(kept.times)
     return Verdict(
         "undecided",
         f"its broad shape looks {verdict.kind}, but {reason}",

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from femage.analysis.long_time.history import MIRROR, History
-from femage.polynomials.arrays import Array
 
 #: A steady run would change by less than this, at its last speed, over the whole horizon.
 STEADY = 1e-3
@@ -36,11 +35,6 @@ class Motion:
         """The motion at the end of ``history``, projected over the time ``horizon``."""
         length = history.duration / WINDOWS
         changes = np.array([np.ptp(history.window(length, n), axis=0).max() for n in range(3)])
-        return cls.from_changes(changes, length, horizon)
-
-    @classmethod
-    def from_changes(cls, changes: Array, length: float, horizon: float) -> "Motion":
-        """The motion with these ``changes`` in the last three windows, the latest first."""
         ratios = changes[:-1] / np.maximum(changes[1:], _ROUNDING)
         return cls(float(changes[0] * horizon / length), float(ratios.max()), length)
 
