@@ -46,7 +46,7 @@ def steady_state(
     """Find a steady state as a fixed point of the :class:`StationaryMap` F.
 
     Args:
-        model: A model with ageing, whose μ does not change in time.
+        model: A model whose μ does not change in time. Without ageing, M must be M(b).
         guess: A density of x or of (a, x), or a :class:`State`. Default: the model's ρ0.
         method: ``"plain"`` iteration of F, ``"anderson"`` mixing, ``"newton"`` (Newton-Krylov),
             or ``"auto"``: some plain steps, then Anderson mixing, then Newton if that stalls.

@@ -14,14 +14,18 @@ SAME = 1e-6
 
 
 def is_mirrored(model: Model) -> bool:
-    """Whether the mirror image of a steady state is one too, which is when μ is symmetric."""
+    """Whether the mirror image of a steady state is one too, as it is unless μ is lopsided."""
+    if not model.ageing_rate:
+        return True
     x, weights = composite(model.parts.first_newborn.panels)
     change = model.newborn_density(x) - model.newborn_density(sum(model.opinions) - x)
     return bool(np.abs(change) @ weights < SAME)
 
 
 def can_turn(model: Model) -> bool:
-    """Whether a steady state stays one when it is turned: a circle with uniform μ."""
+    """Whether a steady state stays one when it is turned: a circle with uniform μ, or none."""
+    if not model.ageing_rate:
+        return model.periodic
     x, weights = composite(model.parts.first_newborn.panels)
     change = model.newborn_density(x) - 1 / weights.sum()
     return model.periodic and bool(np.abs(change) @ weights < SAME)
@@ -48,6 +52,12 @@ def mirror_image(state: State) -> State:
     return State(space, state.age_space, values, state.time)
 
 
+def splits_by_parity(space: OpinionSpace, values: Array) -> bool:
+    """Whether ``values`` and their mesh are symmetric, so that even and odd changes do not mix."""
+    odd = relative_size(space, values - mirror(space, values), values)
+    return odd < SAME and has_mirrored_mesh(space)
+
+
 def relative_size(space: OpinionSpace, part: Array, whole: Array) -> float:
     """The L1 norm of ``part`` over that of ``whole``."""
     return float((space.weights @ np.abs(part)).sum() / (space.weights @ np.abs(whole)).sum())
@@ -58,9 +68,14 @@ def unevenness(space: OpinionSpace, values: Array) -> Array:
     return values - space.weights @ values / space.length
 
 
+def is_flat(model: Model, space: OpinionSpace, values: Array) -> bool:
+    """Whether ``values`` are the flat state of a circle that can turn."""
+    return can_turn(model) and relative_size(space, unevenness(space, values), values) < SAME
+
+
 def turning(model: Model, space: OpinionSpace, values: Array) -> Array | None:
     """∂x of ``values``, where turning them gives other steady states; else None."""
-    if not can_turn(model) or relative_size(space, unevenness(space, values), values) < SAME:
+    if not can_turn(model) or is_flat(model, space, values):
         return None
     return space.sampling(space.nodes, derivative=1) @ values
 

@@ -52,6 +52,11 @@ class StationaryMap:
         """The number of densities λ."""
         return self._factors.rank
 
+    @property
+    def speakers(self) -> Array:
+        """The matrix from a change of ρ, with axes (opinion, age), to that of λ."""
+        return self._on.interaction.kernel.speakers
+
     def __call__(self, heard: Callable[..., Any]) -> OpinionDensity:
         """F(λ) for a function λ of x, which is used as given. The kernel must have rank 1."""
         if self.rank != 1:
@@ -73,7 +78,7 @@ class StationaryMap:
                 given = UserFunction.of("guess", density, "x", "a, x")
                 given.probe(self.model.parts.spans)
             density = self.model.parts.population(given)
-        return self._on.project(density) @ self._on.interaction.kernel.speakers
+        return self._on.project(density) @ self.speakers
 
     def apply(self, heard: Array) -> Array:
         """F(λ)."""
@@ -132,8 +137,8 @@ class StationaryMap:
 def _require_steady_problem(model: Model) -> None:
     if model.ageing_rate == 0:
         raise InputError(
-            "ageing_rate = 0 has no λ-problem: without newborns the long-time state depends on "
-            "where it starts; use evolve, or classical_steady_state"
+            "ageing_rate = 0 has no λ-problem, as no one is born; use steady_state with a guess, "
+            "or classical_steady_state"
         )
     if model.parts.newborn_varies:
         raise InputError(

@@ -12,9 +12,9 @@ from femage import checks
 from femage.errors import ConvergenceError
 from femage.model.model import Model
 from femage.solution.state import State
+from femage.solvers.ageless import steady_map
 from femage.solvers.fixed_point import METHODS
 from femage.solvers.numerics import Numerics
-from femage.solvers.stationary_map import StationaryMap
 
 
 @dataclass(frozen=True, repr=False)
@@ -78,7 +78,7 @@ class Search:
 
     def solve(self, numerics: Numerics) -> SteadyState:
         """The steady state on the meshes of ``numerics``."""
-        mapping = StationaryMap(self.model, source=self.source, **numerics.space_options())
+        mapping = steady_map(self.model, source=self.source, **numerics.space_options())
         iterates = METHODS[self.method](mapping, mapping.heard(self.guess))
         residuals: list[float] = []
         with np.errstate(all="ignore"):  # a diverging iteration is reported below

@@ -15,6 +15,7 @@ from femage.errors import ConvergenceError, InputError
 from femage.model.model import Model
 from femage.polynomials.arrays import Array
 from femage.solution.state import State
+from femage.solvers.ageless import steady_map
 from femage.solvers.numerics import Numerics
 from femage.solvers.stationary_map import StationaryMap
 
@@ -23,6 +24,9 @@ _MOST_ITERATIONS = 9
 _NUDGE = 1e-6
 # On a circle the mesh pins a pattern with a force that small; a larger one would make it travel.
 _PINNING = 1e-4
+# Without ageing, next to nothing holds the places and shares of far-apart clusters. A solve that
+# cancelled the last of the residual would run off along them.
+_AGELESS_SLACK = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +65,9 @@ class Point:
     @cached_property
     def eigenpairs(self) -> list[Eigenpair]:
         """The growing modes, and the one that decays most slowly."""
-        pairs = rightmost(self.mapping, self.heard, count=1, accuracy=1e-4)
+        # On a flat circle each mode has a twin, and either may come first.
+        count = 2 if symmetry.is_flat(self.mapping.model, self.corrector.space, self.heard) else 1
+        pairs = rightmost(self.mapping, self.heard, count, accuracy=1e-4)
         return [pair for pair in pairs if pair.parity != "translation"]
 
     def on(self, numerics: Numerics, same_parameter: bool = False) -> "Point":
@@ -81,12 +87,13 @@ class Corrector:
 
     def __init__(self, family: Family, numerics: Numerics) -> None:
         self.family, self.numerics = family, numerics
+        self._slack = 1 if family.model.ageing_rate else _AGELESS_SLACK
         self._first = self.mapping(family.start)
         self.space, self._metric = self._first.opinion_space, DriftMetric(self._first)
 
     def mapping(self, coordinate: float) -> StationaryMap:
         """F at the parameter with this ``coordinate``."""
-        return StationaryMap(self.family.at(coordinate), **self.numerics.space_options())
+        return steady_map(self.family.at(coordinate), **self.numerics.space_options())
 
     def pack(self, state: State, coordinate: float) -> Array:
         """The unknowns z of ``state``."""
@@ -122,7 +129,7 @@ class Corrector:
             with np.errstate(all="ignore"):  # a diverging iteration is reported
                 mapping, z, iterations = self._newton(guess, across)
                 equations = _Equations(self, mapping, z, z, self._slope(mapping, z[-1]))
-                tangent = equations.solve(across, np.zeros(z.size - 1), 1.0, 1e-7)
+                tangent = equations.solve(across, np.zeros(z.size - 1), 1.0, self._slack * 1e-7)
         except InputError as error:
             raise ConvergenceError(f"the branch leaves the valid models: {error}") from None
         tangent /= np.copysign(self.length(tangent), self.seen(tangent) @ self.seen(heading))
@@ -134,11 +141,12 @@ class Corrector:
         normal = self.seen(across) / self.length(across) ** 2
         for iteration in range(_MOST_ITERATIONS):
             equations = _Equations(self, mapping, z, guess, slope)
-            if equations.distance <= _RESIDUAL_TOL:
+            if equations.distance <= self._slack * _RESIDUAL_TOL:
                 if mapping.distance(self.heard(z), equations.image) > _PINNING:
                     raise ConvergenceError("the pattern travels round the circle")
                 return mapping, z, iteration
             accuracy = float(np.clip(equations.distance, 1e-5, 1e-3))
+            accuracy = max(accuracy, 0.1 * self._slack * _RESIDUAL_TOL / equations.distance)
             step = equations.solve(across, equations.residual, 0.0, accuracy)
             step -= (normal @ self.seen(step)) * across
             if not (length := self.length(step)) < max(last, 1e-6):
@@ -202,5 +210,5 @@ class _Equations:
 
 def settled(model: Model, state: State, numerics: Numerics) -> Point:
     """The steady state of ``model`` that lies next to ``state``, on the meshes of ``numerics``."""
-    family = Family(model, ("ageing_rate",), model.ageing_rate, 2 * model.ageing_rate)
+    family = Family(model, ("noise",), model.noise, 2 * model.noise)
     return Corrector(family, numerics).start(state, 1.0)

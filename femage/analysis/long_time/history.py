@@ -1,4 +1,4 @@
-"""A run reduced to a few moments at each time, which is all that its long-time verdict needs."""
+"""A run reduced to a few moments at each time, from which a long-time verdict is drafted."""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -14,8 +14,6 @@ _OPINION_MODES, _AGE_MODES = 24, 6
 
 #: What mirroring the opinions does to each moment: 1 or -1.
 MIRROR = np.tile((-1.0) ** np.arange(_OPINION_MODES), _AGE_MODES)
-#: The moments of the age profile alone.
-OF_AGES = slice(0, None, _OPINION_MODES)
 
 
 def moments(state: State) -> Array:
@@ -36,14 +34,10 @@ def _cosines(space: Piecewise, count: int) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """The :func:`moments` of a run, with axes (time, moment).
-
-    ``ages_travel`` says that an uneven age profile goes round unchanged, as it does without deaths.
-    """
+    """The :func:`moments` of a run, with axes (time, moment)."""
 
     times: Array
     values: Array
-    ages_travel: bool = False
 
     @property
     def end(self) -> float:
