@@ -139,7 +139,9 @@ def _gibbs(model: Model, space: OpinionSpace, centres: Array, shares: Array) -> 
         if 0 < (ratio := later @ earlier / (earlier @ earlier)) < 1:
             density = density + later * ratio / (1 - ratio)
     raise ConvergenceError(
-        f"clusters = {centres.tolist()} does not settle; choose other positions", changes
+        f"clusters = {centres.tolist()} is not stationary: held there, the density does not "
+        "settle; put the clusters further from each other and from the walls",
+        changes,
     )
 
 
@@ -183,4 +185,5 @@ class _HeldClusters:
         return shapes / (self._weights @ shapes)
 
     def _at_nodes(self, shapes: Array) -> Array:
-        return shapes[-self._space.size :] @ self._shares
+        density = shapes[-self._space.size :] @ self._shares
+        return density / (self._space.weights @ density)
