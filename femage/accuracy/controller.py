@@ -74,9 +74,9 @@ class Controller:
             does, the error has built up over time, and all directions are refined.
         most_growth: The most that one round multiplies the cells or steps of a direction by.
         most_rounds: The most solves.
-        work: Without ``tol``, the most unknowns times time steps to refine to.
-        work_per_lifetime: As much is allowed against local errors, if that is more, so that a
-            long run gets the meshes of a short one.
+        work_per_lifetime: Without ``tol``, the most unknowns times time steps to refine to against
+            local errors. A long run thus gets the meshes of a short one.
+        work: Likewise against errors that have built up, for the whole run.
         regrade: Gives the opinion edges on which a solution's error in opinion should change by a
             factor. Default: the mesh keeps its grading.
     """
@@ -90,7 +90,7 @@ class Controller:
     most_growth: float = 3.0
     most_rounds: int = 10
     work: float = 2.5e8
-    work_per_lifetime: float = 6e7
+    work_per_lifetime: float = 8e7
     regrade: Callable[[Any, float], Array] | None = None
 
     @classmethod
@@ -244,6 +244,6 @@ class Controller:
         elif model.ageing_rate:
             before, after = (np.diff(each.age.cells).min() for each in (trial.numerics, finer))
             dt = min(dt, trial.mean_dt * after / before)
-        lifetimes = trial.duration / model.parts.lifetime if self._is_local(trial) else 0
-        allowed = max(self.work, self.work_per_lifetime * lifetimes)
+        lifetimes = max(1, trial.duration / model.parts.lifetime)
+        allowed = self.work_per_lifetime * lifetimes if self._is_local(trial) else self.work
         return bool(cost * finer.unknowns * trial.duration / dt <= allowed)

@@ -48,7 +48,7 @@ class Comparison:
         directions: tuple[str, ...] = DIRECTIONS,
         finer: bool = False,
     ) -> "Comparison":
-        """Coarser numerics, which cost about a third as much; or, if asked for, ``finer`` ones.
+        """Coarser numerics, which cost about half as much; or, if asked for, ``finer`` ones.
 
         A lone cell between two edges that must stay cannot be coarsened, so it is halved.
         """
@@ -120,8 +120,9 @@ def indicated(state: State, numerics: Numerics, smooth_edges: Array) -> Estimate
 class Estimator:
     """Estimates the error of states on ``numerics`` from those of a ``comparison``."""
 
-    def __init__(self, numerics: Numerics, comparison: Comparison) -> None:
+    def __init__(self, numerics: Numerics, comparison: Comparison, ageing: bool) -> None:
         self._mesh, self._factor = np.array(numerics.age.cells), comparison.factor
+        self._first_edge = comparison.numerics.age.cells[1] if ageing else -np.inf
         self._gauge: Gauge | None = None
 
     def __call__(self, state: State, other: State) -> Estimate:
@@ -129,20 +130,27 @@ class Estimator:
         if self._gauge is None:
             rule = composite(fine.opinion_space.edges, fine.opinion_space.degree + 2)
             self._gauge = Gauge(state.opinion_space, other.opinion_space, rule)
-        gauge, ages = self._gauge, judged_ages(state, other)
-        changes, jumps = [gauge.of_everyone(state, other)], []
-        before = None
-        for pieces in gauge.differences(state, other, ages):
-            changes.append((np.abs(pieces) @ gauge.weights).max())
-            # True jumps cancel in the difference. Those that are left are the age scheme's.
-            # At the youngest age no error has built up yet, and half of it is put down to age.
-            ends = np.concatenate(
-                [pieces[:1, 0] / 2 if before is None else before, pieces[:-1, -1]]
-            )
-            jumps.append(np.abs(pieces[:, 0] - ends) @ gauge.weights)
-            before = pieces[-1:, -1]
+        ages = judged_ages(state, other)
+        changes, jumps = _changes_and_jumps(self._gauge, state, other, ages)
+        # ρ is singular at birth, so no order is relied on in the cell that touches it.
+        factors = np.where(ages[:, 0] < self._first_edge, max(self._factor, 1), self._factor)
         by_cell = np.zeros(self._mesh.size - 1)
-        np.maximum.at(by_cell, np.searchsorted(self._mesh[1:-1], ages[:, 0]), np.hstack(jumps))
-        unresolved = float(opinion_errors(coarse).sum(axis=0).max())
-        factor = self._factor
-        return Estimate(factor * float(max(changes)), factor * unresolved, factor * by_cell)
+        np.maximum.at(by_cell, np.searchsorted(self._mesh[1:-1], ages[:, 0]), factors * jumps)
+        error = max(self._factor * self._gauge.of_everyone(state, other), *(factors * changes))
+        unresolved = opinion_errors(coarse).sum(axis=0).max()
+        return Estimate(float(error), float(self._factor * unresolved), by_cell)
+
+
+def _changes_and_jumps(gauge: Gauge, state: State, other: State, ages: Array) -> Array:
+    """For each piece of ``ages``: the largest difference, and its jump at the young end.
+
+    True jumps cancel in the difference, so those that are left are the age scheme's. The youngest
+    piece has no neighbour, but no error has built up there either: half is put down to age.
+    """
+    found, before = [], None
+    for pieces in gauge.differences(state, other, ages):
+        ends = np.vstack([pieces[0, 0] / 2 if before is None else before, pieces[:-1, -1]])
+        changes = (np.abs(pieces) @ gauge.weights).max(axis=1)
+        found.append([changes, np.abs(pieces[:, 0] - ends) @ gauge.weights])
+        before = pieces[-1, -1]
+    return np.hstack(found)

@@ -22,6 +22,8 @@ from femage.model.model import Model
 from femage.opinion.scheme import OpinionScheme
 from femage.polynomials.arrays import Array, finite_array
 from femage.polynomials.meshes import Cells
+from femage.polynomials.quadrature import merged
+from femage.solution.distance import YOUNGEST_JUDGED
 from femage.solution.state import State
 from femage.solvers.numerics import DEFAULT_STEP_TOL, Numerics, open_meshes
 from femage.solvers.steppers.runge_kutta import ImexRK
@@ -126,6 +128,8 @@ def evolve(
         recorder,
     )
     numerics = controller.first(model, numerics, meshes)
+    if "age" in (controller.free or ()):
+        numerics = _with_young_cells(run, numerics)
     result = controller.solve(run, _on_own_meshes(run, numerics, meshes))
     warn(result.warnings)
     return dataclasses.replace(result, seconds=time.perf_counter() - began)
@@ -135,6 +139,16 @@ def _checked_events(events: ArrayLike | None) -> tuple[float, ...]:
     times = np.unique(finite_array("events", () if events is None else events))
     limits.require_within("events", times.size, limits.MAX_FRAMES, "list fewer")
     return tuple(times.tolist())
+
+
+def _with_young_cells(run: Run, numerics: Numerics) -> Numerics:
+    """``numerics`` with three cells for the newborns of a short run. One would hide its error."""
+    edges, travelled = np.array(numerics.age.cells), run.model.ageing_rate * np.ptp(run.times)
+    if not YOUNGEST_JUDGED * np.ptp(edges) < travelled < 2 * (edges[1] - edges[0]):
+        return numerics
+    young = edges[0] + travelled * np.arange(1, 4) / 3
+    kept = np.append(edges[edges > young[-1] + travelled / 3], run.model.parts.age_jumps)
+    return numerics.remeshed(age=merged(edges[[0, -1]], young, kept))
 
 
 def _on_own_meshes(run: Run, numerics: Numerics, meshes: tuple[str, ...]) -> Numerics:

@@ -90,7 +90,7 @@ class _Attempt:
         self._estimator = None
         if comparison:
             self._marches.append(run.march(comparison.numerics))
-            self._estimator = Estimator(numerics, comparison)
+            self._estimator = Estimator(numerics, comparison, run.model.ageing_rate > 0)
         self._recorder = run.recorder or _InMemory(run.times.size)
         self._estimate, self._frames, self._doubted_since = Estimate(), 0, math.inf
 

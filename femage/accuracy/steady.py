@@ -111,7 +111,8 @@ def estimated(
     for finer in (False, True):  # next to a fold, the coarser meshes may have no such state
         comparison = Comparison.of(model, numerics, IN_SPACE, finer)
         with contextlib.suppress(ConvergenceError):
-            return Estimator(numerics, comparison)(state, solve(comparison.numerics))
+            estimator = Estimator(numerics, comparison, model.ageing_rate > 0)
+            return estimator(state, solve(comparison.numerics))
     return Estimate(math.inf)
 
 

@@ -90,6 +90,16 @@ def test_a_kink_between_generations_costs_nothing():
     assert l1(run.final.density(a, x), exact, x) < min(1e-5, 2 * run.error_estimate)
 
 
+def test_a_run_shorter_than_the_first_age_cell_sees_its_error():
+    """Without interaction a cosine series is exact, and a step in μ is still thin at these ages."""
+    model = femage.Model(0, 1, 0.3, newborn=lambda x: 1.0 + (x > 0))
+    run = femage.evolve(model, 0.018, frames=2, tol=1e-3)
+    x, a, k = np.linspace(-1, 1, 2001), np.linspace(0.01, 0.0179, 9)[:, None], np.arange(1, 600)
+    waves = -2 / (3 * np.pi * k) * np.sin(np.pi * k / 2) * np.exp(-0.045 * (np.pi * k / 2) ** 2 * a)
+    exact = 0.5 + waves @ np.cos(np.pi * k[:, None] * (x + 1) / 2)
+    assert l1(run.final.density(a, x), exact, x) < min(1e-3, 2 * run.error_estimate)
+
+
 def test_open_meshes_bring_an_estimate_and_given_ones_a_bare_solve():
     run, steady = femage.evolve(SMOOTH, 0.5), femage.steady_state(SMOOTH)
     assert 0 < run.error_estimate <= 1e-3
