@@ -72,6 +72,8 @@ class Controller:
         reserve: A refinement aims at this share of what is accepted, so that one is enough.
         explained: Local signs that reach this share of the error say where to refine. If none
             does, the error has built up over time, and all directions are refined.
+        progress: A round that leaves more than this share of the error has failed. After three
+            rounds that do so together, the controller gives up.
         most_growth: The most that one round multiplies the cells or steps of a direction by.
         most_rounds: The most solves.
         work_per_lifetime: Without ``tol``, the most unknowns times time steps to refine to against
@@ -87,6 +89,7 @@ class Controller:
     margin: float = 0.5
     reserve: float = 0.6
     explained: float = 0.3
+    progress: float = 0.7
     most_growth: float = 3.0
     most_rounds: int = 10
     work: float = 2.5e8
@@ -109,9 +112,9 @@ class Controller:
         return DEFAULT_AIM if self.tol is None else self.margin * self.tol
 
     def first(self, model: Model, numerics: Numerics, meshes: tuple[str, ...]) -> Numerics:
-        """``numerics`` with its open ``meshes``, which suit the default aim, coarser for a loose ``tol``.
+        """``numerics`` with its open ``meshes``, coarser for a loose ``tol``.
 
-        For a tight one they stay, as a cheap guide to what it takes.
+        They suit the default aim. For a tight ``tol`` they are a cheap guide to what it takes.
         """
         excess = DEFAULT_AIM / self.accepted
         growth = {name: excess ** (1 / numerics.scheme(name).order) for name in meshes}
@@ -133,7 +136,7 @@ class Controller:
             outcome = propose(trial)
             # A run that was cut short has not shown its whole error.
             earlier.append(math.nan if trial.result is None else trial.estimate.error)
-        error, shares = trial.estimate.error, self._shares(trial)
+        error, shares = trial.estimate.error, self._shares(trial, self._is_local(trial))
         if self.tol and not error <= self.accepted:
             worst = max(shares, key=lambda name: np.max(shares[name]))
             source = f", most of it from {worst}" if self._is_local(trial) else ""
@@ -151,17 +154,20 @@ class Controller:
         numerics, error, free = trial.numerics, trial.estimate.error, self.free or ()
         if error <= self.accepted:
             return "it is met"
-        stalled = len(earlier) > 2 and error > 0.7 * earlier[-3]
+        stalled = len(earlier) > 2 and error > self.progress * earlier[-3]
         lost_twice = math.isinf(error) and math.inf in earlier
         if stalled or len(earlier) + 1 >= self.most_rounds or lost_twice or not free:
             return (
                 "the error has stopped falling, as it does where a run is chaotic or a density "
                 "is singular; raise tol or shorten the run"
             )
+        # Signs that have led to no gain are not followed again.
+        local = self._is_local(trial) and not (earlier and error > self.progress * earlier[-1])
+        shares = self._shares(trial, local)
         if math.isinf(error):  # the comparison failed; these meshes are the next one's comparison
-            growth = {n: np.array(RATIO) for n in self._shares(trial) if n in free}
+            growth = {n: np.array(RATIO) for n in shares if n in free}
             return refined(model, numerics, growth, trial.mean_dt)
-        signs, shares = trial.estimate.signs, self._shares(trial)
+        signs = trial.estimate.signs
         if any(np.max(signs[name]) > self.explained * error for name in signs if name not in free):
             return "a given mesh holds the error"
         if self.tol and (obstacle := self._obstacle(numerics, shares)):
@@ -181,7 +187,7 @@ class Controller:
                 finer = finer.remeshed(self.regrade(trial.result, aim / float(shares["opinion"])))
             finer = self._within_budget(model, finer)
             gains = "time" in growth or self.regrade or finer.unknowns > 1.02 * numerics.unknowns
-            if gains and (self.tol or self._affordable(model, finer, trial)):
+            if gains and (self.tol or self._affordable(model, finer, trial, local)):
                 return finer
         return self._over_budget("more")
 
@@ -189,10 +195,10 @@ class Controller:
         largest = max(map(np.max, trial.estimate.signs.values()))
         return bool(largest >= self.explained * trial.estimate.error > 0)
 
-    def _shares(self, trial: Trial) -> dict[str, Array | float]:
+    def _shares(self, trial: Trial, local: bool) -> dict[str, Array | float]:
         """The error that each direction is held to account for; in age, for each cell."""
         error, signs = trial.estimate.error, trial.estimate.signs
-        if not self._is_local(trial):
+        if not local:
             return dict.fromkeys(DIRECTIONS if trial.duration else IN_SPACE, error)
         scale = error / max(map(np.max, signs.values()))
         return {name: scale * sign for name, sign in signs.items()}
@@ -236,7 +242,7 @@ class Controller:
             numerics = fewer
         return numerics
 
-    def _affordable(self, model: Model, finer: Numerics, trial: Trial) -> bool:
+    def _affordable(self, model: Model, finer: Numerics, trial: Trial, local: bool) -> bool:
         dt = min(trial.mean_dt, finer.max_dt or math.inf)
         cost = 1.0 if model.parts.ages_hear_alike else 3.0  # each age has its own matrices
         if math.isinf(finer.stepper.stability_limit):
@@ -245,5 +251,5 @@ class Controller:
             before, after = (np.diff(each.age.cells).min() for each in (trial.numerics, finer))
             dt = min(dt, trial.mean_dt * after / before)
         lifetimes = max(1, trial.duration / model.parts.lifetime)
-        allowed = self.work_per_lifetime * lifetimes if self._is_local(trial) else self.work
+        allowed = self.work_per_lifetime * lifetimes if local else self.work
         return bool(cost * finer.unknowns * trial.duration / dt <= allowed)

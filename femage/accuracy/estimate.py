@@ -122,7 +122,8 @@ class Estimator:
 
     def __init__(self, numerics: Numerics, comparison: Comparison, ageing: bool) -> None:
         self._mesh, self._factor = np.array(numerics.age.cells), comparison.factor
-        self._first_edge = comparison.numerics.age.cells[1] if ageing else -np.inf
+        self._ageing = ageing
+        self._first_edge = comparison.numerics.age.cells[1]
         self._gauge: Gauge | None = None
 
     def __call__(self, state: State, other: State) -> Estimate:
@@ -132,8 +133,12 @@ class Estimator:
             self._gauge = Gauge(state.opinion_space, other.opinion_space, rule)
         ages = judged_ages(state, other)
         changes, jumps = _changes_and_jumps(self._gauge, state, other, ages)
-        # ρ is singular at birth, so no order is relied on in the cell that touches it.
-        factors = np.where(ages[:, 0] < self._first_edge, max(self._factor, 1), self._factor)
+        factors = np.full(changes.size, self._factor)
+        if self._ageing:
+            # ρ is singular at birth, so no order is relied on in the cell that touches it. No error
+            # has built up at the youngest age, and half of what is there is put down to age.
+            factors[ages[:, 0] < self._first_edge] = max(self._factor, 1)
+            jumps[0] = changes[0] / 2
         by_cell = np.zeros(self._mesh.size - 1)
         np.maximum.at(by_cell, np.searchsorted(self._mesh[1:-1], ages[:, 0]), factors * jumps)
         error = max(self._factor * self._gauge.of_everyone(state, other), *(factors * changes))
@@ -144,12 +149,11 @@ class Estimator:
 def _changes_and_jumps(gauge: Gauge, state: State, other: State, ages: Array) -> Array:
     """For each piece of ``ages``: the largest difference, and its jump at the young end.
 
-    True jumps cancel in the difference, so those that are left are the age scheme's. The youngest
-    piece has no neighbour, but no error has built up there either: half is put down to age.
+    True jumps cancel in the difference, so those that are left are the age scheme's.
     """
     found, before = [], None
     for pieces in gauge.differences(state, other, ages):
-        ends = np.vstack([pieces[0, 0] / 2 if before is None else before, pieces[:-1, -1]])
+        ends = np.vstack([pieces[0, 0] if before is None else before, pieces[:-1, -1]])
         changes = (np.abs(pieces) @ gauge.weights).max(axis=1)
         found.append([changes, np.abs(pieces[:, 0] - ends) @ gauge.weights])
         before = pieces[-1, -1]

@@ -43,7 +43,7 @@ class Renewal(AgeProfile):
         samples = composite(survival.panels, 2)[0]
         self._fixed_edges, self._fixed_panels = (
             resolving_edges(survival, samples, model.ages, degree, error, kinks)
-            for degree, error in ((DEGREE, tolerance / 2), (7, _QUADRATURE_ERROR))
+            for degree, error in ((DEGREE, tolerance), (7, _QUADRATURE_ERROR))
         )
         self._first_edges = merged(first.edges, self._fixed_edges)
         self._first_panels = merged(first.edges, self._fixed_panels)
@@ -106,8 +106,8 @@ class Renewal(AgeProfile):
             width = room / np.ceil(room / self._next_width)
             rows = np.array([self._balance(start, width, at) for at in (*_IMPOSED, _CHECKED)])
             values = np.linalg.solve(rows[:-1, :-1], rows[:-1, -1])
-            # An error of B leaves about a twentieth of its integral over the panel.
-            allowed = self._tolerance * width / self._length / 20 + _QUADRATURE_ERROR
+            # An error of B shows by as little as a fiftieth of its integral over the panel.
+            allowed = self._tolerance * width / self._length / 50 + _QUADRATURE_ERROR
             excess = abs(rows[-1, :-1] @ values - rows[-1, -1]) / allowed
             factor = float(np.clip(0.8 * max(excess, 1e-9) ** -0.25, 0.25, 2))
             if excess <= 1 or width < THINNEST * self._length:

@@ -18,6 +18,16 @@ _SAME = 1e-9
 _VALUES_AT_ONCE = 1_000_000
 
 
+def represented(on: Discretisation, start: State) -> State:
+    """``start`` in this opinion space and with this degree in age. It keeps its own age edges."""
+    values, own, mesh = on.in_opinion_space(start), start.age_space, on.age_space
+    if own.degree == mesh.degree:
+        return State(on.opinion_space, own, values, start.time)
+    space = AgeSpace(without_slivers(merged(mesh.edges, own.edges)), mesh.degree)
+    values = values @ space.overlap(own).T / space.weights
+    return State(on.opinion_space, space, values, start.time)
+
+
 def age_profile(on: Discretisation, start: State | None, tolerance: float) -> AgeProfile:
     """π at all times from that of ``start``, or of ρ0; to ``tolerance`` where it is not exact."""
     model, length = on.model, on.age_space.length
@@ -49,7 +59,7 @@ def _with_mass(function: Function, edges: Array, mass: float) -> Interpolant:
 def opinions_given_age(on: Discretisation, start: State | None) -> tuple[AgeSpace, Array]:
     """q = ρ/π of ``start``, or of ρ0, on cells in which it does not jump."""
     if start is not None:
-        return start.age_space, _normalised(on, on.in_opinion_space(start))
+        return start.age_space, _normalised(on, start.coefficients)
     population, mesh = on.model.parts.first_population, on.age_space
     across = population.panels[1]
     if isinstance(population, ProductDensity):
@@ -85,14 +95,13 @@ def cohorts(
     def opinions(a: Array) -> Array:
         return resampled(values, space.edges, space.unit_nodes, a).T
 
-    # A start of higher degree than the mesh's is cut no finer than its cells and the mesh's.
     edges = resolving_edges(
         opinions,
         space.nodes,
         mesh.span,
         mesh.degree,
         tolerance,
-        merged(space.edges, mesh.edges) if space.degree > mesh.degree else space.edges,
+        space.edges,
         size=lambda misfits: np.abs(misfits) @ weights,
         most=0,
     )

@@ -30,6 +30,7 @@ _MOST_GROWTH, _MOST_SHRINKAGE = 4.0, 0.2
 _MOST_REJECTIONS_IN_A_ROW = 60
 _BLOWN_UP = 100  # a density has L1 norm 1; far more is a growing oscillation
 _DATA_SHARE = 0.01  # of step_tol: the error allowed in π and in the first population
+_YOUNG_SHARE = 0.25  # of its full width, from which a first cell takes whole fixed steps
 _CHANGING = ("open_cells", "cohorts", "opened", "seed_width")  # the fields of Generations
 
 
@@ -81,8 +82,11 @@ class March:
         limits.require_within("time steps", steps, limits.MAX_STEPS, "shorten t_end or raise dt")
         self._rounding = 1e-13 * max(abs(t), abs(t_end))
         self._find_events(merged(np.array([t, self._t_end]), events))
+        # What goes wrong in the seed of a first cell fades like the square of its share.
+        self._seed_share = min(math.sqrt(numerics.step_tol), 0.1)
         self.at_rest = False
-        self._last = self._now = self._first_moment(start)
+        self._start = start and first_population.represented(self._on, start)
+        self._last = self._now = self._first_moment(self._start)
 
     def _find_events(self, listed: Array) -> None:
         mesh, rate = self._on.age_space, self._on.model.ageing_rate
@@ -130,6 +134,8 @@ class March:
 
     def advance(self, time: float) -> State:
         """The solution at ``time``, which is no earlier than the start of the last step."""
+        if self._start is not None and time == self._t_start:
+            return self._start  # so that a run from this frame is the same run
         while not self.has_reached(time):
             self.step()
         moment = self._now
@@ -200,8 +206,9 @@ class March:
         if generations.open_cells > 1:
             return stable
         # A fixed step shrinks with the cell too, so that halving it halves every step.
-        fixed = (self.numerics.dt or math.inf) / generations.mesh.widths[0]
-        return min(stable, generations.stretched_width(moment.t) * min(1 / generations.rate, fixed))
+        young = _YOUNG_SHARE * generations.seed_width / self._seed_share
+        per_width = min(1 / generations.rate, (self.numerics.dt or math.inf) / young)
+        return min(stable, generations.stretched_width(moment.t) * per_width)
 
     def _rearranged(self, moment: Moment) -> Moment:
         """``moment`` on the cells that the next step needs."""
@@ -217,8 +224,7 @@ class March:
         t, generations = moment.t, moment.generations
         until = self._after(t, self._openings) if self._openings.size else t
         width = min(generations.mesh.widths[0], generations.rate * (until - t) or math.inf)
-        # What goes wrong in the seed fades like the square of its share of the cell.
-        seed = width * min(math.sqrt(self.numerics.step_tol), 0.1)
+        seed = self._seed_share * width
         newborn = self._dynamics(moment).newborn(t)
         return Moment(t, *generations.reopened(edges, t, moment.u, newborn, seed))
 

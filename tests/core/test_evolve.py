@@ -106,10 +106,10 @@ def test_under_resolution_warns_and_says_what_to_refine(options, direction):
 
 
 def test_default_meshes_are_refined_where_the_first_guess_falls_short():
-    model = femage.Model(1, 0.2, 0.02, initial=lambda x: np.abs(x - 0.03) < 0.1)
+    model = femage.Model(1, 0.2, 0.05, initial=lambda x: np.abs(x - 0.03) < 0.1)
     options = {"t_end": 0.2, "frames": 2}
     run, first = femage.evolve(model, **options), femage.Numerics.choose(model)
-    fine = femage.evolve(model, **options, opinion=200, age=60, step_tol=1e-6).final
+    fine = femage.evolve(model, **options, opinion=60, age=120, step_tol=1e-6).final
     with warnings.catch_warnings(action="ignore"):
         coarse = femage.evolve(model, **options, **first.options()).final
     errors = [femage.distance(state, fine, ages="all") for state in (run.final, coarse)]

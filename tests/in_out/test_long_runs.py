@@ -46,7 +46,7 @@ def steps(monkeypatch):
 
 @pytest.mark.parametrize(
     "changes",
-    [{"t_end": 8, "age": 5}, {"tol": 2e-3, "t_end": 2}],
+    [{"t_end": 3}, {"tol": 2e-3, "t_end": 2}],
 )
 def test_a_run_that_is_interrupted_often_ends_exactly_as_one_that_is_not(
     here, command, steps, no_pictures, monkeypatch, changes

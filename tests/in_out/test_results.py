@@ -3,6 +3,7 @@ import json
 import pickle
 import pkgutil
 import tracemalloc
+import warnings
 from pathlib import Path
 
 import netCDF4
@@ -220,4 +221,8 @@ def test_files_of_version_1_still_load():
     assert steady.state.mass() == pytest.approx(1, rel=1e-12)
     assert isinstance(steady.model.newborn, femage.StandIn)
     assert (swarm.seed, swarm.opinions.shape) == (1, (3, 4))
-    assert femage.distance(femage.read_case(KEPT / "trajectory.nc").evolve().final, state) < 1e-3
+    with warnings.catch_warnings(action="ignore", category=femage.ResolutionWarning):
+        again = femage.read_case(KEPT / "trajectory.nc").evolve()
+    assert (again.numerics.cells, again.times.tolist()) == (run.numerics.cells, [0, 0.5, 1])
+    truth = femage.evolve(run.model, 1).final  # version 1 smeared the line between generations
+    assert femage.distance(again.final, truth) < femage.distance(state, truth) / 3
