@@ -31,6 +31,7 @@ from femage.solvers.steppers.stepper import Stepper
 from femage.solvers.trajectory import Recorder, Trajectory
 
 DEFAULT_FRAMES = 51
+_MOST_SLOWDOWN = 20
 
 
 def evolve(
@@ -155,11 +156,17 @@ def _on_own_meshes(run: Run, numerics: Numerics, meshes: tuple[str, ...]) -> Num
     """``numerics`` on the meshes of the start, if that is steady on them: it then stays put."""
     if run.start is None or not meshes:
         return numerics
-    spaces = {"opinion": run.start.opinion_space, "age": run.start.age_space}
+    model, ages = run.model, run.start.age_space.edges
+    edges = {
+        "opinion": run.start.opinion_space.edges,
+        "age": np.setdiff1d(ages, model.parts.survival.singular_edges),
+    }
     with contextlib.suppress(InputError):  # they may not suit the model, or the time step
-        own = numerics.remeshed(**{name: spaces[name].edges for name in meshes})
-        own = Numerics.choose(run.model, **own.options())
-        if run.march(own).at_rest:
+        own = numerics.remeshed(**{name: edges[name] for name in meshes})
+        own = Numerics.choose(model, **own.options())
+        # The frame of a run may have a sliver of a cell, which would take tiny steps.
+        quick = own.stable_dt(model) >= numerics.stable_dt(model) / _MOST_SLOWDOWN
+        if quick and run.march(own).at_rest:
             return own
     return numerics
 

@@ -92,7 +92,9 @@ class _Attempt:
             self._marches.append(run.march(comparison.numerics))
             self._estimator = Estimator(numerics, comparison, run.model.ageing_rate > 0)
         self._recorder = run.recorder or _InMemory(run.times.size)
-        self._estimate, self._frames, self._doubted_since = Estimate(), 0, math.inf
+        # Both runs may share the error of their data, which their difference would not show.
+        self._estimate = Estimate(numerics.data_tol)
+        self._frames, self._doubted_since = 0, math.inf
 
     def finish(self, will_refine: Callable[[Trial], bool]) -> Trial[Trajectory]:
         run, recorder = self._run, self._recorder

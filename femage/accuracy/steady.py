@@ -8,6 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from femage.accuracy.controller import DEFAULT_BUDGET, Controller, Trial
 from femage.accuracy.estimate import IN_SPACE, Comparison, Estimate, Estimator, indicated
 from femage.accuracy.resolution import complaints, warn
@@ -118,5 +120,5 @@ def estimated(
 
 def local_complaints(state: State, numerics: Numerics) -> tuple[str, ...]:
     """What looks under-resolved in a steady ``state`` that has no error estimate."""
-    seen = indicated(state, numerics, state.age_space.edges[1:-1])
+    seen = indicated(state, numerics, np.array(numerics.age.cells[1:-1]))
     return complaints(seen.error, seen.signs, numerics)

@@ -53,6 +53,9 @@ class Stationary(AgeProfile):
     def __call__(self, t: float, a: Array) -> Array:
         return self._survival(a) * (self._mass / self._survival.mean_span)
 
+    def edges(self, t: float) -> ArrayLike:
+        return self._survival.singular_edges
+
     def on(self, space: AgeSpace, t: float) -> Array:
         # Nodal values stay above zero however fast survival falls, which a projection does not.
         shape = np.maximum(self._survival(space.nodes), 1e-150)
@@ -75,4 +78,5 @@ class Circulating(AgeProfile):
         return self._first(self._shifted(a, self._since - t))
 
     def edges(self, t: float) -> ArrayLike:
-        return self._shifted(self._first.edges[:-1], t - self._since)
+        edges = self._first.edges
+        return self._shifted(edges[:-1], t - self._since) if self._rate else edges[1:-1]

@@ -33,6 +33,7 @@ class Renewal(AgeProfile):
     """
 
     def __init__(self, model: Model, first: Interpolant, since: float, tolerance: float) -> None:
+        tolerance /= 3  # π is a product of functions that each have this error
         self._first, self._since, self._tolerance = first, since, tolerance
         self._rate, self._ages = model.ageing_rate, np.array(model.ages)
         self._length = model.ages[1] - model.ages[0]
@@ -41,9 +42,10 @@ class Renewal(AgeProfile):
         jumps = model.parts.death_rate.jumps("a", model.parts.spans)
         kinks = np.union1d(jumps, model.parts.death_rate.breakpoints("a"))
         samples = composite(survival.panels, 2)[0]
+        peak = self._length / survival.mean_span  # of the stationary π, over a typical value
         self._fixed_edges, self._fixed_panels = (
             resolving_edges(survival, samples, model.ages, degree, error, kinks)
-            for degree, error in ((DEGREE, tolerance), (7, _QUADRATURE_ERROR))
+            for degree, error in ((DEGREE, tolerance / peak), (7, _QUADRATURE_ERROR))
         )
         self._first_edges = merged(first.edges, self._fixed_edges)
         self._first_panels = merged(first.edges, self._fixed_panels)
@@ -106,8 +108,8 @@ class Renewal(AgeProfile):
             width = room / np.ceil(room / self._next_width)
             rows = np.array([self._balance(start, width, at) for at in (*_IMPOSED, _CHECKED)])
             values = np.linalg.solve(rows[:-1, :-1], rows[:-1, -1])
-            # An error of B shows by as little as a fiftieth of its integral over the panel.
-            allowed = self._tolerance * width / self._length / 50 + _QUADRATURE_ERROR
+            # An error of B leaves about a twentieth of its integral over the panel.
+            allowed = self._tolerance * width / self._length / 20 + _QUADRATURE_ERROR
             excess = abs(rows[-1, :-1] @ values - rows[-1, -1]) / allowed
             factor = float(np.clip(0.8 * max(excess, 1e-9) ** -0.25, 0.25, 2))
             if excess <= 1 or width < THINNEST * self._length:

@@ -3,6 +3,7 @@
 import argparse
 from typing import TYPE_CHECKING, Any
 
+from femage.cases.usage import unused_keys
 from femage.cli import summary
 from femage.cli.options import add_case_options, case_from, on_terminal
 from femage.cli.output import Output
@@ -27,7 +28,7 @@ def execute(arguments: argparse.Namespace) -> None:
         except FemageError:
             recorder.discard()  # resuming would meet the same failure
             raise
-        output.finish(run, _summary(run))
+        output.finish(run, _summary(run) | {"not_used": unused_keys(case, "run")})
 
 
 def _summary(run: "Trajectory") -> dict[str, Any]:

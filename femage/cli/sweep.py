@@ -5,6 +5,7 @@ import json
 from collections import Counter
 
 import femage
+from femage.cases.usage import unused_keys
 from femage.cli.options import add_case_options, add_engine_options, case_from, on_terminal
 from femage.cli.output import Output
 from femage.errors import FemageError
@@ -48,6 +49,7 @@ def execute(arguments: argparse.Namespace) -> None:
             "asymmetry_grows_at": sum(bool(p.asymmetry_growth) for p in found.points) or None,
             "suggested_t_end": max(times, default=None),
             "first_failure": failures[0] if failures else None,
+            "not_used": unused_keys(case, "sweep"),
         }
         output.finish(found, facts)
     if len(failures) == len(found.points):

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from femage.model.functions import UserFunction
+from femage.polynomials.approximation import THINNEST, resolving_edges
 from femage.polynomials.arrays import Array
 from femage.polynomials.quadrature import adapted_panels, composite, gauss
 
@@ -35,6 +36,14 @@ class Survival:
         """∫ S da: by how much a newborn ages on average."""
         nodes, weights = composite(self.panels)
         return float(self(nodes) @ weights)
+
+    @cached_property
+    def singular_edges(self) -> Array:
+        """Where d diverges, S may fall like a root of A - a. Cubics follow it between these."""
+        length = self._ages[1] - self._ages[0]
+        if self._rate(self._ages[1] - THINNEST * length) * length < 1e6:
+            return np.empty(0)
+        return resolving_edges(self, composite(self.panels, 2)[0], self._ages, 3, 1e-6)[1:-1]
 
     def hazard(self, a: ArrayLike) -> Array:
         """∫ d up to the age ``a``."""

@@ -87,7 +87,8 @@ def _parsed(line: bytes) -> dict[str, Any]:
 
 
 def _point(entry: dict[str, Any]) -> Point | None:
-    if set(entry) != {field.name for field in dataclasses.fields(Point)}:
+    names = {field.name for field in dataclasses.fields(Point)}
+    if set(entry) | {"growth_rate"} != names:  # which the first release did not write
         return None
     values = entry.pop("values")
     sound = isinstance(values, list) and all(isinstance(value, float) for value in values)

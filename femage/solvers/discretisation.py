@@ -82,7 +82,7 @@ class Discretisation:
     def state(self, u: Array, generations: Generations, profile: AgeProfile, t: float) -> State:
         """ρ = π q, with an age edge wherever either of them needs one."""
         mesh = space = self.age_space
-        if not (generations.is_single and profile.stationary):
+        if np.size(profile.edges(t)) or not generations.is_single:
             own = generations.edges(t)
             edges = without_slivers(merged(mesh.edges, own, profile.edges(t)))
             space = AgeSpace(edges, mesh.degree)

@@ -1,5 +1,6 @@
 """Time steps, and the control of their length."""
 
+import dataclasses
 import math
 from bisect import bisect_left
 from collections.abc import Mapping
@@ -29,7 +30,6 @@ _SAFETY = 0.9
 _MOST_GROWTH, _MOST_SHRINKAGE = 4.0, 0.2
 _MOST_REJECTIONS_IN_A_ROW = 60
 _BLOWN_UP = 100  # a density has L1 norm 1; far more is a growing oscillation
-_DATA_SHARE = 0.01  # of step_tol: the error allowed in π and in the first population
 _YOUNG_SHARE = 0.25  # of its full width, from which a first cell takes whole fixed steps
 _CHANGING = ("open_cells", "cohorts", "opened", "seed_width")  # the fields of Generations
 
@@ -102,7 +102,7 @@ class March:
 
     def _first_moment(self, start: State | None) -> Moment:
         on, mesh, t = self._on, self._on.age_space, self._t_start
-        tolerance = max(_DATA_SHARE * self.numerics.step_tol, 1e-11)
+        tolerance = self.numerics.data_tol
         if self._source is not None:
             self._profile: AgeProfile = on.stationary
             u: Array = on.project(start or on.model.parts.first_population) / on.people
@@ -114,7 +114,8 @@ class March:
         )
         if not on.model.ageing_rate:
             return on_mesh
-        self.at_rest = start is not None and space == mesh and self._is_at_rest(on_mesh)
+        if start is not None and space == self._state(on_mesh).age_space:
+            self.at_rest = self._is_at_rest(on_mesh)
         if self.at_rest:
             return on_mesh
         edges, u = first_population.cohorts(on, space, opinions, tolerance)
@@ -145,7 +146,10 @@ class March:
         weights = self._on.opinion_space.weights
         if not (weights @ np.abs(moment.u) <= _BLOWN_UP * (1 + np.abs(weights @ moment.u))).all():
             raise self._failure("the solution has blown up")
-        return self._on.state(moment.u, moment.generations, self._profile, float(time))
+        return self._state(dataclasses.replace(moment, t=float(time)))
+
+    def _state(self, moment: Moment) -> State:
+        return self._on.state(moment.u, moment.generations, self._profile, moment.t)
 
     def has_reached(self, time: float) -> bool:
         """Whether :meth:`advance` needs no further step to give the solution at ``time``."""

@@ -137,6 +137,11 @@ class Numerics:
         """The number of nodes in all."""
         return self.shape[0] * self.shape[1]
 
+    @property
+    def data_tol(self) -> float:
+        """The error that a run allows in its age profile and its first population."""
+        return min(max(self.step_tol / 100, 1e-11), 1e-5)
+
     def space_options(self) -> SpaceOptions:
         """The keyword arguments with which :func:`steady_state` uses these meshes."""
         return SpaceOptions(opinion=self.opinion, age=self.age, linear_solver=self.linear_solver)

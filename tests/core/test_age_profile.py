@@ -54,6 +54,18 @@ def test_any_first_profile_tends_to_the_survival_curve(deaths):
     assert [state.mass() for state in run.frames] == pytest.approx(np.ones(12), abs=1e-11)
 
 
+def test_survival_that_ends_like_a_root_is_right_up_to_the_highest_age():
+    model = femage.Model(
+        PHI, 0.5, 0.2, newborn=lambda x: 1.2 + x, death_rate=lambda a: 0.5 / (1 - a)
+    )
+    steady = femage.steady_state(model, tol=1e-4)
+    run, a = femage.evolve(model, 1, frames=2, start=steady.state), 1 - np.geomspace(1e-8, 1, 50)
+    assert steady.state.age_density(a) == pytest.approx(1.5 * np.sqrt(1 - a), abs=1e-5)
+    assert femage.distance(run.final, steady.state, ages="all") < 1e-7
+    assert femage.evolve(model, 1, frames=2).error_estimate < 1e-3
+    assert femage.stability(steady, count=1).perturbed(1e-3).mass() == pytest.approx(1, abs=1e-9)
+
+
 def test_those_who_are_heard_are_counted_where_they_are():
     """With φ = 1 and no noise to speak of at the walls, the mean heard pulls the newborns."""
     crowd = femage.Bands([0, 0.4, 0.41, 1], [0, 1, 0])

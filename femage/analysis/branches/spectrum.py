@@ -125,7 +125,7 @@ class _Linearised:
         self._accuracy, self._heard_shape = accuracy, heard.shape
 
         self._people = on.people
-        drift, u = mapping._drift(heard), mapping.state(heard).coefficients / self._people
+        u = mapping._march(drift := mapping._drift(heard))[0]
         self._defect = mapping._defect(drift, u)
         system = mapping._system(drift, shift)
         self._frozen = on.prepare(system)

@@ -10,6 +10,7 @@ from femage import checks
 from femage.accuracy.classical import ClassicalState
 from femage.accuracy.estimate import IN_SPACE, Comparison
 from femage.accuracy.resolution import warn
+from femage.age.space import AgeSpace
 from femage.age.upwind import Upwind
 from femage.analysis.branches.arclength import settled
 from femage.analysis.branches.spectrum import FLOOR, Eigenpair, rightmost, turnover
@@ -94,7 +95,8 @@ class Stability:
         if (mode := mode or self.leading) is None:
             raise InputError("there is no mode above the floor to perturb with")
         state = self.steady.state
-        values = state.coefficients + checks.finite("size", size) * mode.real.coefficients
+        change = mode.real.coefficients @ mode.real.age_space.sampling(state.age_space.nodes).T
+        values = state.coefficients + checks.finite("size", size) * change
         return State(state.opinion_space, state.age_space, values)
 
 
@@ -133,7 +135,7 @@ def stability(steady: SteadyState | ClassicalState, count: int = 4) -> Stability
     modes, discarded = [], []
     for pair in found:
         if (move := _move(pair, checked)) <= _CONFIRMED * (abs(pair.value) + slow):
-            modes.append(_mode(pair, finer.error(move) + 10 * _ACCURACY * slow, steady.state))
+            modes.append(_mode(pair, finer.error(move) + 10 * _ACCURACY * slow, steady))
         else:
             discarded.append(pair.value)
     # The finer meshes may also hold a mode that these lack.
@@ -193,8 +195,11 @@ def _move(pair: Eigenpair, others: list[Eigenpair]) -> float:
     return min((abs(other.value - pair.value) for other in alike), default=np.inf)
 
 
-def _mode(pair: Eigenpair, error: float, like: State) -> Mode:
-    opinion, age = like.opinion_space, like.age_space
+def _mode(pair: Eigenpair, error: float, like: SteadyState) -> Mode:
+    opinion, age = (
+        like.state.opinion_space,
+        AgeSpace(like.numerics.age.cells, like.numerics.age.degree),
+    )
     # Of all phases, take the one with the largest real part.
     values = pair.mode * np.exp(-0.5j * np.angle(opinion.weights @ pair.mode**2 @ age.weights))
     values /= opinion.weights @ np.abs(values) @ age.weights
