@@ -173,7 +173,8 @@ def case(seed: int) -> Case:
         return Steps(tuple(rng.uniform(low, high, count + 1).tolist()), jumps(count))
 
     circle = truth in ("cosine", "finer") and rng.random() < 0.4
-    length = float(np.exp(rng.uniform(np.log(0.25), np.log(3.5))))
+    longest = 1.5 if truth == "finer" else 3.5  # a finer run is dear
+    length = float(np.exp(rng.uniform(np.log(0.25), np.log(longest))))
     moments = np.append(rng.uniform(0.05, 1, one_of(1, 2, 3, 4)), 1) * length
     if not general:
         moments = np.round(moments * COHORT_GRID) / COHORT_GRID
