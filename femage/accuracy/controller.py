@@ -65,9 +65,10 @@ class Controller:
     """Refines until the estimated error is small enough.
 
     Attributes:
-        tol: The error that must not be passed. None aims at 1e-3, as far as that is affordable.
+        tol: The error that must not be passed.
         free: The directions that may be refined. None makes one bare solve, with no estimate.
         max_unknowns: The most unknowns that a solution may have.
+        aim: Without ``tol``, the estimate to get under, as far as that is affordable.
         margin: The share of ``tol`` that an estimate may reach, as the error may be twice as large.
         reserve: A refinement aims at this share of what is accepted, so that one is enough.
         explained: Local signs that reach this share of the error say where to refine. If none
@@ -86,6 +87,7 @@ class Controller:
     tol: float | None = None
     free: tuple[str, ...] | None = DIRECTIONS
     max_unknowns: int = DEFAULT_BUDGET
+    aim: float = DEFAULT_AIM
     margin: float = 0.5
     reserve: float = 0.6
     explained: float = 0.3
@@ -109,7 +111,7 @@ class Controller:
     @property
     def accepted(self) -> float:
         """The largest estimate that needs no refinement."""
-        return DEFAULT_AIM if self.tol is None else self.margin * self.tol
+        return self.aim if self.tol is None else self.margin * self.tol
 
     def first(self, model: Model, numerics: Numerics, meshes: tuple[str, ...]) -> Numerics:
         """``numerics`` with its open ``meshes``, coarser for a loose ``tol``.
@@ -172,19 +174,21 @@ class Controller:
             return "a given mesh holds the error"
         if self.tol and (obstacle := self._obstacle(numerics, shares)):
             return obstacle
-        aim = self.reserve * self.accepted
+        wanted = self.reserve * self.accepted
         # Coarse meshes do not show the full orders; the less so, the more rounds have failed.
         caution = 1.25 + 0.25 * len(earlier)
         growth = {
-            name: np.maximum(share / aim, 1) ** (caution / min(numerics.scheme(name).order, 7))
+            name: np.maximum(share / wanted, 1) ** (caution / min(numerics.scheme(name).order, 7))
             for name, share in shares.items()
-            if name in free and np.max(share) > aim
+            if name in free and np.max(share) > wanted
         }
         for power in (1, 0.7, 0.4) if growth else ():
             tried = {name: np.minimum(g, self.most_growth) ** power for name, g in growth.items()}
             finer = refined(model, numerics, tried, trial.mean_dt)
             if self.regrade and "opinion" in growth:
-                finer = finer.remeshed(self.regrade(trial.result, aim / float(shares["opinion"])))
+                finer = finer.remeshed(
+                    self.regrade(trial.result, wanted / float(shares["opinion"]))
+                )
             finer = self._within_budget(model, finer)
             gains = "time" in growth or self.regrade or finer.unknowns > 1.02 * numerics.unknowns
             if gains and (self.tol or self._affordable(model, finer, trial, local)):

@@ -131,7 +131,10 @@ def evolve(
     numerics = controller.first(model, numerics, meshes)
     if "age" in (controller.free or ()):
         numerics = _with_young_cells(run, numerics)
-    result = controller.solve(run, _on_own_meshes(run, numerics, meshes))
+    if own := _on_own_meshes(run, numerics, meshes):
+        # A run's estimate is a little above that of its steady start, which should stay put.
+        numerics, controller = own, dataclasses.replace(controller, aim=2 * controller.aim)
+    result = controller.solve(run, numerics)
     warn(result.warnings)
     return dataclasses.replace(result, seconds=time.perf_counter() - began)
 
@@ -152,10 +155,10 @@ def _with_young_cells(run: Run, numerics: Numerics) -> Numerics:
     return numerics.remeshed(age=merged(edges[[0, -1]], young, kept))
 
 
-def _on_own_meshes(run: Run, numerics: Numerics, meshes: tuple[str, ...]) -> Numerics:
-    """``numerics`` on the meshes of the start, if that is steady on them: it then stays put."""
+def _on_own_meshes(run: Run, numerics: Numerics, meshes: tuple[str, ...]) -> Numerics | None:
+    """``numerics`` on the meshes of the start, if that is steady on them."""
     if run.start is None or not meshes:
-        return numerics
+        return None
     model, ages = run.model, run.start.age_space.edges
     edges = {
         "opinion": run.start.opinion_space.edges,
@@ -168,7 +171,7 @@ def _on_own_meshes(run: Run, numerics: Numerics, meshes: tuple[str, ...]) -> Num
         quick = own.stable_dt(model) >= numerics.stable_dt(model) / _MOST_SLOWDOWN
         if quick and run.march(own).at_rest:
             return own
-    return numerics
+    return None
 
 
 def output_times(

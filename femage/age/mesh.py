@@ -24,7 +24,7 @@ def graded_edges(model: Model, scales: Scales, degree: int, cells: int | None = 
         first = np.clip(0.15 / changes_in_a_life, *_FIRST_WIDTH)
         # What the young have lived through then travels along all ages.
         widest = np.clip(0.65 / changes_in_a_life, _WIDEST / 2, _WIDEST)
-        widths = np.clip((0.1 + 0.7 * widest) * (middles - model.ages[0]) / span, first, widest)
+        widths = np.clip((0.07 + widest) * (middles - model.ages[0]) / span, first, widest)
         # Survival falls by a bounded factor in each cell, for as long as many are alive.
         dying = span * model.parts.death_rate(middles) * model.survival(middles) ** 0.2
         widths = np.minimum(widths, np.maximum(0.4 / np.maximum(dying, 1), first))

@@ -15,6 +15,7 @@ from femage.polynomials.quadrature import composite, merged
 
 #: The degree of the polynomials for which a profile chooses its edges.
 DEGREE = 3
+_SMALLEST_STEP = 1e-6
 
 
 class AgeProfile(ABC):
@@ -22,6 +23,8 @@ class AgeProfile(ABC):
 
     #: Whether it is the same at all times.
     stationary = False
+    #: The ages at which it jumps at the start. The youngest is one, unless it is stationary.
+    steps: Array = np.empty(0)
 
     @abstractmethod
     def __call__(self, t: float, a: Array) -> Array:
@@ -62,13 +65,20 @@ class Stationary(AgeProfile):
         return shape * (self._mass / (space.weights @ shape))
 
 
+def steps_of(first: Interpolant) -> Array:
+    """The youngest age, and those at which the profile ``first`` jumps."""
+    inner, length = first.edges[1:-1], first.edges[-1] - first.edges[0]
+    heights = np.abs(first(np.nextafter(inner, np.inf)) - first(inner))
+    return np.append(first.edges[0], inner[heights * length > _SMALLEST_STEP])
+
+
 class Circulating(AgeProfile):
     """Without deaths, or without ageing, the first profile goes round the ages unchanged."""
 
     def __init__(self, model: Model, first: Interpolant, since: float) -> None:
         self._first, self._since, self._rate = first, since, model.ageing_rate
         self._youngest, self._length = model.ages[0], model.ages[1] - model.ages[0]
-        self.stationary = not model.ageing_rate
+        self.stationary, self.steps = not model.ageing_rate, steps_of(first)
 
     def _shifted(self, a: Array, time: float) -> Array:
         shift = math.fmod(self._rate * time, self._length)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from femage.age.profile import DEGREE, AgeProfile
+from femage.age.profile import DEGREE, AgeProfile, steps_of
 from femage.age.space import AgeSpace
 from femage.errors import ConvergenceError
 from femage.model.model import Model
@@ -35,6 +35,7 @@ class Renewal(AgeProfile):
     def __init__(self, model: Model, first: Interpolant, since: float, tolerance: float) -> None:
         tolerance /= 3  # π is a product of functions that each have this error
         self._first, self._since, self._tolerance = first, since, tolerance
+        self.steps = steps_of(first)
         self._rate, self._ages = model.ageing_rate, np.array(model.ages)
         self._length = model.ages[1] - model.ages[0]
         survival = model.parts.survival

@@ -87,7 +87,7 @@ def _normalised(on: Discretisation, values: Array) -> Array:
 
 
 def cohorts(
-    on: Discretisation, space: AgeSpace, values: Array, tolerance: float
+    on: Discretisation, space: AgeSpace, values: Array, steps_in_age: Array
 ) -> tuple[Array, Array]:
     """The edges of as few cohort cells as carry the opinions ``values``, and those on them."""
     mesh, weights = on.age_space, on.opinion_space.weights
@@ -100,11 +100,11 @@ def cohorts(
         space.nodes,
         mesh.span,
         mesh.degree,
-        tolerance,
+        on.numerics.data_tol,
         space.edges,
         size=lambda misfits: np.abs(misfits) @ weights,
         most=0,
     )
     if not on.interaction.alike:  # cohorts that start alike will come to differ
-        edges = without_slivers(merged(edges, mesh.edges))
+        edges = without_slivers(merged(edges, mesh.edges, steps_in_age))
     return edges, np.ascontiguousarray(opinions(AgeSpace(edges, mesh.degree).nodes).T)

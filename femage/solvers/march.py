@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from bisect import bisect_left
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -14,17 +13,17 @@ from femage import limits
 from femage.age.generations import Generations
 from femage.age.profile import AgeProfile
 from femage.errors import ConvergenceError, InputError
-from femage.model.events import Events
 from femage.model.functions import UserFunction
+from femage.model.kernels import SameAge
 from femage.model.model import Model
 from femage.polynomials.arrays import Array
 from femage.polynomials.piecewise import resampled
-from femage.polynomials.quadrature import merged
 from femage.solution.state import State
 from femage.solvers import first_population
 from femage.solvers.discretisation import Discretisation
 from femage.solvers.dynamics import Dynamics
 from femage.solvers.numerics import Numerics
+from femage.solvers.schedule import Schedule
 
 _SAFETY = 0.9
 _MOST_GROWTH, _MOST_SHRINKAGE = 4.0, 0.2
@@ -67,8 +66,8 @@ class March:
         source: UserFunction | None = None,
         events: ArrayLike = (),
     ) -> None:
-        self.numerics, self._t_end, self._source = numerics, float(t_end), source
-        self._on = Discretisation(model, numerics)
+        self.numerics, self._source = numerics, source
+        self._on = on = Discretisation(model, numerics)
         self._t_start = t = start.time if start else 0.0
         self.steps = self.rejected_steps = 0
         stable = numerics.stable_dt(model)
@@ -80,45 +79,35 @@ class March:
             )
         steps = (t_end - t) / self._longest
         limits.require_within("time steps", steps, limits.MAX_STEPS, "shorten t_end or raise dt")
-        self._rounding = 1e-13 * max(abs(t), abs(t_end))
-        self._find_events(merged(np.array([t, self._t_end]), events))
         # What goes wrong in the seed of a first cell fades like the square of its share.
         self._seed_share = min(math.sqrt(numerics.step_tol), 0.1)
-        self.at_rest = False
-        self._start = start and first_population.represented(self._on, start)
-        self._last = self._now = self._first_moment(self._start)
+        self._start = start = start and first_population.represented(on, start)
+        self._profile: AgeProfile = on.stationary
+        if source is None:
+            self._profile = first_population.age_profile(on, start, numerics.data_tol)
+        # Those who hear their own age alone hear more on one side of a step in π, for life.
+        same_age = isinstance(model.age_kernel, SameAge)
+        steps_in_age = self._profile.steps if same_age else np.empty(0)
+        self._schedule = Schedule(on, (t, float(t_end)), source, events, steps_in_age)
+        self._rounding, self.at_rest = self._schedule.rounding, False
+        self._last = self._now = self._first_moment(start, steps_in_age)
 
-    def _find_events(self, listed: Array) -> None:
-        mesh, rate = self._on.age_space, self._on.model.ageing_rate
-        # μ need be followed no more closely than the age scheme carries it.
-        tolerance = max(self.numerics.step_tol / 10, float(mesh.cells) ** -self.numerics.age.order)
-        shortest = mesh.widths.max() / rate / 8 if rate else 0.0
-        found = Events.of(self._on.model, self._source, listed, mesh.degree, tolerance, shortest)
-        self._jumps = np.concatenate([listed[:1], found.jumps, listed[-1:]])
-        self._openings: Array = np.empty(0)
-        if rate and self._source is None:
-            self._openings = merged(self._jumps, found.brief)[1:]
-        self._stops = merged(self._jumps, self._openings, found.pieces)
-
-    def _first_moment(self, start: State | None) -> Moment:
+    def _first_moment(self, start: State | None, steps_in_age: Array) -> Moment:
         on, mesh, t = self._on, self._on.age_space, self._t_start
-        tolerance = self.numerics.data_tol
         if self._source is not None:
-            self._profile: AgeProfile = on.stationary
             u: Array = on.project(start or on.model.parts.first_population) / on.people
             return Moment(t, on.one_generation, u)
         space, opinions = first_population.opinions_given_age(on, start)
-        self._profile = first_population.age_profile(on, start, tolerance)
         on_mesh = Moment(
             t, on.one_generation, resampled(opinions, space.edges, space.unit_nodes, mesh.nodes)
         )
         if not on.model.ageing_rate:
             return on_mesh
-        if start is not None and space == self._state(on_mesh).age_space:
+        if start is not None and not steps_in_age.size and space == self._state(on_mesh).age_space:
             self.at_rest = self._is_at_rest(on_mesh)
         if self.at_rest:
             return on_mesh
-        edges, u = first_population.cohorts(on, space, opinions, tolerance)
+        edges, u = first_population.cohorts(on, space, opinions, steps_in_age)
         return self._opened(Moment(t, on.one_generation, u), edges)
 
     def _is_at_rest(self, moment: Moment) -> bool:
@@ -169,11 +158,11 @@ class March:
         """Take one accepted step."""
         moment = self._rearranged(self._now)
         t, generations = moment.t, moment.generations
-        target = min(self._after(t, self._stops), generations.next_change)
+        target = min(self._schedule.next_stop(t), generations.next_change)
         if t < generations.end_of_seed - self._rounding:
             target = min(target, generations.end_of_seed)
         if fixed := self.numerics.dt is not None:
-            target = min(target, nominal := self._next_multiple(t))
+            target = min(target, nominal := self._schedule.next_multiple(t, self._dt))
         longest = self._stretching_dt(moment)
         for rejections in range(_MOST_REJECTIONS_IN_A_ROW):
             # Equal steps up to the target: a last sliver would waste a step.
@@ -189,16 +178,6 @@ class March:
                 return
             self.rejected_steps += 1
         raise self._failure("the time step has shrunk to nothing")
-
-    def _after(self, t: float, times: Array) -> float:
-        """The first of ``times`` after ``t``, or the last."""
-        return float(times[min(bisect_left(times, t + self._rounding), times.size - 1)])
-
-    def _next_multiple(self, t: float) -> float:
-        """The end of the fixed step that ``t`` lies in. Events cut such a step into parts."""
-        duration = self._t_end - self._t_start
-        dt = duration / max(1, math.ceil(duration / self._dt - 1e-9))
-        return self._t_start + dt * (math.floor((t + self._rounding - self._t_start) / dt) + 1)
 
     def _stretching_dt(self, moment: Moment) -> float:
         """The longest step for the cell that stretches. A young one grows in proportion."""
@@ -220,28 +199,26 @@ class March:
         if t >= generations.next_change - self._rounding:
             generations, u = generations.changed(t, u)
         moment = Moment(t, *generations.without_the_dead(t, u))
-        if t > self._t_start and (np.abs(self._openings - t) <= self._rounding).any():
+        if self._schedule.opens_at(t):
             return self._opened(moment, moment.generations.edges(t))
         return moment
 
     def _opened(self, moment: Moment, edges: Array) -> Moment:
         t, generations = moment.t, moment.generations
-        until = self._after(t, self._openings) if self._openings.size else t
+        until = self._schedule.next_opening(t)
         width = min(generations.mesh.widths[0], generations.rate * (until - t) or math.inf)
         seed = self._seed_share * width
         newborn = self._dynamics(moment).newborn(t)
         return Moment(t, *generations.reopened(edges, t, moment.u, newborn, seed))
 
     def _dynamics(self, moment: Moment) -> Dynamics:
-        later = self._after(moment.t, self._jumps)
-        earlier = self._jumps[max(bisect_left(self._jumps, later) - 1, 0)]
         return Dynamics(
             self._on,
             self._source,
             profile=self._profile,
             generations=moment.generations,
             start=moment.t,
-            between_jumps=(earlier + 10 * self._rounding, later - 10 * self._rounding),
+            between_jumps=self._schedule.between_jumps(moment.t),
         )
 
     def _try(self, moment: Moment, dt: float) -> tuple[Array, float]:

@@ -95,6 +95,19 @@ def test_jumps_of_the_first_population_in_age_stay_sharp():
     assert l1(state.density(a, X), exact, X) < 1e-4
 
 
+def test_those_who_hear_their_own_age_part_at_a_step_in_the_age_profile():
+    """Each cohort contracts at the rate π, which it keeps for life and hands on to its heirs."""
+    crowd = femage.Bands([0, 0.7, 1], [1, 2])
+    model = GAUSSIANS.replace(
+        age_kernel=femage.SameAge(), age_profile=crowd, initial=gaussian(0, 0.18)
+    )
+    state = femage.evolve(model, 1, frames=2, opinion=12, age=10).final
+    a = np.array([0.1, 0.2 - 1e-7, 0.2 + 1e-7, 0.49, 0.51, 0.9])
+    rate, lived = crowd((a - 0.5) % 1) / 1.3, np.minimum(a / 0.5, 1)
+    variance = 0.005 / rate + (0.18**2 - 0.005 / rate) * np.exp(-2 * rate * lived)
+    assert state.variance_by_age(a) == pytest.approx(variance, rel=1e-4)
+
+
 @rough
 @pytest.mark.parametrize(
     ("scheme", "cells"),
