@@ -25,10 +25,11 @@ from femage.model.scales import Scales
 from femage.polynomials.arrays import Array, finite_array
 from femage.solution.clusters import Cluster
 from femage.solution.state import State
-from femage.solvers.numerics import Numerics
+from femage.solvers.numerics import Numerics, open_meshes
 from femage.solvers.trajectory import Trajectory
 
 _FRAMES_PER_CONTRACTION, _FRAMES_PER_LIFE, _FEWEST_PLANNED = 2.5, 32, 400
+_PILOT = 2  # lifetimes
 _GOLDEN = (math.sqrt(5) - 1) / 2  # the share of a gap that no rhythm keeps step with
 
 
@@ -187,8 +188,21 @@ def _observe(
     listed = () if options.get("events") is None else finite_array("events", options["events"])
     seen = Observer(model, t_end, stop_early and not to_the_end, source, tuple(np.ravel(listed)))
     with warnings.catch_warnings(action="ignore", category=ResolutionWarning):
-        run = evolve(model, t_end, recorder=seen, **options)
+        run = evolve(model, t_end, recorder=seen, **_with_meshes(model, t_end, options))
     return dataclasses.replace(run, times=run.times[-2:]), seen
+
+
+def _with_meshes(model: Model, t_end: float, options: dict[str, Any]) -> dict[str, Any]:
+    """``options``, with the open meshes of a long run refined on its first lifetimes.
+
+    Later the error at a given time is mostly one of phase, on which no verdict depends.
+    """
+    first, length = getattr(options.get("start"), "time", 0.0), _PILOT * model.parts.lifetime
+    is_open = open_meshes(options.get("opinion"), options.get("age"))
+    if not is_open or options.get("tol") is not None or t_end - first < 2 * length:
+        return options
+    pilot = evolve(model, first + length, **options | {"frames": None, "times": None})
+    return options | pilot.numerics.options()
 
 
 def _misses_motion(run: Trajectory, history: History, verdict: Verdict) -> bool:
