@@ -39,6 +39,7 @@ class Point:
         z: λ, flattened, and then the parameter's coordinate.
         tangent: The unit tangent, in the direction of travel.
         iterations: The Newton steps that it took.
+        accuracy: That of its eigenvalues, as for :func:`rightmost`.
     """
 
     corrector: "Corrector"
@@ -46,6 +47,7 @@ class Point:
     z: Array
     tangent: Array
     iterations: int = 0
+    accuracy: float = 1e-4
 
     @property
     def heard(self) -> Array:
@@ -67,7 +69,7 @@ class Point:
         """The growing modes, and the one that decays most slowly."""
         # On a flat circle each mode has a twin, and either may come first.
         count = 2 if symmetry.is_flat(self.mapping.model, self.corrector.space, self.heard) else 1
-        pairs = rightmost(self.mapping, self.heard, count, accuracy=1e-4)
+        pairs = rightmost(self.mapping, self.heard, count, accuracy=self.accuracy)
         return [pair for pair in pairs if pair.parity != "translation"]
 
     def on(self, numerics: Numerics, same_parameter: bool = False) -> "Point":

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -92,7 +92,7 @@ class Segment:
             known, across = self._points[nearest], self._corrector.seen(chord)
             speed = (across @ across) / (across @ self._corrector.seen(known.tangent))
             guess = known.z + (share - nearest) * speed * known.tangent
-            self._points[share] = self._corrector.correct(guess, chord)
+            self._points[share] = _sharpened(self._corrector.correct(guess, chord))
         return self._points[share]
 
     def _root(self, test: Callable[[Point], float]) -> float:
@@ -178,7 +178,7 @@ class Segment:
         point = self._at(share)
         finer = Comparison.of(point.mapping.model, self._corrector.numerics, IN_SPACE, finer=True)
         try:
-            fine = point.on(finer.numerics)
+            fine = _sharpened(point.on(finer.numerics))
             move = fine.value - point.value
             if growth is not None:
                 apart = (known for known in self._points if abs(known - share) > 10 * _SHARE_TOL)
@@ -189,6 +189,11 @@ class Segment:
         except ConvergenceError:
             return math.inf
         return finer.error(move) + 1e-6 * abs(point.value)
+
+
+def _sharpened(point: Point) -> Point:
+    """``point`` with eigenvalues that are good enough to place a crossing, not just to count."""
+    return replace(point, accuracy=1e-6)
 
 
 def _ranked(point: Point, parity: str | None) -> list[Eigenpair]:
