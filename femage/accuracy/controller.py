@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
@@ -75,6 +75,9 @@ class Controller:
             does, the error has built up over time, and all directions are refined.
         progress: A round that leaves more than this share of the error has failed. After three
             rounds that do so together, the controller gives up.
+        caution: Coarse meshes do not show the full orders, so each round refines by this share
+            more than they ask for.
+        highest_order: The highest order that is counted on at all.
         most_growth: The most that one round multiplies the cells or steps of a direction by.
         most_rounds: The most solves.
         work_per_lifetime: Without ``tol``, the most unknowns times time steps to refine to against
@@ -92,6 +95,8 @@ class Controller:
     reserve: float = 0.6
     explained: float = 0.3
     progress: float = 0.7
+    caution: float = 0.25
+    highest_order: float = 7
     most_growth: float = 3.0
     most_rounds: int = 10
     work: float = 2.5e8
@@ -163,37 +168,39 @@ class Controller:
                 "the error has stopped falling, as it does where a run is chaotic or a density "
                 "is singular; raise tol or shorten the run"
             )
-        # Signs that have led to no gain are not followed again.
-        local = self._is_local(trial) and not (earlier and error > self.progress * earlier[-1])
-        shares = self._shares(trial, local)
+        failed = bool(earlier) and error > self.progress * earlier[-1]
+        local = self._is_local(trial) and not failed  # signs that led to no gain are not followed
+        shares, signs = self._shares(trial, local), trial.estimate.signs
         if math.isinf(error):  # the comparison failed; these meshes are the next one's comparison
-            growth = {n: np.array(RATIO) for n in shares if n in free}
+            growth = {name: np.array(RATIO) for name in shares if name in free}
             return refined(model, numerics, growth, trial.mean_dt)
-        signs = trial.estimate.signs
-        if any(np.max(signs[name]) > self.explained * error for name in signs if name not in free):
-            return "a given mesh holds the error"
+        given = [name for name in shares if name not in free]
+        if any(failed or np.max(signs.get(name, 0)) > self.explained * error for name in given):
+            return "a given mesh or step holds the error"
         if self.tol and (obstacle := self._obstacle(numerics, shares)):
             return obstacle
         wanted = self.reserve * self.accepted
-        # Coarse meshes do not show the full orders; the less so, the more rounds have failed.
-        caution = 1.25 + 0.25 * len(earlier)
-        growth = {
-            name: np.maximum(share / wanted, 1) ** (caution / min(numerics.scheme(name).order, 7))
-            for name, share in shares.items()
-            if name in free and np.max(share) > wanted
-        }
-        for power in (1, 0.7, 0.4) if growth else ():
-            tried = {name: np.minimum(g, self.most_growth) ** power for name, g in growth.items()}
-            finer = refined(model, numerics, tried, trial.mean_dt)
-            if self.regrade and "opinion" in growth:
-                finer = finer.remeshed(
-                    self.regrade(trial.result, wanted / float(shares["opinion"]))
-                )
-            finer = self._within_budget(model, finer)
-            gains = "time" in growth or self.regrade or finer.unknowns > 1.02 * numerics.unknowns
+        excess = {n: s / wanted for n, s in shares.items() if n in free and np.max(s) > wanted}
+        for finer in self._proposals(model, trial, excess, len(earlier)):
+            gains = "time" in excess or self.regrade or finer.unknowns > 1.02 * numerics.unknowns
             if gains and (self.tol or self._affordable(model, finer, trial, local)):
                 return finer
         return self._over_budget("more")
+
+    def _proposals(
+        self, model: Model, trial: Trial, excess: dict[str, Array | float], rounds: int
+    ) -> Iterator[Numerics]:
+        """Numerics that should remove each direction's ``excess`` of error, then cheaper ones."""
+        growth, caution = {}, 1 + self.caution * (rounds + 1)
+        for name, ratio in excess.items():
+            order = min(trial.numerics.scheme(name).order, self.highest_order)
+            growth[name] = np.clip(ratio ** (caution / order), 1, self.most_growth)
+        for share in (1, 0.7, 0.4) if growth else ():
+            part = {name: factor**share for name, factor in growth.items()}
+            finer = refined(model, trial.numerics, part, trial.mean_dt)
+            if self.regrade and "opinion" in growth:
+                finer = finer.remeshed(self.regrade(trial.result, 1 / float(excess["opinion"])))
+            yield self._within_budget(model, finer)
 
     def _is_local(self, trial: Trial) -> bool:
         largest = max(map(np.max, trial.estimate.signs.values()))

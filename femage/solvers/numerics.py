@@ -102,7 +102,7 @@ class Numerics:
             max_dt = _LONGEST_STEP / scales.contraction
         if not callable(linear_solver):
             checks.one_of("linear_solver", linear_solver, LINEAR_SOLVERS)
-        return cls(
+        chosen = cls(
             opinion,
             with_cells(age, age_edges),
             stepper,
@@ -111,6 +111,10 @@ class Numerics:
             None if max_dt is None else checks.positive("max_dt", max_dt),
             linear_solver,
         )
+        # An open age mesh gives way to a fixed step, down to about half its cells.
+        shares = (1, 0.8, 0.6, 0.45) if age_cells is None and chosen.dt else ()
+        meshes = (chosen.scaled(model, age=share) for share in shares)
+        return next((one for one in meshes if (one.dt or 0) <= one.stable_dt(model)), chosen)
 
     def __post_init__(self) -> None:
         opinions, ages = self.shape

@@ -116,6 +116,12 @@ def test_default_meshes_are_refined_where_the_first_guess_falls_short():
     assert errors[0] < 1e-3 < errors[1]
 
 
+def test_an_open_age_mesh_gives_way_to_a_fixed_step():
+    model = references.model("two_clusters_t20")
+    assert femage.Numerics.choose(model).stable_dt(model) < 0.095
+    assert femage.evolve(model, 0.19, frames=2, dt=0.095).steps == 2
+
+
 def test_a_blow_up_is_reported():
     class Reckless(femage.BackwardEuler):
         def step(self, dynamics, t, u, dt):
