@@ -12,10 +12,11 @@ from femage.polynomials.arrays import Array
 from femage.polynomials.piecewise import lagrange
 from femage.polynomials.quadrature import composite, gauss, merged
 
-#: The Radau points of a panel, at which the mass is imposed; and one between, to check it.
+#: The Radau points of a panel, at which the mass is imposed; and others, to check it.
 _IMPOSED = np.sort(np.polynomial.Legendre([0] * DEGREE + [-1, 1], domain=[0, 1]).roots().real)
-_CHECKED = (_IMPOSED[0] + _IMPOSED[1]) / 2
+_CHECKED = (np.append(0, _IMPOSED[:-1]) + _IMPOSED) / 2
 _QUADRATURE_ERROR = 1e-11
+_MOST_KINKS = 1000
 
 
 class Renewal(AgeProfile):
@@ -52,8 +53,11 @@ class Renewal(AgeProfile):
         self._first_panels = merged(first.edges, self._fixed_panels)
         points, weights = composite(first.edges)
         self._mass = float(first(points) @ weights)
-        # B jumps whenever a jump of π reaches the highest age, less so in each lifetime.
-        self._echoes = model.ages[1] - merged(first.edges, jumps)[-2::-1]
+        # B jumps whenever a step of π reaches the highest age, and has a kink whenever one passes
+        # a jump of d; less so in each lifetime. Very many kinks are each slight.
+        passings = merged(self._ages - model.ages[0], (jumps[:, None] - self.steps) % self._length)
+        passings = passings if passings.size <= _MOST_KINKS else passings[[0, -1]]
+        self._echoes = merged(passings, model.ages[1] - first.edges, model.ages[1] - jumps)[1:]
         self._fading = float(np.exp(-self._hazard(self._ages[1:]))[0])
         self._births = Interpolant(np.zeros(1), np.zeros((DEGREE + 1, 0)))
         self._next_width = self._length / 64
@@ -107,11 +111,12 @@ class Renewal(AgeProfile):
         room = self._next_echo(start) - start
         while True:
             width = room / np.ceil(room / self._next_width)
-            rows = np.array([self._balance(start, width, at) for at in (*_IMPOSED, _CHECKED)])
-            values = np.linalg.solve(rows[:-1, :-1], rows[:-1, -1])
+            rows = np.array([self._balance(start, width, at) for at in (*_IMPOSED, *_CHECKED)])
+            imposed, checked = np.split(rows, 2)
+            values = np.linalg.solve(imposed[:, :-1], imposed[:, -1])
             # An error of B leaves about a twentieth of its integral over the panel.
             allowed = self._tolerance * width / self._length / 20 + _QUADRATURE_ERROR
-            excess = abs(rows[-1, :-1] @ values - rows[-1, -1]) / allowed
+            excess = np.abs(checked[:, :-1] @ values - checked[:, -1]).max() / allowed
             factor = float(np.clip(0.8 * max(excess, 1e-9) ** -0.25, 0.25, 2))
             if excess <= 1 or width < THINNEST * self._length:
                 break

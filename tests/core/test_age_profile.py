@@ -54,6 +54,21 @@ def test_any_first_profile_tends_to_the_survival_curve(deaths):
     assert [state.mass() for state in run.frames] == pytest.approx(np.ones(12), abs=1e-11)
 
 
+def test_the_births_have_a_kink_when_a_step_passes_a_jump_of_the_death_rate():
+    """Only those over 0.6 die, at the rate 2; no newborn is that old yet."""
+    deaths = femage.Bands([0, 0.6, 1], [0, 2])
+    model = femage.Model(PHI, 1, 0.3, age_profile=step, death_rate=deaths)
+    state, born = (
+        femage.evolve(model, 0.39, frames=2, **COARSE).final,
+        np.linspace(0.001, 0.389, 300),
+    )
+    # Those over 0.6 obey N' = π(0.6) - 2 N - π(1), and the births are 2 N + π(1).
+    old = (0.4 - born) * np.exp(-2 * born) + (1 - np.exp(-2 * born)) / 2
+    old += (1 - np.exp(-2 * np.maximum(born - 0.263, 0))) / 2
+    births = (2 * old + np.exp(-2 * born)) / 1.337
+    assert state.age_density(0.39 - born) == pytest.approx(births, abs=1e-6)
+
+
 def test_survival_that_ends_like_a_root_is_right_up_to_the_highest_age():
     model = femage.Model(
         PHI, 0.5, 0.2, newborn=lambda x: 1.2 + x, death_rate=lambda a: 0.5 / (1 - a)

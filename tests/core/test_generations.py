@@ -95,6 +95,12 @@ def test_jumps_of_the_first_population_in_age_stay_sharp():
     assert l1(state.density(a, X), exact, X) < 1e-4
 
 
+def test_a_thin_band_of_the_first_population_has_its_own_jumps_in_opinion():
+    model = GAUSSIANS.replace(initial=lambda a, x: np.where(a > 0.97, x > 0.123, 1))
+    state = femage.evolve(model, 0, opinion=5, age=3).final
+    assert state.mean_by_age([0.5, 0.99]) == pytest.approx([0, 1.123 / 2], abs=1e-9)
+
+
 def test_those_who_hear_their_own_age_part_at_a_step_in_the_age_profile():
     """Each cohort contracts at the rate π, which it keeps for life and hands on to its heirs."""
     crowd = femage.Bands([0, 0.7, 1], [1, 2])
