@@ -17,11 +17,9 @@ from studies.common import options, print_table
 TARGET = 1e-3
 TWO_CLUSTERS = femage.Model(femage.BoundedConfidence(0.4, 0.5), ageing_rate=0.05, noise=0.003)
 LOPSIDED = TWO_CLUSTERS.replace(ageing_rate=0.1, newborn=lambda x: 3 + x)
-#: μ, the model, the degree and tol. A true error is about a quarter of tol.
+#: μ, the model, the degree and tol.
 CASES = [
     ("uniform", TWO_CLUSTERS, 8, 3e-3),
-    ("uniform", TWO_CLUSTERS, 8, 1e-3),
-    ("uniform", TWO_CLUSTERS, 4, 3e-3),
     ("3 + x", LOPSIDED, 8, 3e-3),
 ]
 
@@ -41,21 +39,21 @@ class Comparison:
 
 def compare(model: femage.Model, degree: int, tol: float, stride: int = 1) -> Comparison:
     """Uniform errors do not fall steadily, so every ``stride``-th number of cells is tried,
-    from 1.5 times the adaptive number upwards.
+    from twice the adaptive number upwards.
     """
     guess = femage.steady_state(model.replace(noise=0.015))
     adaptive = femage.adaptive_steady_state(model, guess, tol=tol, opinion=femage.Galerkin(degree))
     age, cells = adaptive.numerics.age, adaptive.numerics.cells[0]
     truth = femage.steady_state(model, adaptive, opinion=320, age=femage.UpwindDG(5, age.cells))
-    error, uniform = femage.distance(adaptive.state, truth.state), dict[int, float]()
-    cells = int(1.5 * cells)
+    error, uniform = femage.distance(adaptive.state, truth.state, ages="all"), dict[int, float]()
+    cells = 2 * cells
     while min(uniform.values(), default=np.inf) > min(error, TARGET):
         with warnings.catch_warnings(action="ignore", category=femage.ResolutionWarning):
             scheme = femage.Galerkin(degree, cells)
             state = femage.steady_state(
                 model, truth, opinion=scheme, age=age, residual_tol=1e-6
             ).state
-        uniform[cells] = femage.distance(state, truth.state)
+        uniform[cells] = femage.distance(state, truth.state, ages="all")
         cells += stride
     return Comparison(adaptive, error, uniform)
 
@@ -81,7 +79,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     chosen = options(__doc__, argv)
     rows: list[list[object]] = []
     for newborn, model, degree, tol in CASES[: 1 if chosen.quick else None]:
-        found = compare(model, degree, tol, stride=16 if chosen.quick else (8 // degree) ** 2)
+        found = compare(model, degree, tol, stride=16 if chosen.quick else 4)
         if not rows:
             draw(found, chosen.output / "mesh-refinement.png")
         cells, estimate = found.adaptive.numerics.cells[0], found.adaptive.error_estimate

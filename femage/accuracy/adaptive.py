@@ -22,7 +22,7 @@ from femage.solvers.numerics import Numerics, left_open
 from femage.solvers.steady import Search, SteadyState
 
 _MOST_ROUNDS = 16
-_MOST_SHRINKAGE, _MOST_GROWTH = 1 / 4, 2.0  # of a cell's width in one round
+_MOST_SHRINKAGE, _MOST_GROWTH = 1 / 4, 4.0  # of a cell's width in one round
 _STEEPEST = 1.0  # the slope of the width against x: neighbours differ less than threefold
 _PIECES = 8
 
@@ -60,9 +60,9 @@ def adaptive_steady_state(
     search = Search.checked(model, guess, **options)
     numerics = Numerics.choose(model, opinion=opinion, age=age, linear_solver=linear_solver)
     if left_open(opinion):
-        numerics = numerics.scaled(model, opinion=0.5)
+        numerics = numerics.scaled(model, opinion=0.3)
     controller = dataclasses.replace(controller, regrade=_better_edges, most_rounds=_MOST_ROUNDS)
-    result = controller.solve(SteadyProblem(search), numerics)
+    result = controller.solve(SteadyProblem(search, finer=True), numerics)
     return dataclasses.replace(result, seconds=time.perf_counter() - began)
 
 

@@ -80,9 +80,13 @@ def steady_state(
 
 @dataclass
 class SteadyProblem:
-    """A steady problem, to be solved with any numerics. Each solution is the next one's guess."""
+    """A steady problem, to be solved with any numerics. Each solution is the next one's guess.
+
+    ``finer`` compares with finer meshes, which is dearer but overrates the error less.
+    """
 
     search: Search
+    finer: bool = False
     residuals: tuple[float, ...] = ()
 
     @property
@@ -101,17 +105,23 @@ class SteadyProblem:
     def trial(self, numerics: Numerics, will_refine: Callable[[Trial], bool]) -> Trial[SteadyState]:
         """A solve and its estimate."""
         steady = self.solve(numerics)
-        search = self.search
-        error = estimated(self.model, numerics, steady.state, lambda on: search.solve(on).state)
+        error = estimated(self.model, numerics, steady.state, self._state, self.finer)
         return Trial(numerics, steady, error)
+
+    def _state(self, numerics: Numerics) -> State:
+        return self.search.solve(numerics).state
 
 
 def estimated(
-    model: Model, numerics: Numerics, state: State, solve: Callable[[Numerics], State]
+    model: Model,
+    numerics: Numerics,
+    state: State,
+    solve: Callable[[Numerics], State],
+    finer: bool = False,
 ) -> Estimate:
     """The error of a steady ``state``, which ``solve`` finds again on other meshes."""
-    for finer in (False, True):  # next to a fold, the coarser meshes may have no such state
-        comparison = Comparison.of(model, numerics, IN_SPACE, finer)
+    for side in (finer, not finer):  # next to a fold, one of the two may have no such state
+        comparison = Comparison.of(model, numerics, IN_SPACE, side)
         with contextlib.suppress(ConvergenceError):
             estimator = Estimator(numerics, comparison, model.ageing_rate > 0)
             return estimator(state, solve(comparison.numerics))

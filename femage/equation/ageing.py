@@ -1,7 +1,7 @@
 """Ageing: τ ∂a q on the open generation, with the newborns as its inflow."""
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -15,13 +15,14 @@ from femage.polynomials.arrays import Array
 from femage.polynomials.piecewise import lagrange
 
 _HARMLESS_GROWTH = 7.0
+_MARGIN = 1.3  # on the rate of the stretching cell, whose modes lie off the upwind spectrum
 
 
 class Ageing:
     """∂t q = -``loss`` @ q + ``inflow`` · q(0) along the age nodes, from any age scheme.
 
-    While generations are apart, the open cells take the first rows of ``loss``. In the last of
-    them the nodes move too, so people pass them more slowly: not at all at its old end.
+    While generations are apart, the open cells take the first rows of ``loss``. The last of
+    them stretches: its old end moves with the people, so that no one leaves it.
 
     Attributes:
         loss: τ ∂a on the whole mesh, without the inflow.
@@ -34,7 +35,8 @@ class Ageing:
         self._scheme, self._rate = scheme, rate
         self._mesh, self._size = mesh, mesh.degree + 1
         self._youngest = slice(np.flatnonzero(self.inflow).max(initial=0) + 1)
-        self._ends: dict[int, Array | None] = {}
+        self._crossing = rate / mesh.weights
+        self._end, self._leading = lru_cache(1)(self._find_end), lru_cache(1)(self._find_leading)
 
     @cached_property
     def rate_bound(self) -> float:
@@ -53,29 +55,28 @@ class Ageing:
         rate[:, : entering.size] += newborn[:, None] * entering
         if not generations.is_single:
             last = slice(columns - self._size, columns)
-            if (end := self._end(generations.open_cells)) is not None:
-                rate[:, :columns] -= u[:, last] @ end.T
-            rate[:, last] *= self._speeds(generations, t)[last]
+            first, end = self._end(generations.open_cells)
+            rate[:, first:columns] -= u[:, last] @ end.T
+            rate[:, last] *= self._squeeze(generations, t)
         return rate
 
     def implicit(self, generations: Generations, t: float) -> tuple[Coupling, Array]:
         """The loss and the inflow on all the columns of ``generations``."""
         if generations.is_single:
             return self.coupling, self.inflow
-        columns, speeds = generations.open_columns, self._speeds(generations, t)
-        loss = self.loss[:columns, :columns]
-        if (end := self._end(generations.open_cells)) is not None:
-            loss = loss + sparse.hstack([sparse.csr_array((columns, columns - self._size)), end])
-        loss = sparse.csr_array(sparse.diags_array(speeds[:columns]) @ loss)
-        loss.resize(speeds.size, speeds.size)
-        inflow = speeds * np.pad(self.inflow[:columns], (0, speeds.size - columns))
-        return Coupling(loss, self._size, self._crossing_rates(speeds, columns)), inflow
+        columns, factors = generations.open_columns, np.ones(generations.columns)
+        factors[columns - self._size :], factors[columns:] = self._squeeze(generations, t), 0
+        loss = self._leading(generations.open_cells).copy()
+        loss.data *= factors[:columns].repeat(np.diff(loss.indptr))
+        loss.resize(factors.size, factors.size)
+        inflow, crossing = np.zeros((2, factors.size))
+        inflow[:columns], crossing[:columns] = self.inflow[:columns], self._crossing[:columns]
+        return Coupling(loss, self._size, factors * crossing), factors * inflow
 
     @cached_property
     def coupling(self) -> Coupling:
         """``loss``, for the linear solvers."""
-        size = self._mesh.size
-        return Coupling(self.loss, self._size, self._crossing_rates(np.ones(size), size))
+        return Coupling(self.loss, self._size, self._crossing)
 
     def stretch_bound(self, generations: Generations, t: float) -> float:
         """Like ``rate_bound``, for the cell that stretches."""
@@ -85,34 +86,34 @@ class Ageing:
 
     @cached_property
     def _stretch_radius(self) -> float:
-        own = self.loss[: self._size, : self._size].toarray() * self._mesh.widths[0]
-        slowed = (1 - self._mesh.unit_nodes)[:, None] * own
-        return 1.3 * float(np.abs(np.linalg.eigvals(slowed)).max())
+        own = self._leading(1).toarray() * self._mesh.widths[0]
+        return _MARGIN * float(np.abs(np.linalg.eigvals(own)).max())
 
-    def _speeds(self, generations: Generations, t: float) -> Array:
-        """For each column, the factor on its row of ``loss``."""
-        speeds, columns = np.zeros(generations.columns), generations.open_columns
-        stretch = generations.stretched_width(t) / self._mesh.widths[generations.open_cells - 1]
-        speeds[:columns] = 1
-        speeds[columns - self._size : columns] = (1 - self._mesh.unit_nodes) / stretch
-        return speeds
+    def _squeeze(self, generations: Generations, t: float) -> float:
+        """How many times narrower the last open cell is than on the mesh."""
+        return float(self._mesh.widths[generations.open_cells - 1] / generations.stretched_width(t))
 
-    def _crossing_rates(self, speeds: Array, columns: int) -> Array:
-        """Those of first-order upwind cells, one for each node."""
-        rates = self._rate / self._mesh.weights[:columns]
-        return speeds * np.pad(rates, (0, speeds.size - columns))
+    def _find_end(self, cells: int) -> tuple[int, Array]:
+        """What the last open cell adds to the loss of the rows from the first that it changes.
 
-    def _end(self, cells: int) -> Array | None:
-        """What a scheme that looks downwind finds past the last open cell: its polynomial."""
-        if cells not in self._ends:
-            mesh, columns = self._mesh, cells * self._size
-            self._ends[cells] = None
-            if self.loss.indices[: self.loss.indptr[columns]].max(initial=0) >= columns:
-                beyond = (mesh.nodes[columns:] - mesh.edges[cells - 1]) / mesh.widths[cells - 1]
-                self._ends[cells] = self.loss[:columns, columns:] @ lagrange(
-                    mesh.unit_nodes, beyond
-                )
-        return self._ends[cells]
+        Its nodes move, which takes from the speed at which people pass them. And a scheme that
+        looks downwind finds that cell's polynomial beyond it.
+        """
+        mesh, nodes, columns = self._mesh, self._mesh.unit_nodes, cells * self._size
+        width, end = mesh.widths[cells - 1], np.zeros((columns, self._size))
+        end[-self._size :] = -self._rate / width * nodes[:, None] * lagrange(nodes, nodes, 1)
+        if self.loss.indices[: self.loss.indptr[columns]].max(initial=0) >= columns:
+            beyond = (mesh.nodes[columns:] - mesh.edges[cells - 1]) / width
+            end += self.loss[:columns, columns:] @ lagrange(nodes, beyond)
+        first = int(np.flatnonzero(end.any(axis=1)).min(initial=columns - self._size))
+        return first, end[first:]
+
+    def _find_leading(self, cells: int) -> sparse.csr_array:
+        """The loss on that many open cells, if the last had its width on the mesh."""
+        columns, (first, end) = cells * self._size, self._end(cells)
+        before = sparse.csr_array((columns, columns - self._size))
+        added = sparse.hstack([before, np.pad(end, ((first, 0), (0, 0)))])
+        return sparse.csr_array(self.loss[:columns, :columns] + added)
 
 
 def _spectral_radius(scheme: AgeScheme) -> float:

@@ -6,7 +6,7 @@ from closed_forms import gaussian, l1, ornstein_uhlenbeck
 from scipy import sparse
 
 import femage
-from studies import references
+from studies import generation_orders
 
 X = np.linspace(-1, 1, 1601)
 GAUSSIANS = femage.Model(1, 0.5, 0.1, newborn=gaussian(0, 0.18), initial=gaussian(0, 0.06))
@@ -114,32 +114,10 @@ def test_those_who_hear_their_own_age_part_at_a_step_in_the_age_profile():
     assert state.variance_by_age(a) == pytest.approx(variance, rel=1e-4)
 
 
-@rough
-@pytest.mark.parametrize(
-    ("scheme", "cells"),
-    [
-        pytest.param(femage.Upwind, 160, marks=pytest.mark.slow),
-        (lambda cells: femage.UpwindDG(1, cells), 24),
-        (lambda cells: femage.UpwindDG(2, cells), 24),
-        (lambda cells: femage.UpwindDG(3, cells), 24),
-    ],
-)
-def test_the_age_schemes_show_their_full_order_across_the_line(scheme, cells, truth_in_age):
-    errors = []
-    for count in (cells, 2 * cells):
-        run = femage.evolve(*IN_AGE, age=scheme(count), **OTHERWISE_FINE)
-        pairs = zip(run.frames[1:], truth_in_age.frames[1:], strict=True)
-        errors.append(max(femage.distance(*pair, ages="all") for pair in pairs))
-    assert np.log2(errors[0] / errors[1]) > run.numerics.age.order - 0.25
-
-
-IN_AGE = references.model("generations"), 5
-OTHERWISE_FINE = {"opinion": 12, "stepper": femage.ImexRK(4), "step_tol": 1e-7, "frames": 8}
-
-
-@pytest.fixture(scope="module")
-def truth_in_age():
-    return femage.evolve(*IN_AGE, age=femage.UpwindDG(5, 40), **OTHERWISE_FINE)
+@pytest.mark.parametrize("degree", [pytest.param(0, marks=pytest.mark.slow), 1, 2, 3])
+def test_the_age_schemes_show_their_full_order_across_the_line(degree):
+    coarse, fine = generation_orders.errors(degree)
+    assert np.log2(coarse / fine) > degree + 1 - 0.25
 
 
 @rough
