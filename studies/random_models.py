@@ -24,7 +24,7 @@ from studies.random_truths import Truth, distance, sampled
 
 #: What the defaults aim at.
 DEFAULT_TOL = 1e-3
-QUICK_SEEDS = (27, 51)
+QUICK_SEEDS = (27, 32, 49)
 
 
 class Measurement(NamedTuple):

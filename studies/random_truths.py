@@ -14,6 +14,7 @@ from studies.independent.functions import Array, Function, confidence
 from studies.random_cases import COHORT_GRID, Case
 
 POINTS = 1001
+LAST_STRETCH = 0.05  # of a lifetime
 
 
 class Truth(NamedTuple):
@@ -104,7 +105,11 @@ def by_cohorts(case: Case, times: Sequence[float]) -> Truth:
 
 
 def fine_run(
-    case: Case, times: Sequence[float], start: "femage.State | None" = None, fineness: float = 1.0
+    case: Case,
+    times: Sequence[float],
+    start: "femage.State | None" = None,
+    fineness: float = 1.0,
+    ages: Array | None = None,
 ) -> "femage.Trajectory":
     """One bare solve by femage, on meshes that are much finer than any tolerance here needs."""
     boxes = [x for shape in (*case.newborn, *case.initial) for x in getattr(shape, "box", ())]
@@ -112,7 +117,7 @@ def fine_run(
     # Each stretch between jumps gets its own cells, which are narrower towards its ends.
     edges = [np.array([1.0])]
     for low, width in zip(fixed, np.diff(fixed), strict=False):
-        share = np.linspace(0, 1, int(np.ceil(fineness * (1 + 12 * width))), endpoint=False)
+        share = np.linspace(0, 1, int(np.ceil(fineness * (1 + 10 * width))), endpoint=False)
         edges.append(low + width * (share - 0.6 * np.sin(2 * np.pi * share) / (2 * np.pi)))
     cells = np.interp(np.sort(np.concatenate(edges)), (-1, 1), case.opinions)
     return femage.evolve(
@@ -121,7 +126,7 @@ def fine_run(
         times=case.lifetime * np.array(times),
         start=start,
         opinion=femage.Galerkin(degree=9, cells=cells),
-        age=femage.UpwindDG(degree=5, cells=round(24 * fineness)),
+        age=femage.UpwindDG(degree=5, cells=round(20 * fineness) if ages is None else ages),
         stepper=femage.ImexRK(order=4),
         step_tol=1e-6 / fineness**4,
     )
@@ -129,11 +134,25 @@ def fine_run(
 
 def by_finer_run(case: Case, start: "femage.State | None") -> Truth:
     """For any case, but by femage itself."""
-    best, rough = (
-        [sampled(case, state, t) for state, t in zip(run.frames[1:], case.times, strict=True)]
-        for run in (fine_run(case, case.times, start, fineness) for fineness in (1.0, 0.7))
-    )
+    best, rough = (_finer_frames(case, start, fineness) for fineness in (1.0, 0.7))
     return Truth(best, distance(best, rough))
+
+
+def _finer_frames(case: Case, start: "femage.State | None", fineness: float) -> list[Array]:
+    if not any(getattr(shape, "height", 0) for shape in case.newborn):
+        states = fine_run(case, case.times, start, fineness).frames[1:]
+        return [sampled(case, *pair) for pair in zip(states, case.times, strict=True)]
+    # A jump in μ is still a thin layer at the youngest age that is judged. Cells that resolve it
+    # make the steps short, so only the last stretch before each frame is solved on them.
+    earlier = [max(t - LAST_STRETCH, case.start) for t in case.times]
+    run = fine_run(case, earlier, start, fineness)
+    shares = np.array([0, 0.004, 0.009, 0.017, 0.03, 0.05]) / fineness
+    ages = np.interp(np.append(shares, np.linspace(0.1, 1, 10)), (0, 1), case.ages)
+    ends = (
+        fine_run(case, [t], run.at(case.lifetime * before), fineness, ages).final
+        for before, t in zip(earlier, case.times, strict=True)
+    )
+    return [sampled(case, *pair) for pair in zip(ends, case.times, strict=True)]
 
 
 def independent(case: Case, times: Sequence[float], cache: Path | None) -> Truth:

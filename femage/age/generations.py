@@ -16,6 +16,8 @@ from femage.polynomials.approximation import THINNEST
 from femage.polynomials.arrays import Array
 from femage.polynomials.piecewise import lagrange
 
+_LEADERS = 2 / 3  # of the first cell
+
 
 @dataclass(frozen=True, eq=False)
 class Generations:
@@ -26,9 +28,11 @@ class Generations:
         rate: τ.
         open_cells: How many cells the open generation has.
         cohorts: The edges of the closed cells at the time ``opened``; none once all have died.
-        opened: When the open generation began.
+        opened: When the oldest of the open generation were born.
         seed_width: The first cell grows from nothing. Until it is this wide, it is transported as
             if it were, since the true speed is unbounded.
+        has_leaders: Whether the oldest newborns have been set apart as the first cohort cell, which
+            happens once they fill the first cell of the mesh.
     """
 
     mesh: AgeSpace
@@ -37,6 +41,7 @@ class Generations:
     cohorts: Array
     opened: float = 0.0
     seed_width: float = 0.0
+    has_leaders: bool = False
 
     @classmethod
     def single(cls, mesh: AgeSpace, rate: float) -> "Generations":
@@ -78,21 +83,31 @@ class Generations:
 
     @property
     def next_change(self) -> float:
-        """When the last open cell is cut in two, or reaches the highest age."""
+        """When the last open cell is cut, or reaches the highest age."""
         if self.is_single:
             return math.inf
         age = self.mesh.edges[self.open_cells]
-        if self.open_cells < self.mesh.cells:  # a thinner new cell would shorten the time step
-            age += self.mesh.widths.min() / 3
+        if self.has_leaders and self.open_cells < self.mesh.cells:
+            age += self.mesh.widths.min() / 3  # a thinner new cell would shorten the time step
         return self.opened + float(age - self.mesh.span[0]) / self.rate
 
     def changed(self, t: float, u: Array) -> tuple["Generations", Array]:
-        """These cells and ``u`` after :attr:`next_change`. The polynomials stay what they were."""
+        """These cells and ``u`` after :attr:`next_change`."""
         if self.open_cells == self.mesh.cells:
             return self.single(self.mesh, self.rate), u[:, : self.open_columns].copy()
-        low, high = self.edges(t)[self.open_cells - 1 :][:2]
-        share = (self.mesh.edges[self.open_cells] - low) / (high - low)
-        u = self._recut(u, self.open_cells - 1, 0, share, 1)
+        if not self.has_leaders:
+            lead = _LEADERS * self.mesh.widths[0]
+            cohorts, opened = np.append(self.cohorts[0], self.cohorts + lead), lead / self.rate
+            led = dataclasses.replace(
+                self, cohorts=cohorts, opened=self.opened + opened, has_leaders=True
+            )
+            return led, self._recut(u, 0, 0, 1 - _LEADERS, 1)
+        cell, cut = self.open_cells - 1, self.mesh.edges[self.open_cells]
+        low, front, high = self.edges(t)[cell : cell + 3]
+        u = self._recut(u, cell, 0, (cut - low) / (front - low))
+        # The new cell takes the leaders' polynomial. Were it cut from the old one, what the scheme
+        # smears forwards would pile up at the front, and cost half an order there.
+        u = self._recut(u, cell + 1, (cut - front) / (high - front), 0, 1)
         return dataclasses.replace(self, open_cells=self.open_cells + 1), u
 
     def without_the_dead(self, t: float, u: Array) -> tuple["Generations", Array]:

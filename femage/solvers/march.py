@@ -30,7 +30,7 @@ _MOST_GROWTH, _MOST_SHRINKAGE = 4.0, 0.2
 _MOST_REJECTIONS_IN_A_ROW = 60
 _BLOWN_UP = 100  # a density has L1 norm 1; far more is a growing oscillation
 _YOUNG_SHARE = 0.25  # of its full width, from which a first cell takes whole fixed steps
-_CHANGING = ("open_cells", "cohorts", "opened", "seed_width")  # the fields of Generations
+_CHANGING = ("open_cells", "cohorts", "opened", "seed_width", "has_leaders")  # of Generations
 
 
 @dataclass(frozen=True, eq=False)
