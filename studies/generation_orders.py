@@ -15,7 +15,7 @@ from studies import references
 from studies.common import options, print_table
 
 #: For each degree, the cells of the coarser of two meshes.
-CELLS = {0: 320, 1: 24, 2: 24, 3: 24}
+CELLS = {0: 320, 1: 48, 2: 24, 3: 24}
 
 
 def solve(age: Any) -> femage.Trajectory:

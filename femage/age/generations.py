@@ -88,7 +88,10 @@ class Generations:
             return math.inf
         age = self.mesh.edges[self.open_cells]
         if self.has_leaders and self.open_cells < self.mesh.cells:
-            age += self.mesh.widths.min() / 3  # a thinner new cell would shorten the time step
+            # A thinner new cell would shorten the time step. Low degrees, which smear more, need a
+            # wider one, and lose less by the width of the old.
+            widths = self.mesh.widths
+            age += max(widths.min() / 3, 0.75 * widths[self.open_cells] / 4**self.mesh.degree)
         return self.opened + float(age - self.mesh.span[0]) / self.rate
 
     def changed(self, t: float, u: Array) -> tuple["Generations", Array]:
