@@ -148,6 +148,10 @@ def _finer_frames(case: Case, start: "femage.State | None", fineness: float) -> 
     run = fine_run(case, earlier, start, fineness)
     shares = np.array([0, 0.004, 0.009, 0.017, 0.03, 0.05]) / fineness
     ages = np.interp(np.append(shares, np.linspace(0.1, 1, 10)), (0, 1), case.ages)
+    # The jumps of M and d get edges too, and one beside them would leave a sliver.
+    jumps = np.array([*case.deaths.edges, *(case.kernel.bands.edges if case.kernel else ())])
+    gaps = np.abs(ages[1:-1, None] - np.interp(jumps, (0, 1), case.ages)).min(axis=1, initial=1e9)
+    ages = np.delete(ages, 1 + np.flatnonzero(gaps < 0.005 * np.ptp(case.ages)))
     ends = (
         fine_run(case, [t], run.at(case.lifetime * before), fineness, ages).final
         for before, t in zip(earlier, case.times, strict=True)
