@@ -21,7 +21,7 @@ import numpy as np
 
 import femage
 from studies import references
-from studies.common import FIGURE_2, options, print_table
+from studies.common import options, print_table
 from studies.timing import best_seconds
 
 TABLE = "two_clusters_t20"
@@ -83,7 +83,7 @@ def contest(quick: bool) -> list[Point]:
 
     prepare("femage", {"frames": 2, "opinion": 8, "age": 2})()  # fills the compiler's cache
     points = [measure(PAPER, cells=100, dt=0.01) if quick else measure(PAPER), measure("femage")]
-    for opinion, age in [] if quick else [(18, 5), (22, 8), (28, 12), (46, 30), (60, 50)]:
+    for opinion, age in [] if quick else [(18, 5), (22, 8), (28, 12), (37, 19), (46, 30), (60, 50)]:
         points.append(measure("femage", opinion=opinion, age=age, frames=2))
     for cells in [200] if quick else [250, 350, 500, 700, 1000, 1400]:
         points.append(measure(COMPILED, cells=cells, steps=fewest_stable_steps(*problem(), cells)))
@@ -108,13 +108,14 @@ def command_seconds(*arguments: str) -> float:
     return best_seconds(partial(subprocess.run, command, check=True, capture_output=True), 6, 3)
 
 
-def targets(points: list[Point], quick: bool) -> list[tuple[str, str, str]]:
-    """Each piece of work, what was measured, and its target."""
+def ratios(points: list[Point], quick: bool) -> list[tuple[str, str]]:
+    """Each piece of work, and what was measured."""
     paper, default = points[:2]
+    warnings.simplefilter("ignore", femage.ResolutionWarning)  # the shared meshes are coarse
     timed = partial(best_seconds, budget=0 if quick else 2)
-    rows = [("defaults against the paper's scheme", f"{paper.warm / default.warm:.0f}×", "≥ 100×")]
+    rows = [("defaults against the paper's scheme", f"{paper.warm / default.warm:.0f}×")]
     for peer in sorted({point.solver for point in points} & {COMPILED, PYPDE}):
-        rows.append((f"least lead over {peer}", f"{least_lead(points, peer):.1f}×", "> 1×"))
+        rows.append((f"least lead over {peer}", f"{least_lead(points, peer):.1f}×"))
 
     def steady() -> femage.SteadyState:
         return femage.steady_state(references.model(TABLE), guess=lambda x: 1 + 0 * x)
@@ -122,24 +123,27 @@ def targets(points: list[Point], quick: bool) -> list[tuple[str, str, str]]:
     error = references.error(steady().state, "two_clusters_steady")
     seconds = timed(steady)
     figure = f"{paper.warm / seconds:.0f}× ({seconds:.2f} s, error {error:.0e})"
-    rows.append(("steady state against the paper's scheme", figure, "≥ 150×"))
+    rows.append(("steady state against the paper's scheme", figure))
 
-    each = [femage.read_case(name).evolve().seconds for name in FIGURE_2[: 1 if quick else None]]
-    figure = f"{sum(each) / paper.warm:.2f} ({' + '.join(f'{s:.1f}' for s in each)} s)"
-    rows.append(("the cases of Figure 2, over the paper's one run", figure, "< 1"))
+    plain = references.model(TABLE)
+    t_end = 1 if quick else 20
+    chosen = femage.evolve(plain, t_end).numerics.options()
+    costs = [timed(partial(femage.evolve, plain, t_end, **given)) for given in ({}, chosen)]
+    rows.append(("defaults over a bare solve on their meshes", f"{costs[0] / costs[1]:.2f}"))
 
     table = np.random.default_rng(0).uniform(0.5, 1.5, (16, 16))
-    plain = references.model(TABLE)
     dense = plain.replace(age_kernel=femage.BandTable(np.linspace(0, 1, 17), table))
-    t_end = 1 if quick else 20
-    costs = [timed(partial(femage.evolve, model, t_end)) for model in (dense, plain)]
-    rows.append(("a dense 16 × 16 kernel over M = 1", f"{costs[0] / costs[1]:.1f}", "≤ 8"))
+    meshes: Any = {"opinion": 37, "age": np.linspace(0, 1, 33)}
+    costs = [timed(partial(femage.evolve, model, t_end, **meshes)) for model in (dense, plain)]
+    rows.append(
+        ("a dense 16 × 16 kernel over M = 1, on the same meshes", f"{costs[0] / costs[1]:.1f}")
+    )
 
-    rows.append(("femage --help", f"{command_seconds('--help'):.2f} s", "< 0.5 s"))
+    rows.append(("femage --help", f"{command_seconds('--help'):.2f} s"))
     if not quick:
         with tempfile.TemporaryDirectory() as folder:
             seconds = command_seconds("run", "two-clusters", "-o", folder, "--force")
-        rows.append(("a second femage run two-clusters", f"{seconds:.1f} s", "< 4 s"))
+        rows.append(("a second femage run two-clusters", f"{seconds:.1f} s"))
     return rows
 
 
@@ -173,7 +177,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         ),
     )
     draw(points, chosen.output / "benchmark.png")
-    print_table(("work", "measured", "target"), targets(points, chosen.quick))
+    print_table(("work", "measured"), ratios(points, chosen.quick))
 
 
 if __name__ == "__main__":
