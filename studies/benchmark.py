@@ -85,10 +85,10 @@ def contest(quick: bool) -> list[Point]:
     points = [measure(PAPER, cells=100, dt=0.01) if quick else measure(PAPER), measure("femage")]
     for opinion, age in [] if quick else [(18, 5), (22, 8), (28, 12), (37, 19), (46, 30), (60, 50)]:
         points.append(measure("femage", opinion=opinion, age=age, frames=2))
-    for cells in [200] if quick else [250, 350, 500, 700, 1000, 1400]:
+    for cells in [200] if quick else [250, 350, 500, 700, 1000]:
         points.append(measure(COMPILED, cells=cells, steps=fewest_stable_steps(*problem(), cells)))
     if importlib.util.find_spec("pde") and not quick:
-        for ages, opinions in [(70, 700), (100, 1000), (150, 1500)]:
+        for ages, opinions in [(70, 700), (100, 1000)]:
             points.append(measure(PYPDE, ages=ages, opinions=opinions))
     return points
 

@@ -24,6 +24,8 @@ from studies.random_truths import Truth, distance, sampled
 
 #: What the defaults aim at.
 DEFAULT_TOL = 1e-3
+#: A run that needs more is listed as one that did not converge, and not waited for.
+MOST_UNKNOWNS = 80_000
 QUICK_SEEDS = (27, 32, 49)
 
 
@@ -75,7 +77,9 @@ def measure(case: Case, cache: Path | None = None) -> Measurement:
         try:
             start, truth = start_and_truth(case, cache)
             began, stage = time.perf_counter(), "the run"
-            run = femage.evolve(model, times[-1], times=times, start=start, tol=case.tol)
+            run = femage.evolve(
+                model, times[-1], times=times, start=start, tol=case.tol, max_unknowns=MOST_UNKNOWNS
+            )
         except femage.ConvergenceError as error:
             return Measurement(case, failure=f"ConvergenceError in {stage}: {error}")
     seconds, points = time.perf_counter() - began, truth.frames[0].shape[1]

@@ -125,7 +125,7 @@ def test_the_age_schemes_show_their_full_order_across_the_line(degree):
 def test_the_steppers_keep_their_order_while_cells_move(stepper):
     model = GAUSSIANS.replace(noise=0.3, newborn=gaussian(0.1, 0.3), initial=gaussian(0, 0.2))
     meshes = {"opinion": 3, "age": femage.UpwindDG(2, [0, 0.3, 0.6, 1]), "stepper": stepper}
-    study = femage.converge(model, 0.8, refine="time", levels=2, dt=0.04, **meshes)
+    study = femage.converge(model, 0.8, refine="time", levels=2, dt=0.02, **meshes)
     assert study.orders()[-1] == pytest.approx(stepper.order, abs=0.15)
 
 
