@@ -127,8 +127,8 @@ def ratios(points: list[Point], quick: bool) -> list[tuple[str, str]]:
 
     plain = references.model(TABLE)
     t_end = 1 if quick else 20
-    chosen = femage.evolve(plain, t_end).numerics.options()
-    costs = [timed(partial(femage.evolve, plain, t_end, **given)) for given in ({}, chosen)]
+    ways: list[Any] = [{}, femage.evolve(plain, t_end).numerics.options()]
+    costs = [timed(partial(femage.evolve, plain, t_end, **given)) for given in ways]
     rows.append(("defaults over a bare solve on their meshes", f"{costs[0] / costs[1]:.2f}"))
 
     table = np.random.default_rng(0).uniform(0.5, 1.5, (16, 16))

@@ -201,7 +201,8 @@ def _with_meshes(model: Model, t_end: float, options: dict[str, Any]) -> dict[st
     is_open = open_meshes(options.get("opinion"), options.get("age"))
     if not is_open or options.get("tol") is not None or t_end - first < 2 * length:
         return options
-    pilot = evolve(model, first + length, **options | {"frames": None, "times": None})
+    own = {name: value for name, value in options.items() if name not in ("frames", "times")}
+    pilot = evolve(model, first + length, **own)
     return options | pilot.numerics.options()
 
 
