@@ -42,7 +42,7 @@ def sampled(case: Case, state: "femage.State", t: float, points: int = POINTS) -
 
 def by_closed_form(case: Case, times: Sequence[float]) -> Truth:
     """For a constant φ: Gaussians if it is positive, else waves."""
-    best, rough = (_closed_form(case, times, fineness) for fineness in (4, 2))
+    best, rough = (_closed_form(case, times, fineness) for fineness in (8, 4))
     return Truth(best, distance(best, rough))
 
 
