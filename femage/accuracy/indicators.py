@@ -3,22 +3,14 @@
 They see local errors only. Errors that build up over time take a second run.
 """
 
-from functools import cache
-
 import numpy as np
 from numpy.polynomial import legendre
 
 from femage.polynomials.approximation import THINNEST
 from femage.polynomials.arrays import Array
 from femage.polynomials.piecewise import resampled
-from femage.polynomials.quadrature import lobatto
 from femage.solution.distance import YOUNGEST_JUDGED
 from femage.solution.state import State
-
-
-@cache
-def _to_legendre(degree: int) -> Array:
-    return np.linalg.inv(legendre.legvander(2 * lobatto(degree + 1)[0] - 1, degree))
 
 
 def opinion_errors(state: State, youngest: float = YOUNGEST_JUDGED) -> Array:
@@ -27,7 +19,8 @@ def opinion_errors(state: State, youngest: float = YOUNGEST_JUDGED) -> Array:
     degree, widths = space.degree, space.widths[:, None]
     judged = ages.nodes >= ages.span[0] + youngest * ages.length
     values = ages.length * state.coefficients[:, judged][space.dofs]
-    modes = _to_legendre(degree)[max(degree - 2, 0) :] @ values
+    to_legendre = np.linalg.inv(legendre.legvander(2 * space.unit_nodes - 1, degree))
+    modes = to_legendre[max(degree - 2, 0) :] @ values
     if degree >= 4:  # the modes fall geometrically; two apart, as symmetry may empty every other
         sizes = widths[:, None] * np.abs(modes) / np.sqrt(degree)
         before, _, last = sizes.sum(axis=0)

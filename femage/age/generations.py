@@ -94,8 +94,8 @@ class Generations:
             age += max(widths.min() / 3, 0.75 * widths[self.open_cells] / 4**self.mesh.degree)
         return self.opened + float(age - self.mesh.span[0]) / self.rate
 
-    def changed(self, t: float, u: Array) -> tuple["Generations", Array]:
-        """These cells and ``u`` after :attr:`next_change`."""
+    def changed(self, t: float, u: Array, extrapolate: bool) -> tuple["Generations", Array]:
+        """These cells and ``u`` after :attr:`next_change`. Limiters forbid to ``extrapolate``."""
         if self.open_cells == self.mesh.cells:
             return self.single(self.mesh, self.rate), u[:, : self.open_columns].copy()
         if not self.has_leaders:
@@ -107,10 +107,13 @@ class Generations:
             return led, self._recut(u, 0, 0, 1 - _LEADERS, 1)
         cell, cut = self.open_cells - 1, self.mesh.edges[self.open_cells]
         low, front, high = self.edges(t)[cell : cell + 3]
-        u = self._recut(u, cell, 0, (cut - low) / (front - low))
-        # The new cell takes the leaders' polynomial. Were it cut from the old one, what the scheme
-        # smears forwards would pile up at the front, and cost half an order there.
-        u = self._recut(u, cell + 1, (cut - front) / (high - front), 0, 1)
+        if extrapolate:
+            # The new cell takes the leaders' polynomial. Where it is cut from the old one, what the
+            # scheme smears forwards piles up at the front, and costs half an order there.
+            u = self._recut(u, cell, 0, (cut - low) / (front - low))
+            u = self._recut(u, cell + 1, (cut - front) / (high - front), 0, 1)
+        else:
+            u = self._recut(u, cell, 0, (cut - low) / (front - low), 1)
         return dataclasses.replace(self, open_cells=self.open_cells + 1), u
 
     def without_the_dead(self, t: float, u: Array) -> tuple["Generations", Array]:

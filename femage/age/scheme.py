@@ -14,11 +14,17 @@ class AgeScheme(Protocol):
     """An approximation of ∂a on discontinuous piecewise polynomials.
 
     femage adds deaths, and sets the births to whatever leaves, so mass is always conserved.
+
+    A further method ``limit(space, values, newborn)`` makes the scheme nonlinear. It is called at
+    every stage, on the cells of those born since the last jump. It returns ``values``, which have
+    axes (opinion, age node), with each cell's polynomial changed but its mean kept. ``newborn``
+    holds the values that flow in. A member ``nonnegative = True`` promises that a forward Euler
+    step keeps the means above zero, and that the limiter then keeps the polynomials so.
     """
 
     @property
     def degree(self) -> int:
-        """The polynomial degree on each cell; 0 for finite volumes."""
+        """The polynomial degree on each cell; 0 for finite volumes, which femage reconstructs."""
 
     @property
     def order(self) -> float:

@@ -22,6 +22,7 @@ class Upwind:
     cells: Cells = None
     degree: ClassVar[int] = 0
     order: ClassVar[float] = 1
+    nonnegative: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "cells", checked_cells(self.cells))

@@ -33,6 +33,10 @@ class UpwindDG:
     def order(self) -> float:
         return self.degree + 1
 
+    @property
+    def nonnegative(self) -> bool:
+        return self.degree == 0
+
     def derivative(self, space: AgeSpace) -> tuple[sparse.sparray, Array]:
         nodes, weights = gauss(self.degree + 1)
         young, old = lagrange(nodes, [0, 1])

@@ -2,33 +2,23 @@
 
 import numpy as np
 
+from femage.equation.equation import has_symmetry
+from femage.equation.term import SAME, Symmetry
 from femage.model.model import Model
 from femage.opinion.space import OpinionSpace
 from femage.polynomials.arrays import Array
-from femage.polynomials.quadrature import composite
 from femage.solution.distance import profiles
 from femage.solution.state import State
 
-#: Functions whose relative L1 distance is below this count as equal.
-SAME = 1e-6
-
 
 def is_mirrored(model: Model) -> bool:
-    """Whether the mirror image of a steady state is one too, as it is unless μ is lopsided."""
-    if not model.ageing_rate:
-        return True
-    x, weights = composite(model.parts.first_newborn.panels)
-    change = model.newborn_density(x) - model.newborn_density(sum(model.opinions) - x)
-    return bool(np.abs(change) @ weights < SAME)
+    """Whether the mirror image of a steady state is one too."""
+    return has_symmetry(model, Symmetry.MIRROR)
 
 
 def can_turn(model: Model) -> bool:
-    """Whether a steady state stays one when it is turned: a circle with uniform μ, or none."""
-    if not model.ageing_rate:
-        return model.periodic
-    x, weights = composite(model.parts.first_newborn.panels)
-    change = model.newborn_density(x) - 1 / weights.sum()
-    return model.periodic and bool(np.abs(change) @ weights < SAME)
+    """Whether a steady state stays one when it is turned round a circle."""
+    return has_symmetry(model, Symmetry.TURN)
 
 
 def has_mirrored_mesh(space: OpinionSpace) -> bool:
@@ -39,16 +29,20 @@ def has_mirrored_mesh(space: OpinionSpace) -> bool:
 def mirror(space: OpinionSpace, values: Array) -> Array:
     """The mirror image of nodal ``values`` about the middle of the range."""
     if has_mirrored_mesh(space):
-        return np.roll(values[::-1], int(space.periodic), axis=0)
+        return _reversed(space, values)
     return space.sampling(sum(space.span) - space.nodes) @ values
+
+
+def _reversed(space: OpinionSpace, values: Array) -> Array:
+    return np.roll(values[::-1], int(space.periodic and space.continuous), axis=0)
 
 
 def mirror_image(state: State) -> State:
     """``state`` with x reversed, on the reversed mesh."""
     space = state.opinion_space
-    values = np.roll(state.coefficients[::-1], int(space.periodic), axis=0)
+    values = _reversed(space, state.coefficients)
     if not has_mirrored_mesh(space):
-        space = OpinionSpace(sum(space.span) - space.edges[::-1], space.degree, space.periodic)
+        space = space.on(sum(space.span) - space.edges[::-1])
     return State(space, state.age_space, values, state.time)
 
 

@@ -6,12 +6,23 @@ from typing import Any
 import femage
 from femage import checks
 from femage.cases.building import build, without
+from femage.results.elements import named_element
 
 #: The public class for each name. The first is the default.
 SCHEMES = {
-    "opinion": {"galerkin": "Galerkin", "fitted-p1": "FittedP1"},
-    "age": {"upwind-dg": "UpwindDG", "upwind": "Upwind"},
-    "stepper": {"imex": "ImexRK", "implicit": "ImplicitRK", "backward-euler": "BackwardEuler"},
+    "opinion": {
+        "galerkin": "Galerkin",
+        "fitted-p1": "FittedP1",
+        "interior-penalty": "InteriorPenalty",
+        "supg": "SUPG",
+    },
+    "age": {"upwind-dg": "UpwindDG", "upwind": "Upwind", "limited-dg": "LimitedDG"},
+    "stepper": {
+        "imex": "ImexRK",
+        "implicit": "ImplicitRK",
+        "backward-euler": "BackwardEuler",
+        "positive": "PositiveRK",
+    },
 }
 TIME_OPTIONS = ("tol_at", "stepper", "step_tol", "dt", "max_dt")
 
@@ -31,5 +42,7 @@ def read_numerics(section: Mapping[str, Any]) -> dict[str, Any]:
             default = next(iter(classes))
             name = checks.one_of(f"{field}.scheme", table.get("scheme", default), classes)
             scheme = getattr(femage, classes[name])
+            if "element" in table:
+                table = {**table, "element": named_element(table["element"])}
             options[field] = build(f"{field} ({name})", scheme, without(table, "scheme"))
     return options

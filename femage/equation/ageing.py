@@ -7,10 +7,15 @@ import numpy as np
 from scipy import sparse
 
 from femage.age.generations import Generations
+from femage.age.limiting import scaled_to_nonnegative, with_masses_of
 from femage.age.scheme import AgeScheme
 from femage.age.space import AgeSpace
+from femage.equation.spaces import Spaces
+from femage.equation.term import Effect, EquationTerm, Stage, Symmetry
+from femage.errors import InputError
 from femage.linalg.coupling import Coupling
 from femage.linalg.sparsity import Banded
+from femage.model.model import Model
 from femage.polynomials.arrays import Array
 from femage.polynomials.piecewise import lagrange
 
@@ -18,7 +23,7 @@ _HARMLESS_GROWTH = 7.0
 _MARGIN = 1.3  # on the rate of the stretching cell, whose modes lie off the upwind spectrum
 
 
-class Ageing:
+class Ageing(EquationTerm):
     """∂t q = -``loss`` @ q + ``inflow`` · q(0) along the age nodes, from any age scheme.
 
     While generations are apart, the open cells take the first rows of ``loss``. The last of
@@ -27,9 +32,16 @@ class Ageing:
     Attributes:
         loss: τ ∂a on the whole mesh, without the inflow.
         inflow: Where newborns enter.
+        is_linear: False if the scheme has a limiter, which then acts before ``loss``.
     """
 
-    def __init__(self, scheme: AgeScheme, mesh: AgeSpace, rate: float) -> None:
+    field = "ageing_rate"
+
+    def __init__(self, on: Spaces) -> None:
+        super().__init__(on)
+        scheme, mesh, rate = on.age_scheme, on.age_space, on.model.ageing_rate
+        self._limit = getattr(scheme, "limit", None)
+        self.is_linear = self._limit is None
         derivative, inflow = scheme.derivative(mesh)
         self.loss, self.inflow = sparse.csr_array(rate * derivative), rate * np.asarray(inflow)
         self._scheme, self._rate = scheme, rate
@@ -37,6 +49,33 @@ class Ageing:
         self._youngest = slice(np.flatnonzero(self.inflow).max(initial=0) + 1)
         self._crossing = rate / mesh.weights
         self._end, self._leading = lru_cache(1)(self._find_end), lru_cache(1)(self._find_leading)
+
+    @staticmethod
+    def keeps(model: Model, symmetry: Symmetry) -> bool:
+        return True
+
+    def effect(self, at: Stage, heard: Array) -> Effect:
+        return Effect(transport=self)
+
+    def limited(self, generations: Generations, t: float, u: Array, newborn: Array) -> Array:
+        """``u`` after the scheme's limiter, which sees the open cells as they are at ``t``."""
+        assert self._limit is not None
+        columns, degree = generations.open_columns, self._mesh.degree
+        space = AgeSpace(generations.edges(t)[: generations.open_cells + 1], degree)
+        limited = self._limit(space, u[:, :columns].copy(), newborn)
+        if columns < u.shape[1]:
+            limited = np.hstack([limited, self.nonnegative(u[:, columns:], degree)])
+        return with_masses_of(u, limited, degree, self._on.opinion_space.weights)
+
+    def nonnegative(self, u: Array, degree: int) -> Array:
+        """``u``, kept above zero between its nodes if the scheme promises that.
+
+        This serves what the scheme's own limiter does not see: cohorts, and the frames.
+        """
+        if not (degree and getattr(self._scheme, "nonnegative", False)):
+            return u
+        limited = scaled_to_nonnegative(u, degree)
+        return with_masses_of(u, limited, degree, self._on.opinion_space.weights)
 
     @cached_property
     def rate_bound(self) -> float:
@@ -62,6 +101,8 @@ class Ageing:
 
     def implicit(self, generations: Generations, t: float) -> tuple[Coupling, Array]:
         """The loss and the inflow on all the columns of ``generations``."""
+        if not self.is_linear:
+            raise InputError(implicit_with_limiter(self._scheme))
         if generations.is_single:
             return self.coupling, self.inflow
         columns, factors = generations.open_columns, np.ones(generations.columns)
@@ -114,6 +155,14 @@ class Ageing:
         before = sparse.csr_array((columns, columns - self._size))
         added = sparse.hstack([before, np.pad(end, ((first, 0), (0, 0)))])
         return sparse.csr_array(self.loss[:columns, :columns] + added)
+
+
+def implicit_with_limiter(scheme: AgeScheme) -> str:
+    """Why that cannot be."""
+    return (
+        f"age = {type(scheme).__name__} has a limiter, so ageing is nonlinear and cannot be "
+        "implicit; take the stepper ImexRK or PositiveRK"
+    )
 
 
 def _spectral_radius(scheme: AgeScheme) -> float:

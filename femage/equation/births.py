@@ -4,19 +4,36 @@ from functools import lru_cache
 
 import numpy as np
 
+from femage.equation.spaces import Spaces
+from femage.equation.term import SAME, Effect, EquationTerm, Stage, Symmetry
 from femage.model.model import Model
-from femage.opinion.assembly import Assembler
-from femage.opinion.space import OpinionSpace
 from femage.polynomials.arrays import Array
+from femage.polynomials.quadrature import composite
 
 
-class Births:
+class Births(EquationTerm):
     """μ(t, ·) in the opinion space, with mass 1. How many are born is the age profile's affair."""
 
-    def __init__(self, model: Model, space: OpinionSpace, assembler: Assembler) -> None:
-        self._parts, self._space, self._assembler = model.parts, space, assembler
+    field = "newborn"
+
+    def __init__(self, on: Spaces) -> None:
+        self._parts, self._space, self._assembler = on.model.parts, on.opinion_space, on.assembler
         self._panels: Array = np.empty(0)
         self._at = lru_cache(maxsize=4)(self._project)  # a step ends where the next begins
+
+    @staticmethod
+    def keeps(model: Model, symmetry: Symmetry) -> bool:
+        if not model.ageing_rate:  # no one is born
+            return True
+        if symmetry is Symmetry.TIME:
+            return not model.parts.newborn_varies
+        x, weights = composite(model.parts.first_newborn.panels)
+        mirrored = symmetry is Symmetry.MIRROR
+        changed = model.newborn_density(sum(model.opinions) - x) if mirrored else 1 / weights.sum()
+        return bool(np.abs(model.newborn_density(x) - changed) @ weights < SAME)
+
+    def effect(self, at: Stage, heard: Array) -> Effect:
+        return Effect(newborn=self(at.data_time))
 
     def __call__(self, t: float = 0.0) -> Array:
         return self._at(t if self._parts.newborn_varies else 0.0)

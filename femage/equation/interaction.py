@@ -4,9 +4,9 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from femage.age.generations import Generations
 from femage.age.profile import AgeProfile
-from femage.age.space import AgeSpace
+from femage.equation.spaces import Spaces
+from femage.equation.term import Effect, EquationTerm, Stage, Symmetry
 from femage.linalg.sparsity import cross_loads
 from femage.model.kernels import KernelFactors, SameAge, factorise
 from femage.model.model import Model
@@ -15,34 +15,45 @@ from femage.polynomials.arrays import Array
 from femage.polynomials.quadrature import composite
 
 
-class Interaction:
-    """Λ for the opinions given age, on the mesh or on the moving cells of several generations.
+class Interaction(EquationTerm):
+    """∂x (Λ q), on the mesh or on the moving cells of several generations.
 
     Attributes:
         kernel: M on the mesh, for a density ρ.
-        pull: Maps densities λ to their drifts.
         alike: Whether all ages feel the same drift.
     """
 
-    def __init__(self, model: Model, mesh: AgeSpace, pull: Drift) -> None:
+    field = "interaction"
+
+    def __init__(self, on: Spaces) -> None:
+        model, mesh = on.model, on.age_space
         self.kernel = factorise(model.parts.kernel, mesh.nodes, mesh.weights, mesh.cells)
         self._same_age = isinstance(model.parts.kernel, SameAge)
         self.alike = self.kernel.listeners is None and not self._same_age
-        self._mesh, self.pull = mesh, pull
-        self._on_mesh = lru_cache(maxsize=1)(self._weighted)
+        self._mesh, self._pull = mesh, Drift(model, on.opinion_space, on.assembler.unit_points)
+        self._on_mesh, self._factors = lru_cache(1)(self._weighted), lru_cache(2)(self._factors_at)
 
-    def factors(self, generations: Generations, profile: AgeProfile, t: float) -> KernelFactors:
-        """M and π together, for the columns of ``generations``."""
-        if generations.is_single:
-            return self._on_mesh(profile, 0.0 if profile.stationary else t)
-        return self._on_moving_cells(generations.edges(t), profile, t)
+    @staticmethod
+    def keeps(model: Model, symmetry: Symmetry) -> bool:
+        return True
 
-    def drift(self, heard: Array, factors: KernelFactors) -> Array:
-        """Λ with axes (cell, point, age) for the interaction densities ``heard``."""
-        drift = self.pull(heard)
-        if factors.listeners is None:
-            return drift
-        return (drift.reshape(-1, factors.rank) @ factors.listeners).reshape(*drift.shape[:2], -1)
+    def speakers(self, at: Stage) -> Array:
+        return self._factors(at).speakers
+
+    def effect(self, at: Stage, heard: Array) -> Effect:
+        drift, listeners = self._pull(heard), self._factors(at).listeners
+        if listeners is not None:
+            drift = (drift.reshape(-1, len(listeners)) @ listeners).reshape(*drift.shape[:-1], -1)
+        return Effect(velocity=drift)
+
+    def derivative(self, at: Stage, heard: Array, change: Array) -> Effect:
+        return self.effect(at, change)
+
+    def _factors_at(self, at: Stage) -> KernelFactors:
+        """M and π together, for the columns of the generations."""
+        if at.generations.is_single:
+            return self._on_mesh(at.profile, 0.0 if at.profile.stationary else at.t)
+        return self._on_moving_cells(at.generations.edges(at.t), at.profile, at.t)
 
     def _weighted(self, profile: AgeProfile, t: float) -> KernelFactors:
         people = profile.on(self._mesh, t)[:, None]

@@ -1,15 +1,44 @@
-"""What a source does to the births.
+"""A source, and what it does to the births.
 
 A source makes people, so π is then no longer known beforehand. The unknown is ρ over the stationary
 profile instead, and the inflow is μ times the factor that replaces whoever leaves.
 """
+
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from femage.equation.ageing import Ageing
+from femage.equation.spaces import Spaces
+from femage.equation.term import Effect, EquationTerm, Stage, Symmetry
+from femage.model.functions import UserFunction
+from femage.model.model import Model
 from femage.polynomials.arrays import Array
+
+
+class Source(EquationTerm):
+    """A smooth function of (t, a, x) or of (a, x) on the right-hand side."""
+
+    field = "source"
+
+    def __init__(self, on: Spaces, source: UserFunction) -> None:
+        super().__init__(on)
+        self._source, self._integrate = source, on.integrator(np.empty(0), np.empty(0))
+        self._at = lru_cache(2)(self._project)
+
+    @staticmethod
+    def keeps(model: Model, symmetry: Symmetry) -> bool:
+        return False
+
+    def effect(self, at: Stage, heard: Array) -> Effect:
+        times = (at.data_time,) if "t" in self._source.variables else ()
+        return Effect(gain=self._at(*times))
+
+    def _project(self, *times: float) -> Array:
+        on, loads = self._on, self._integrate(partial(self._source, *times))
+        return on.assembler.project(loads / (on.age_space.weights * on.people))
 
 
 class Replacement:

@@ -34,17 +34,21 @@ class Multigrid:
         self._most = checks.whole("max_iterations", max_iterations)
 
     def __call__(self, system: System) -> Solve:
-        cycle = _air_cycle(system.monotone(system))
+        monotone, there, back = system.monotone(system)
+        air = _air_cycle(monotone)
+
+        def cycle(load: Array) -> Array:
+            return back((air @ there(load).T.ravel()).reshape(system.ages, -1).T.copy())
+
         return lambda rhs: self._solve(system, cycle, rhs)
 
-    def _solve(self, system: System, cycle: LinearOperator, rhs: Array) -> Array:
+    def _solve(self, system: System, cycle: Solve, rhs: Array) -> Array:
         cycles = 0
 
         def precondition(residual: Array) -> Array:
             nonlocal cycles
             cycles += 1
-            by_age = cycle @ residual.reshape(rhs.shape).T.ravel()
-            return by_age.reshape(system.ages, -1).T.copy()
+            return cycle(residual.reshape(rhs.shape))
 
         # Preconditioned on the right, GMRES minimises the true residual; it is checked anyway.
         operator = LinearOperator(

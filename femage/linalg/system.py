@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol, runtime_checkable
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from scipy import sparse
@@ -28,7 +28,7 @@ class System:
         coupling: G, which couples the ages; None where ageing is explicit.
         shift: 1 in a time step, 0 in the steady problem.
         dt: The length of the time step; 1 in the steady problem.
-        monotone: Maps this system to a close one on the same nodes whose matrix is an M-matrix.
+        monotone: Maps this system to a close one whose matrix is an M-matrix.
     """
 
     pattern: Pattern
@@ -38,7 +38,7 @@ class System:
     coupling: Coupling | None
     shift: float
     dt: float
-    monotone: Callable[["System"], "System"]
+    monotone: Callable[["System"], "Companion"]
 
     def local(self) -> Array:
         """The entries of ``shift`` M + ``dt`` L, which act within each age."""
@@ -75,6 +75,14 @@ class System:
             whole += self.pattern.block_diagonal(self.dt * self.mass, self.ages) @ along_age
         whole.eliminate_zeros()
         return whole
+
+
+class Companion(NamedTuple):
+    """A ``system`` that stands in for another, with the maps of loads there and solutions back."""
+
+    system: System
+    there: Callable[[Array], Array]
+    back: Callable[[Array], Array]
 
 
 @runtime_checkable

@@ -1,7 +1,7 @@
 """The checked forms of a model's functions, which the rest of the package works with."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -158,16 +158,31 @@ class Parts:
         age = age or Profile("survival", self.survival, self._model.ages, self.survival.panels)
         return ProductDensity(age, Profile.of(shape, self._model.opinions))
 
-    def check(self) -> None:
-        """Refuse functions that are not vectorised, finite, of the right sign, or of some mass."""
-        for function in (
+    @cached_property
+    def functions(self) -> dict[str, UserFunction]:
+        """Every function of the model, by its field. Saving and comparing models go by this."""
+        found = (
+            self.interaction,
             self.newborn,
             self.initial,
             self.kernel,
             self.death_rate,
             self.age_profile,
-        ):
-            if isinstance(function, UserFunction) and not function.is_constant:
+        )
+        return {one.field: one for one in found if isinstance(one, UserFunction)}
+
+    def guess(self, given: Any) -> ProductDensity | JointDensity:
+        """A user's density of x or of (a, x), normalised. Default: that of ρ0."""
+        if given is None:
+            return self.population(self.initial)
+        function = UserFunction.of("guess", given, "x", "a, x")
+        function.probe(self.spans)
+        return self.population(function)
+
+    def check(self) -> None:
+        """Refuse functions that are not vectorised, finite, of the right sign, or of some mass."""
+        for function in self.functions.values():
+            if function is not self.interaction and not function.is_constant:
                 function.probe(self.spans)
         values = self.interaction.probe({"r": (-self.reach, self.reach)})
         if np.abs(values - values[::-1]).max() > 1e-9 * np.abs(values).max():

@@ -1,16 +1,17 @@
 """Assembly of an opinion scheme's matrices, for any drift and for all ages at once."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from skfem import BilinearForm
-from skfem.assembly.form.form import FormExtraParams
 
+from femage.errors import FemageError, InputError
 from femage.linalg.sparsity import Pattern, scatter_add
+from femage.opinion.regions import Region
 from femage.opinion.scheme import Flow, OpinionScheme, Term
 from femage.opinion.space import OpinionSpace
-from femage.polynomials.arrays import Array
+from femage.polynomials.arrays import Array, Indices
 
 
 @BilinearForm
@@ -18,55 +19,119 @@ def _mass(u: Any, v: Any, w: Any) -> Array:
     return u * v
 
 
-class Assembler:
-    """Turns Λ at the quadrature points into the entries of the mass and flux matrices.
+class _Weighted(NamedTuple):
+    """A term whose weight changes with the flow."""
 
-    Entries have a row for each entry of ``pattern``, and a column for each distinct drift.
+    term: Term
+    weight: Callable[[Flow], Array]
+    integrands: Array
+    name: str
+
+
+class Assembler:
+    """Turns Λ at ``unit_points`` of every cell into the entries of the mass and flux matrices.
+
+    Entries have a row for each entry of ``pattern``, and a column for each distinct drift. The
+    matrices act on the coefficients of ``elements``.
+
+    Attributes:
+        unit_points: Those of the quadrature, and then those on the facets, if terms need them.
     """
 
     def __init__(self, scheme: OpinionScheme, space: OpinionSpace, diffusion: float) -> None:
-        self._basis = space.basis(scheme.quadrature)
-        self._diffusion, self._widths = diffusion, space.widths[:, None, None]
-        self.unit_points: Array = self._basis.X[0]
-        dofs = space.dofs[:, self._basis.elem.places]
-        rows, columns = np.broadcast_arrays(dofs[:, :, None], dofs[:, None, :])
-        self.pattern = Pattern.enclosing(rows.ravel(), columns.ravel(), space.size)
-        self._positions = self.pattern.positions(rows, columns).astype(np.uint64).ravel()
+        self.elements, self._diffusion = space.elements, diffusion
+        terms = (Term(_mass, mass=True), *scheme.terms)
+        cells = Region.of_cells(space, scheme.quadrature)
+        self._regions = {"cells": cells}
+        for name in sorted({term.on for term in terms} - {"cells"}):
+            if region := Region.of_facets(space, cells.dx.sum(axis=1), inner=name == "facets"):
+                self._regions[name] = region
+        self._find_points()
+        self._find_pattern()
 
         self._fixed = {side: np.zeros((self.pattern.entries, 1)) for side in (True, False)}
-        self._weighted: list[tuple[bool, Callable[[Flow], Array], Array]] = []
-        for term in (Term(_mass, mass=True), *scheme.terms):
-            integrands = self._integrands(term.form)
+        self._weighted: list[_Weighted] = []
+        for index, term in enumerate(terms, start=-1):
+            if term.on not in self._regions:
+                continue
+            name, region = f"opinion.terms[{index}]", self._regions[term.on]
+            integrands = _checked(f"{name}.form", region.integrands, term.form, diffusion)
             if term.weight is None:
                 local = integrands.sum(axis=2).reshape(-1, 1)
-                scatter_add(self._fixed[term.mass], self._positions, local)
+                scatter_add(self._fixed[term.mass], self._positions[term.on], local)
+                if term is terms[0]:  # projections take none of what the scheme adds to the mass
+                    self._mass_factors = self.pattern.factorise(self._fixed[True].copy())
             else:
-                self._weighted.append((term.mass, term.weight, integrands))
-        self.mass: Array = self._fixed[True]
-        self._mass_factors = self.pattern.factorise(self.mass.copy())
+                self._weighted.append(_Weighted(term, term.weight, integrands, f"{name}.weight"))
+        self._weighted_regions = {each.term.on for each in self._weighted}
 
-    def _integrands(self, form: BilinearForm) -> Array:
-        """``form`` times dx, with axes (cell, pair of test and trial function, point)."""
-        basis = self._basis
-        w = FormExtraParams({**basis.default_parameters(), "diffusion": self._diffusion})
-        pairs = [form.form(*u, *v, w) * basis.dx for v in basis.basis for u in basis.basis]
-        return np.stack(pairs, axis=2).swapaxes(1, 2)  # pairs lie together in memory
+    def _find_points(self) -> None:
+        points = self._regions["cells"].X
+        self.quadrature_points = points[0]
+        self._places: dict[str, tuple[slice | Indices, ...]] = {
+            "cells": (slice(None), slice(points.shape[1]))
+        }
+        for name, region in list(self._regions.items())[1:]:
+            flat = region.X.reshape(len(points), -1).round(12) + 0.0
+            distinct, which = np.unique(flat, axis=1, return_inverse=True)
+            columns = points.shape[1] + which.reshape(region.dx.shape)
+            self._places[name] = region.cells[:, None], columns
+            points = np.hstack([points, distinct])
+        self.unit_points: Array = points[0]
+
+    def _find_pattern(self) -> None:
+        pairs = {
+            name: np.broadcast_arrays(region.dofs[:, :, None], region.dofs[:, None, :])
+            for name, region in self._regions.items()
+        }
+        rows, columns = np.hstack([np.reshape(pair, (2, -1)) for pair in pairs.values()])
+        self.pattern = Pattern.enclosing(rows, columns, self.elements.size)
+        self._positions = {
+            name: self.pattern.positions(*pair).astype(np.uint64).ravel()
+            for name, pair in pairs.items()
+        }
 
     def matrices(self, drift: Array) -> tuple[Array, Array]:
         """The mass and flux entries for Λ of shape (cells, points, ages)."""
-        flow = Flow(drift, self._diffusion, self._widths, self.unit_points)
-        entries, ages = dict(self._fixed), drift.shape[2]
-        for side, weight, integrands in self._weighted:
-            values = weight(flow)
-            if np.shape(values) != drift.shape:
-                values = np.broadcast_to(values, drift.shape)
+        flows = {name: self._flow(name, drift) for name in self._weighted_regions}
+        entries, ages = dict(self._fixed), drift.shape[-1]
+        for each in self._weighted:
+            side, on = each.term.mass, each.term.on
             if entries[side] is self._fixed[side]:
                 entries[side] = entries[side].repeat(ages, axis=1)
-            local = (integrands @ values).reshape(-1, ages)
-            scatter_add(entries[side], self._positions, local)
+            local = _checked(each.name, _integrals, each, flows[on])
+            scatter_add(entries[side], self._positions[on], local)
         return entries[True], entries[False]
 
+    def _flow(self, name: str, drift: Array) -> Flow:
+        w = self._regions[name].w
+        normal = np.asarray(w["n"])[..., None] if "n" in w else None
+        here, h = drift[..., *self._places[name], :], np.asarray(w["h"])[:, :1, None]
+        return Flow(here, self._diffusion, h, self.quadrature_points, normal)
+
     def project(self, loads: Array) -> Array:
-        """The coefficients of the functions whose integrals with the basis are ``loads``."""
+        """The nodal values of the L2 projections of functions with these nodal ``loads``."""
         columns = np.array(loads.reshape(len(loads), -1), order="C")
-        return self.pattern.solve(self._mass_factors, columns).reshape(loads.shape)
+        found = self.pattern.solve(self._mass_factors, self.elements.loads(columns))
+        return self.elements.values(found).reshape(loads.shape)
+
+
+def _integrals(each: _Weighted, flow: Flow) -> Array:
+    values, (items, points, ages) = each.weight(flow), flow.drift.shape[-3:]
+    if np.shape(values)[-3:] != (items, points, ages):
+        values = values + np.zeros((items, points, ages))
+    by_item = values.reshape(-1, items, points, ages).swapaxes(0, 1).reshape(items, -1, ages)
+    return (each.integrands @ by_item).reshape(-1, ages)
+
+
+def _checked(member: str, function: Callable[..., Array], *arguments: Any) -> Array:
+    """Call an author's code, and name it if it fails."""
+    try:
+        return function(*arguments)
+    except (FemageError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{member} fails ({type(error).__name__}: {error}); a form takes (u, v, w) and gives "
+            "axes (cell, point), and a weight takes the Flow and gives axes (cell, point, age)"
+        ) from error

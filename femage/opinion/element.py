@@ -1,33 +1,49 @@
-"""A nodal scikit-fem line element of any degree."""
+"""Nodal scikit-fem line elements of any degree, with second derivatives."""
+
+from typing import Any
 
 import numpy as np
 from skfem import ElementH1
+from skfem.element import DiscreteField
 from skfem.refdom import RefLine
 
-from femage.polynomials.arrays import Array
+from femage.polynomials.arrays import Array, Indices
 from femage.polynomials.piecewise import lagrange
-from femage.polynomials.quadrature import lobatto
+from femage.polynomials.quadrature import gauss, lobatto
 
 
-class ElementLineLobatto(ElementH1):
-    """Lagrange polynomials on Gauss-Lobatto nodes.
+class ElementLineNodal(ElementH1):
+    """Lagrange polynomials: on Gauss-Lobatto nodes if ``continuous``, else on Gauss nodes.
 
-    scikit-fem's own ``ElementLinePp`` is hierarchical, so its coefficients are not densities,
-    and in 12.0.2 it caches its values by the number of points, which gives wrong ones silently.
+    scikit-fem's own ``ElementLinePp`` is hierarchical, so its coefficients are not densities.
     """
 
-    nodal_dofs = 1
     refdom = RefLine
 
-    def __init__(self, degree: int) -> None:
-        self.maxdeg = degree
-        self.interior_dofs = degree - 1
-        self.dofnames = ["u"] * degree
-        self._nodes = lobatto(degree + 1)[0]
-        #: Each basis function's place from the left; scikit-fem puts the two vertices first.
-        self.places = [0, degree, *range(1, degree)]
-        self.doflocs = self._nodes[self.places, None]
+    def __init__(self, degree: int, continuous: bool = True) -> None:
+        self.maxdeg, self.nodal_dofs = degree, int(continuous)
+        self.interior_dofs = degree + 1 - 2 * self.nodal_dofs
+        self.dofnames = ["u"] * (self.nodal_dofs + self.interior_dofs)
+        self._nodes = (lobatto if continuous else gauss)(degree + 1)[0]
+        # scikit-fem puts the two vertices first.
+        self._places = [0, degree, *range(1, degree)] if continuous else [*range(degree + 1)]
+        self.doflocs = self._nodes[self._places, None]
+
+    def _derivative(self, X: Array, i: int, order: int) -> Array:
+        return lagrange(self._nodes, X[0], order)[..., self._places[i]]
 
     def lbasis(self, X: Array, i: int) -> tuple[Array, Array]:
-        value, slope = (lagrange(self._nodes, X[0], n)[..., self.places[i]] for n in (0, 1))
-        return value, np.array([slope])
+        return self._derivative(X, i, 0), self._derivative(X, i, 1)[None]
+
+    def gbasis(
+        self, mapping: Any, X: Array, i: int, tind: Indices | None = None
+    ) -> tuple[DiscreteField]:
+        stretch = mapping.invDF(X, tind)
+        value, slope, curvature = (self._derivative(X, i, order) for order in range(3))
+        return (
+            DiscreteField(
+                np.broadcast_to(value, stretch.shape[2:]),
+                grad=stretch[0] * slope,
+                hess=stretch**2 * curvature,
+            ),
+        )

@@ -38,6 +38,7 @@ class FittedP1:
     cells: Cells = None
     degree: ClassVar[int] = 1
     order: ClassVar[float] = 2
+    nonnegative: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "cells", checked_cells(self.cells))

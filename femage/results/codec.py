@@ -12,11 +12,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
+from skfem import Element
 
 from femage.age.space import AgeSpace
 from femage.errors import InputError
 from femage.model.model import Model
+from femage.opinion.galerkin import Galerkin
 from femage.opinion.space import OpinionSpace
+from femage.results.elements import element_name, named_element
 from femage.results.frames import LazyFrames, record_of
 from femage.results.kinds import KINDS, kind_of
 from femage.results.migrations import Fields, migrated
@@ -62,7 +65,9 @@ def encode(value: Any, sink: Sink) -> Any:
         return [encode(item, sink) for item in value]
     if isinstance(value, Mapping):
         return {"dict": [[encode(key, sink), encode(item, sink)] for key, item in value.items()]}
-    if name := kind_of(value):
+    if isinstance(value, Element):  # a space holds its solutions whole without one
+        return (name := element_name(value)) and {"element": name}
+    if (name := kind_of(value)) and not _needs_own_element(value):
         fields = {field: encode(item, sink) for field, item in _fields(value).items()}
         return {name: fields}
     if isinstance(value, LazyFrames) or _is_series(value):
@@ -90,6 +95,8 @@ def decode(code: Any, source: Source) -> Any:
             return source.get(content)
         case "texts":
             return np.array(content["values"], dtype=str).reshape(content["shape"])
+        case "element":
+            return named_element(content)
         case "dict":
             return dict(decode(content, source))
         case "tuple":
@@ -123,11 +130,17 @@ def _built(kind: str, fields: Fields) -> Any:
     return model_from(fields) if cls is Model else cls(**fields)
 
 
+def _needs_own_element(value: Any) -> bool:
+    """Whether ``value`` is a scheme on an element that is a user's code."""
+    element = getattr(value, "element", None) if isinstance(value, Galerkin) else None
+    return element is not None and element_name(element) is None
+
+
 def _fields(value: Any) -> dict[str, Any]:
     if isinstance(value, Model):
         return model_fields(value)
     if isinstance(value, OpinionSpace):
-        names = ["edges", "degree", "periodic"]
+        names = ["edges", "degree", "periodic", "continuous", "element"]
     elif isinstance(value, AgeSpace):
         names = ["edges", "degree"]
     else:

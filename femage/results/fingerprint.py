@@ -1,15 +1,18 @@
 """Short digests that tell whether two sweeps solve the same thing, functions included."""
 
+import dataclasses
 import hashlib
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
 import numpy as np
+from skfem import Element
 
 from femage import __version__
 from femage.model.functions import UserFunction
 from femage.model.model import Model
+from femage.results.elements import element_name
 from femage.solution.state import State
 
 _SAMPLES = 4001
@@ -20,19 +23,10 @@ _STRIDES = {"r": 2**0.5, "x": 2**0.5, "a": 3**0.5, "b": 5**0.5, "t": 7**0.5}
 def fingerprint(model: Model, settings: Mapping[str, Any]) -> dict[str, str]:
     """A digest for each field of ``model`` and each setting. Functions go by their values."""
     spans = {**model.parts.spans, "r": (0, model.parts.reach), "t": (0, settings["t_end"])}
-    parts = {
-        **{name: getattr(model, name) for name in ("ageing_rate", "noise", "boundary")},
-        "femage's version": __version__,
-        "ages": model.ages,
-        "opinions": model.opinions,
-        "interaction": model.parts.interaction,
-        "newborn": model.parts.newborn,
-        "initial": model.parts.initial,
-        "age_kernel": model.parts.kernel,
-        "death_rate": model.parts.death_rate,
-        "age_profile": None if model.age_profile is None else model.parts.age_profile,
-        **settings,
-    }
+    parts = {field.name: getattr(model, field.name) for field in dataclasses.fields(model)}
+    parts |= {**model.parts.functions, "femage's version": __version__, **settings}
+    if model.age_profile is None:  # which is not the same as a flat one
+        del parts["age_profile"]
     if parts.get("source") is not None:
         parts["source"] = UserFunction.of("source", parts["source"], "t, a, x", signed=True)
     return {
@@ -50,6 +44,8 @@ def _text(part: Any, spans: Mapping[str, tuple[float, float]]) -> str:
         # Single precision, since the last bits of exp and its like differ between machines.
         with np.errstate(over="ignore"):
             return np.asarray(part(*points), dtype=np.float32).tobytes().hex()
+    if isinstance(part, Element):  # its attributes hold caches
+        return element_name(part) or type(part).__qualname__
     if isinstance(part, State):
         part = (part.time, part.opinion_space.edges, part.age_space.edges, part.coefficients)
     if isinstance(part, tuple | list | np.ndarray):

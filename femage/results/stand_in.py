@@ -10,6 +10,7 @@ from femage.errors import InputError
 from femage.model.functions import UserFunction
 from femage.model.model import Model
 from femage.model.tables import BandTable, Curve
+from femage.opinion.choice import coefficients
 from femage.results.kinds import kind_of, parts
 
 _POINTS, _BANDS = 513, 64
@@ -26,6 +27,7 @@ class StandIn:
         samples: For a model's function, a table of its values, as a record. Else None.
         degree: That of a scheme, like ``order`` and ``cells``.
         stability_limit: That of a stepper.
+        saved_unknowns: Those of an opinion scheme on its cells.
     """
 
     name: str
@@ -34,12 +36,16 @@ class StandIn:
     order: float | None = field(default=None, repr=False)
     cells: Any = field(default=None, repr=False)
     stability_limit: float | None = field(default=None, repr=False)
+    saved_unknowns: int | None = field(default=None, repr=False)
 
     @classmethod
     def of(cls, code: Any) -> "StandIn":
         """The stand-in for a callable, a scheme or a stepper."""
         facts = ("degree", "order", "cells", "stability_limit") if hasattr(code, "order") else ()
-        return cls(_name(code), **{name: getattr(code, name, None) for name in facts})
+        known = {name: getattr(code, name, None) for name in facts}
+        if hasattr(code, "terms") and isinstance(known.get("cells"), tuple):
+            known["saved_unknowns"] = coefficients(code, len(code.cells) - 1)
+        return cls(_name(code), **known)
 
     def __call__(self, *arguments: Any) -> NoReturn:
         raise InputError(
@@ -56,16 +62,8 @@ def model_fields(model: Model) -> dict[str, Any]:
     """The fields of ``model``, with sampled stand-ins for its Python functions."""
     fields = {field.name: getattr(model, field.name) for field in dataclasses.fields(model)}
     spans = {**model.parts.spans, "r": (-model.parts.reach, model.parts.reach)}
-    functions = (
-        model.parts.interaction,
-        model.parts.newborn,
-        model.parts.initial,
-        model.parts.kernel,
-        model.parts.death_rate,
-        model.parts.age_profile,
-    )
-    for one in functions:
-        if isinstance(one, UserFunction) and not one.is_constant and kind_of(one.given) is None:
+    for one in model.parts.functions.values():
+        if not one.is_constant and kind_of(one.given) is None:
             fields[one.field] = StandIn(f"{one.field} = {_name(one.given)}", _samples(one, spans))
     return fields
 

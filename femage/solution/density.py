@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from skfem import Basis
 
 from femage import checks
 from femage.opinion.space import OpinionSpace
@@ -31,7 +32,6 @@ class OpinionDensity:
     coefficients: Array
     #: High-order elements undershoot zero by their error, which a model must not refuse.
     may_undershoot: ClassVar[bool] = True
-    continuous: ClassVar[bool] = True
 
     def __call__(self, x: ArrayLike) -> Array:
         return (self.space.sampling(x) @ self.coefficients).reshape(np.shape(x))[()]
@@ -47,9 +47,18 @@ class OpinionDensity:
         return hash(self.space)
 
     @property
+    def continuous(self) -> bool:
+        """Whether it has no jumps."""
+        return self.space.continuous
+
+    @property
     def breakpoints(self) -> tuple[Array]:
         """Where the polynomial pieces meet."""
         return (self.space.edges,)
+
+    def field(self) -> tuple[Basis, Array]:
+        """A scikit-fem basis and the coefficients on it; see :meth:`State.field`."""
+        return self.space.elements.field(self.coefficients)
 
     def mass(self) -> float:
         """The integral over all opinions."""
@@ -70,7 +79,7 @@ class OpinionDensity:
             prominence: The share of its height by which a peak must top the troughs beside it.
             least_mass: The share of people that a peak must hold.
         """
-        samples = np.linspace(0, 1, 6 * self.space.degree - 5, endpoint=False)
+        samples = np.linspace(0, 1, max(6 * self.space.degree - 5, 1), endpoint=False)
         x = np.append(self.space.points(samples), self.space.span[1])
         thresholds = (
             checks.positive("prominence", prominence),

@@ -1,10 +1,13 @@
 """The joint density of age and opinion at one time."""
 
-from dataclasses import dataclass, field
+import dataclasses
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from skfem import Basis
 
+from femage import checks
 from femage.age.space import AgeSpace
 from femage.errors import InputError
 from femage.opinion.space import OpinionSpace
@@ -28,7 +31,7 @@ class State:
 
     opinion_space: OpinionSpace
     age_space: AgeSpace
-    coefficients: Array = field(repr=False)
+    coefficients: Array = dataclasses.field(repr=False)
     time: float = 0.0
 
     def __post_init__(self) -> None:
@@ -76,6 +79,17 @@ class State:
     def opinion_density(self) -> OpinionDensity:
         """P(x) = ∫ ρ da. Call it: ``state.opinion_density(x)``."""
         return OpinionDensity(self.opinion_space, self.coefficients @ self.age_space.weights)
+
+    def field(self, a: float | None = None) -> tuple[Basis, Array]:
+        """ρ(a, ·) as a scikit-fem basis and its coefficients; without ``a``, P.
+
+        The basis has the scheme's element and scikit-fem's own numbering, so it goes straight into
+        ``basis.probes``, a ``Functional`` or ``skfem.visuals``. A circle is cut open at its seam.
+        """
+        if a is None:
+            return self.opinion_density.field()
+        at_age = self.age_space.sampling(checks.finite("a", a))
+        return self.opinion_space.elements.field((at_age @ self.coefficients.T)[0])
 
     def age_density(self, a: ArrayLike) -> Array:
         """π(a) = ∫ ρ dx."""

@@ -4,22 +4,19 @@ from collections.abc import Callable
 from typing import Any, Unpack
 
 import numpy as np
-from scipy.sparse.linalg import splu
 
-from femage.age.space import AgeSpace
+from femage.equation.frozen import Frozen
+from femage.equation.term import Effect, Stage
 from femage.errors import InputError
 from femage.model.densities import JointDensity, ProductDensity
-from femage.model.functions import UserFunction
 from femage.model.model import Model
 from femage.model.scales import Scales
-from femage.opinion.assembly import Assembler
-from femage.opinion.drift import Drift
-from femage.opinion.space import OpinionSpace
 from femage.polynomials.arrays import Array, Function
 from femage.polynomials.quadrature import composite
 from femage.solution.state import State
-from femage.solvers.numerics import Numerics, SpaceOptions
-from femage.solvers.stationary_map import StationaryMap
+from femage.solvers.first_population import age_profile
+from femage.solvers.numerics import SpaceOptions
+from femage.solvers.stationary_map import StationaryMap, require_constant_in_time
 
 _STEP = 5.0  # in units of 1 / settling_rate
 _VALUES_AT_ONCE = 1_000_000
@@ -67,22 +64,24 @@ class AgelessMap(StationaryMap):
         source: Callable[..., Any] | None = None,
         **options: Unpack[SpaceOptions],
     ) -> None:
-        self.model, self.numerics = model, Numerics.choose(model, **options)
-        kernel = model.parts.kernel
-        if source is not None or not isinstance(kernel, UserFunction) or "a" in kernel.variables:
+        # A long step may need pivoting, and one column leaves nothing to vectorise.
+        super().__init__(model, source=source, **{**options, "linear_solver": "superlu"})
+        on, self._dt = self.discretisation, _STEP / settling_rate(model)
+        self._profile = self._ages.on(on.age_space, 0.0)
+        self._loudness = self._equation.speakers.sum(axis=0)
+
+    def _require_steady_problem(self, source: Any) -> None:
+        if source is not None or not self.model.parts.ages_hear_alike:
             raise InputError(
                 "ageing_rate = 0 has a steady problem only where all ages hear the same; give "
                 "age_kernel as a number or a function of b, and no source, or use evolve"
             )
-        opinion, age = self.numerics.opinion, self.numerics.age
-        self.opinion_space = OpinionSpace(opinion.cells, opinion.degree, model.periodic)
-        self._assembler = Assembler(opinion, self.opinion_space, model.diffusion)
-        self._pull = Drift(model, self.opinion_space, self._assembler.unit_points)
-        self._ages, people = AgeSpace(age.cells, age.degree), model.parts.first_population
-        shares = self._ages.load(people.age, people.panels[0])
-        self._profile = shares / shares.sum() / self._ages.weights
-        voices = self._ages.load(lambda b: kernel(b) * people.age(b), people.panels[0])
-        self._loudness, self._dt = voices.sum() / shares.sum(), _STEP / settling_rate(model)
+        require_constant_in_time(self.model)
+
+    def _stage(self) -> Stage:
+        on = self.discretisation
+        self._ages = age_profile(on, None, self.numerics.data_tol)
+        return Stage(0.0, on.one_generation, self._ages, 0.0)
 
     @property
     def rank(self) -> int:
@@ -90,10 +89,10 @@ class AgelessMap(StationaryMap):
 
     @property
     def speakers(self) -> Array:
-        return self._ages.weights[:, None]
+        return self.discretisation.age_space.weights[:, None]
 
     def heard(self, density: Any = None) -> Array:
-        space, parts = self.opinion_space, self.model.parts
+        on, space, parts = self.discretisation, self.opinion_space, self.model.parts
         if isinstance(density, State):
             if not np.allclose(density.opinion_space.span, space.span, 0, 1e-9 * space.length):
                 raise InputError(
@@ -102,55 +101,45 @@ class AgelessMap(StationaryMap):
                 )
             loads = space.overlap(density.opinion_space) @ density.opinion_density.coefficients
         else:
-            people = parts.first_population
-            if density is not None:
-                given = UserFunction.of("guess", density, "x", "a, x")
-                given.probe(parts.spans)
-                people = parts.population(given)
+            people = parts.first_population if density is None else parts.guess(density)
             loads = space.load(opinions_of(people), people.panels[1])
-        return self._assembler.project(loads / loads.sum())[:, None]
+        return on.assembler.project(loads / loads.sum())[:, None]
 
     def apply(self, heard: Array) -> Array:
         return self.linearise(heard)[0]
 
     def state(self, heard: Array) -> State:
-        return State(self.opinion_space, self._ages, self.apply(heard) * self._profile)
+        ages = self.discretisation.age_space
+        return State(self.opinion_space, ages, self.apply(heard) * self._profile)
 
     def linearise(self, heard: Array) -> tuple[Array, Callable[[Array], Array]]:
-        space, drift = self.opinion_space, self._loudness * self._pull(heard)
-        mass, flux = self._matrices(drift)
-        solve = splu((mass + self._dt * flux).tocsc()).solve
+        space, frozen = self.opinion_space, self._frozen(heard, self._dt)
         # A step keeps any mass. Resetting it to 1 leaves one fixed point in place of a line.
         start = heard + (1 - space.weights @ heard) / space.length
-        image = solve(mass @ start)
+        image = frozen.solve(frozen.mass(start))
+        response = frozen.response(image - start, self._dt * image)
 
         def derivative(change: Array) -> Array:
             massless = change - space.weights @ change / space.length
-            load = self._load(drift, change, image - start, self._dt * image)
-            return solve(mass @ massless - load)
+            return frozen.solve(frozen.mass(massless) + response(self._change(heard, change)))
 
         return image, derivative
 
     def jacobian(self, heard: Array) -> Array:
         """The matrix of the PDE, linearised about the fixed point ``heard``."""
-        drift, identity = self._loudness * self._pull(heard), np.eye(len(heard))
-        mass, flux = self._matrices(drift)
-        batches = np.array_split(identity, 1 + identity.size * 20 // _VALUES_AT_ONCE, axis=1)
-        feedback = np.hstack([self._load(drift, some, 0 * heard, heard) for some in batches])
-        return -splu(mass.tocsc()).solve(flux.toarray() + feedback)
-
-    def _matrices(self, drift: Array) -> list[Any]:
-        pattern = self._assembler.pattern
-        return [pattern.block_diagonal(entries, 1) for entries in self._assembler.matrices(drift)]
-
-    def _load(self, drift: Array, changes: Array, rate: Array, density: Array) -> Array:
-        """What each column of ``changes`` does to mass @ ``rate`` + flux @ ``density``."""
-        change, multiply = self._loudness * self._pull(changes), self._assembler.pattern.multiply
-        scale = max(np.abs(drift).max(), self.model.diffusion / self.opinion_space.widths.max())
-        step = 1e-5 * scale / (np.abs(change).max() or 1)
-        above, below = (self._assembler.matrices(drift + s * change) for s in (step, -step))
-        return np.zeros(changes.shape) + sum(
-            multiply((high - low) / (2 * step), acted_on.repeat(changes.shape[1], axis=1))
-            for high, low, acted_on in zip(above, below, (rate, density), strict=True)
-            if high is not low
+        frozen, identity = self._frozen(heard, 0.0), np.eye(len(heard))
+        response = frozen.response(0 * heard, heard)
+        loads = (
+            response(self._change(heard, unit)) - frozen.flux(unit) for unit in identity[..., None]
         )
+        jacobian = np.hstack([frozen.solve(load) for load in loads])
+        # Nodal values that the element cannot take are no modes, so they are made to decay fast.
+        elements = self.opinion_space.elements
+        outside = identity - elements.values(elements.coefficients(identity))
+        return jacobian - jacobian @ outside - np.abs(jacobian).max() * outside
+
+    def _frozen(self, heard: Array, dt: float) -> Frozen:
+        return self.discretisation.frozen(self._equation.effect(heard * self._loudness), 1.0, dt, 1)
+
+    def _change(self, heard: Array, change: Array) -> Effect:
+        return self._equation.derivative(heard * self._loudness, change * self._loudness)

@@ -1,14 +1,13 @@
 """The ordinary differential equations that the method of lines leaves."""
 
 import math
-from functools import partial
 
 import numpy as np
 
 from femage.age.generations import Generations
 from femage.age.profile import AgeProfile
-from femage.linalg.coupling import Coupling
-from femage.linalg.system import System
+from femage.equation.equation import Equation
+from femage.equation.term import Effect, Stage
 from femage.model.functions import UserFunction
 from femage.polynomials.arrays import Array
 from femage.solvers.discretisation import Discretisation
@@ -34,7 +33,7 @@ class Dynamics:
         start: float = 0.0,
         between_jumps: tuple[float, float] = (-math.inf, math.inf),
     ) -> None:
-        self._on, self._source, self._start = discretisation, source, start
+        self._on, self._terms, self._start = discretisation, discretisation.terms(source), start
         self._profile = profile or discretisation.stationary
         self._generations = generations or discretisation.one_generation
         self._earliest, self._latest = between_jumps
@@ -50,32 +49,46 @@ class Dynamics:
 
     def imex_rate(self, t: float, explicit: Array, implicit: Array, dt: float) -> Array:
         """The rate k with ageing taken at ``explicit`` and the opinion flux at implicit + dt k."""
-        on, newborn = self._on, self.newborn(t)
-        if self._source is not None:
-            newborn = newborn * on.replacement.now(on.opinion_space.weights @ explicit)
-        rate = on.ageing.rate(self._generations, t, explicit, newborn)
-        if self._source is not None:
-            rate += on.project_source(partial(self._source, self._inside(t)))
-        system = self._system(t, explicit, dt)
+        effect = self._effect(t, explicit)
+        rate = self._along_age(t, self.limited(t, explicit), effect)
+        frozen = self._on.frozen(effect, 1.0, dt, explicit.shape[1])
         ahead = dt * rate
         ahead += implicit
-        rate -= on.prepare(system)(system.pattern.multiply(system.flux, ahead))
+        rate -= frozen.solve(frozen.flux(ahead))
         return rate
 
     def implicit_step(self, t: float, explicit: Array, start: Array, dt: float) -> Array:
         """The solution at ``t`` of a backward Euler step of length ``dt`` from ``start``."""
-        on, newborn, known = self._on, self.newborn(t), start
-        if self._source is not None:
-            known = start + dt * on.project_source(partial(self._source, self._inside(t)))
+        on, effect = self._on, self._effect(t, explicit)
+        newborn, known = self._newborn(effect), start
+        if effect.gain is not None:
+            known = start + dt * effect.gain
             newborn = newborn * on.replacement.after_step(on.opinion_space.weights @ known, dt)
         coupling, inflow = on.ageing.implicit(self._generations, t)
-        known = known + np.outer(newborn, dt * inflow)
-        system = self._system(t, explicit, dt, coupling)
-        return on.prepare(system)(system.pattern.multiply(system.mass, known))
+        frozen = on.frozen(effect, 1.0, dt, start.shape[1], coupling)
+        return frozen.solve(frozen.mass(known + np.outer(newborn, dt * inflow)))
+
+    def aged(self, t: float, u: Array, dt: float) -> Array:
+        """``u`` after a forward Euler step of all but the opinion flux, and after the limiter."""
+        return self.limited(t + dt, u + dt * self._along_age(t, u, self._effect(t, u)))
+
+    def flux_step(
+        self, t: float, explicit: Array, start: Array, dt: float, ratios: Array | None = None
+    ) -> Array:
+        """A backward Euler step of the opinion flux alone, which acts on ``ratios`` times u."""
+        frozen = self._on.frozen(self._effect(t, explicit), 1.0, dt, start.shape[1], None, ratios)
+        return frozen.solve(frozen.mass(start))
+
+    def limited(self, t: float, u: Array) -> Array:
+        """``u`` after the age scheme's limiter, if it has one. Each step starts from such."""
+        ageing = self._on.ageing
+        if ageing.is_linear:
+            return u
+        return ageing.limited(self._generations, t, u, self.newborn(t))
 
     def newborn(self, t: float) -> Array:
         """μ(t, ·). At a jump it is the value on this step's side."""
-        return self._on.births(self._inside(t))
+        return self._on.births(self._stage(t).data_time)
 
     def size(self, u: Array) -> float:
         """The largest L1 norm of π u over opinions at any age, where a typical age has norm 1."""
@@ -84,11 +97,21 @@ class Dynamics:
         people = mesh.length * self._profile(self._start, np.minimum(ages, mesh.span[1]))
         return float((self._on.opinion_space.weights @ np.abs(u) * people).max())
 
-    def _inside(self, t: float) -> float:
-        return min(max(t, self._earliest), self._latest)
+    def _stage(self, t: float) -> Stage:
+        return Stage(t, self._generations, self._profile, min(max(t, self._earliest), self._latest))
 
-    def _system(self, t: float, u: Array, dt: float, coupling: Coupling | None = None) -> System:
-        interaction = self._on.interaction
-        factors = interaction.factors(self._generations, self._profile, t)
-        drift = interaction.drift(u @ factors.speakers, factors)
-        return self._on.system(drift, 1.0, dt, u.shape[1], coupling)
+    def _effect(self, t: float, u: Array) -> Effect:
+        equation = Equation(self._terms, self._stage(t))
+        return equation.effect(u @ equation.speakers)
+
+    def _newborn(self, effect: Effect) -> Array:
+        assert effect.newborn is not None
+        return effect.newborn
+
+    def _along_age(self, t: float, u: Array, effect: Effect) -> Array:
+        """The rate of all but the opinion flux."""
+        on, newborn = self._on, self._newborn(effect)
+        if effect.gain is None:
+            return on.ageing.rate(self._generations, t, u, newborn)
+        newborn = newborn * on.replacement.now(on.opinion_space.weights @ u)
+        return on.ageing.rate(self._generations, t, u, newborn) + effect.gain

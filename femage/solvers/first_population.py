@@ -20,7 +20,7 @@ _VALUES_AT_ONCE = 1_000_000
 
 def represented(on: Discretisation, start: State) -> State:
     """``start`` in this opinion space and with this degree in age. It keeps its own age edges."""
-    values, own, mesh = on.in_opinion_space(start), start.age_space, on.age_space
+    values, own, mesh = on.in_opinion_space(start), start.age_space, on.shown_ages
     if own.degree == mesh.degree:
         return State(on.opinion_space, own, values, start.time)
     space = AgeSpace(without_slivers(merged(mesh.edges, own.edges)), mesh.degree)
@@ -59,21 +59,21 @@ def _with_mass(function: Function, edges: Array, mass: float) -> Interpolant:
 def opinions_given_age(on: Discretisation, start: State | None) -> tuple[AgeSpace, Array]:
     """q = ρ/π of ``start``, or of ρ0, on cells in which it does not jump."""
     if start is not None:
-        return start.age_space, _normalised(on, start.coefficients)
+        return _normalised(on, start.age_space, start.coefficients)
     population, mesh = on.model.parts.first_population, on.age_space
     across = population.panels[1]
     if isinstance(population, ProductDensity):
         loads = on.opinion_space.load(population.opinion, across)[:, None]
-        return AgeSpace(mesh.span, 0), _normalised(on, on.assembler.project(loads))
+        return _normalised(on, AgeSpace(mesh.span, 0), on.assembler.project(loads))
     edges = without_slivers(merged(mesh.edges, on.model.parts.first_breaks))
     space = AgeSpace(edges, mesh.degree)
     x, integrate = on.opinion_space.testing(across, max(7, on.opinion_space.degree + 2))
     batches = np.array_split(space.nodes, 1 + space.size * x.size // _VALUES_AT_ONCE)
     loads = np.hstack([integrate @ population(ages, x[:, None]) for ages in batches])
-    return space, _normalised(on, on.assembler.project(loads))
+    return _normalised(on, space, on.assembler.project(loads))
 
 
-def _normalised(on: Discretisation, values: Array) -> Array:
+def _normalised(on: Discretisation, space: AgeSpace, values: Array) -> tuple[AgeSpace, Array]:
     """Each column with mass 1. Ages that no one has take the opinions of the nearest who do."""
     masses = on.opinion_space.weights @ values
     peopled = np.flatnonzero(np.abs(masses) > 1e-13 * np.abs(masses).max())
@@ -83,7 +83,7 @@ def _normalised(on: Discretisation, values: Array) -> Array:
             "ages as age_profile"
         )
     nearest = peopled[np.searchsorted((peopled[1:] + peopled[:-1]) / 2, np.arange(masses.size))]
-    return values[:, nearest] / masses[nearest]
+    return space, on.ageing.nonnegative(values[:, nearest] / masses[nearest], space.degree)
 
 
 def cohorts(

@@ -2,13 +2,14 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator
-from itertools import count, islice
+from functools import partial
+from itertools import cycle, islice
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, gmres
 
 from femage.model.scales import Scales
 from femage.polynomials.arrays import Array
+from femage.solvers.newton import NewtonKrylov
 from femage.solvers.stationary_map import StationaryMap
 
 Iterates = Iterator[tuple[Array, Array]]
@@ -17,6 +18,7 @@ _MEMORY = 12
 _PLAIN_STEPS, _CLOSE = 12, 0.05
 _PATIENCE = 20
 _LONGEST_STEP = 0.5
+_INERTIAS = (4, 12, 36, 108, 6, 18, 54)
 _THIN, _MOST_WITH_MORE_NOISE = 1 / 150, 150
 
 
@@ -43,36 +45,40 @@ def anderson(mapping: StationaryMap, heard: Array) -> Iterates:
 
 
 def newton(mapping: StationaryMap, heard: Array) -> Iterates:
-    """Newton's method with GMRES, started again with more caution whenever it stalls."""
-    for attempt in count():
-        inertia = 4.0 * 3 ** (attempt % 4) * 1.1 ** (attempt // 4)
-        yield from _until_stalled(mapping, _newton(mapping, heard, inertia), _PATIENCE + inertia)
+    """Newton's method, started again with more caution whenever it stalls."""
+    scale = np.abs(mapping.opinion_space.weights @ heard).max() or 1
+
+    def length(step: Array) -> float:
+        return float((mapping.opinion_space.weights @ np.abs(step)).max() / scale)
+
+    for inertia in cycle(_INERTIAS):
+        iterates = newton_steps(NewtonKrylov(inertia, _LONGEST_STEP), length, mapping, heard)
+        yield from _until_stalled(mapping, iterates, _PATIENCE + inertia)
 
 
-def _newton(mapping: StationaryMap, heard: Array, inertia: float) -> Iterates:
-    """Implicit steps of λ' = F(λ) - λ, which lengthen into Newton steps as the residual falls.
-
-    Unlike a line search, this does not get stuck in a hollow of the residual.
-    """
-    while True:
-        image, derivative = mapping.linearise(heard)
-        yield heard, image
-        distance = mapping.distance(heard, image)
-        step = _solve_shifted(derivative, 1 + inertia * distance, image - heard, distance)
-        heard = heard + step / max(1, mapping.distance(heard + step, heard) / _LONGEST_STEP)
+def newton_steps(
+    method: NewtonKrylov, length: Callable[[Array], float], mapping: StationaryMap, heard: Array
+) -> Iterates:
+    """One run of ``method``, whose steps are measured by ``length``."""
+    linearise, shape = partial(FixedPoint, mapping), heard.shape
+    for _, found in method.iterates(linearise, heard.ravel(), lambda z: length(z.reshape(shape))):
+        yield found.heard, found.image
 
 
-def _solve_shifted(
-    derivative: Callable[[Array], Array], shift: float, residual: Array, distance: float
-) -> Array:
-    """(shift - F') step = residual, as accurately as the present distance deserves."""
-    shape, size = residual.shape, residual.size
-    jacobian = LinearOperator(
-        (size, size), lambda v: shift * v - derivative(v.reshape(shape)).ravel(), dtype=float
-    )
-    accuracy = float(np.clip(distance, 1e-6, 1e-2))
-    step = gmres(jacobian, residual.ravel(), rtol=accuracy, restart=150, maxiter=1)[0]
-    return step.reshape(shape)
+class FixedPoint:
+    """F(λ) - λ = 0, linearised at ``z``."""
+
+    def __init__(self, mapping: StationaryMap, z: Array) -> None:
+        self.heard = z.reshape(mapping.opinion_space.size, -1)
+        self.image, self._derivative = mapping.linearise(self.heard)
+        self.residual = self.image.ravel() - z
+        self.distance = mapping.distance(self.heard, self.image)
+
+    def jacobian(self, step: Array) -> Array:
+        # The hair keeps it regular on a circle, where a pattern can turn.
+        return (1 + min(self.distance, 1e-4)) * step - self._derivative(
+            step.reshape(self.heard.shape)
+        ).ravel()
 
 
 def automatic(mapping: StationaryMap, heard: Array) -> Iterates:

@@ -90,7 +90,7 @@ class March:
         steps_in_age = self._profile.steps if same_age else np.empty(0)
         self._schedule = Schedule(on, (t, float(t_end)), source, events, steps_in_age)
         self._rounding, self.at_rest = self._schedule.rounding, False
-        self._last = self._now = self._first_moment(start, steps_in_age)
+        self._last = self._now = self._limited(self._first_moment(start, steps_in_age))
 
     def _first_moment(self, start: State | None, steps_in_age: Array) -> Moment:
         on, mesh, t = self._on, self._on.age_space, self._t_start
@@ -135,7 +135,7 @@ class March:
         weights = self._on.opinion_space.weights
         if not (weights @ np.abs(moment.u) <= _BLOWN_UP * (1 + np.abs(weights @ moment.u))).all():
             raise self._failure("the solution has blown up")
-        return self._state(dataclasses.replace(moment, t=float(time)))
+        return self._state(self._limited(dataclasses.replace(moment, t=float(time))))
 
     def _state(self, moment: Moment) -> State:
         return self._on.state(moment.u, moment.generations, self._profile, moment.t)
@@ -197,11 +197,16 @@ class March:
         """``moment`` on the cells that the next step needs."""
         t, generations, u = moment.t, moment.generations, moment.u
         if t >= generations.next_change - self._rounding:
-            generations, u = generations.changed(t, u)
+            generations, u = generations.changed(t, u, self._on.ageing.is_linear)
         moment = Moment(t, *generations.without_the_dead(t, u))
         if self._schedule.opens_at(t):
-            return self._opened(moment, moment.generations.edges(t))
-        return moment
+            moment = self._opened(moment, moment.generations.edges(t))
+        return self._limited(moment)
+
+    def _limited(self, moment: Moment) -> Moment:
+        if self._on.ageing.is_linear:
+            return moment
+        return dataclasses.replace(moment, u=self._dynamics(moment).limited(moment.t, moment.u))
 
     def _opened(self, moment: Moment, edges: Array) -> Moment:
         t, generations = moment.t, moment.generations

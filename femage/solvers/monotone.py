@@ -4,8 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from femage.linalg.system import System
-from femage.model.model import Model
+from femage.equation.spaces import Spaces
+from femage.linalg.system import Companion, System
 from femage.opinion.assembly import Assembler
 from femage.opinion.fitted import FittedP1
 from femage.opinion.space import OpinionSpace
@@ -13,22 +13,26 @@ from femage.polynomials.arrays import Array
 from femage.polynomials.piecewise import lagrange
 
 
-class Companion:
+class Monotone:
     """Fitted P1 elements between the opinion nodes, and one upwind cell for each age node."""
 
-    def __init__(self, model: Model, opinion: OpinionSpace, points: Array) -> None:
-        edges = np.append(opinion.points(opinion.unit_nodes[:-1]), opinion.span[1])
-        space = OpinionSpace(edges, 1, model.periodic)
-        self._assembler = Assembler(FittedP1(), space, model.diffusion)
-        ends = np.stack([opinion.unit_nodes[:-1], opinion.unit_nodes[1:]], axis=1)
-        self._to_ends = lagrange(points, ends.ravel())
+    def __init__(self, on: Spaces) -> None:
+        opinion, self._elements = on.opinion_space, on.assembler.elements
+        edges = opinion.nodes
+        if opinion.periodic or edges.size == 1:
+            edges = np.append(edges, edges[0] + opinion.length)
+        space = OpinionSpace(edges, 1, edges.size > opinion.size)
+        self._assembler = Assembler(FittedP1(), space, on.model.diffusion)
+        self._to_nodes = lagrange(on.assembler.quadrature_points, opinion.unit_nodes)
+        self._ends, self._first = space.dofs, np.unique(opinion.dofs, return_index=True)[1]
 
-    def of(self, system: System, drift: Array) -> System:
+    def of(self, system: System, drift: Array) -> Companion:
         """The counterpart of ``system``, which has the given drift."""
-        mass, flux = self._assembler.matrices(
-            (self._to_ends @ drift).reshape(-1, 2, drift.shape[2])
-        )
+        at_nodes = self._to_nodes @ drift[:, : self._to_nodes.shape[1]]
+        at_ends = at_nodes.reshape(-1, drift.shape[2])[self._first[self._ends]]
+        mass, flux = self._assembler.matrices(at_ends)
         coupling = system.coupling and system.coupling.monotone
-        return dataclasses.replace(
+        monotone = dataclasses.replace(
             system, pattern=self._assembler.pattern, mass=mass, flux=flux, coupling=coupling
         )
+        return Companion(monotone, self._elements.nodal_loads, self._elements.coefficients)

@@ -7,20 +7,22 @@ from dataclasses import dataclass
 from typing import Any, TypedDict
 
 import numpy as np
+from skfem import Element
 
 from femage import checks, limits
+from femage.age.choice import age_scheme
 from femage.age.mesh import graded_edges
 from femage.age.scheme import AgeScheme
-from femage.age.upwind_dg import UpwindDG
-from femage.equation.ageing import rate_bound
+from femage.equation.ageing import implicit_with_limiter, rate_bound
 from femage.errors import InputError
 from femage.linalg.choice import LINEAR_SOLVERS
 from femage.linalg.system import LinearSolver
 from femage.model.model import Model
 from femage.model.scales import Scales
-from femage.opinion.galerkin import Galerkin
+from femage.opinion.choice import coefficients, opinion_scheme
 from femage.opinion.mesh import default_cells
 from femage.opinion.scheme import OpinionScheme
+from femage.opinion.shapes import Shapes
 from femage.polynomials.meshes import Cells, checked_cells, equidistribute, spanning, with_cells
 from femage.polynomials.quadrature import merged
 from femage.solvers.steppers.runge_kutta import ImexRK
@@ -85,18 +87,19 @@ class Numerics:
         """Check the options of :func:`evolve`, and fill those left open from the model's scales."""
         _require_solvable(model)
         scales = Scales.of(model)
-        opinion = _scheme("opinion", opinion, OpinionScheme, Galerkin())
+        opinion = opinion_scheme(opinion)
         cells = checked_cells(opinion.cells) or default_cells(model, scales, opinion.degree)
         edges = np.linspace(*model.opinions, cells + 1) if isinstance(cells, int) else cells
         opinion = with_cells(opinion, spanning("opinion", edges, model.opinions))
 
-        age = _scheme("age", age, AgeScheme, UpwindDG())
+        age = age_scheme(age)
         if isinstance(age_cells := checked_cells(age.cells), tuple):
             age_edges = merged(spanning("age", age_cells, model.ages), model.parts.age_jumps)
         else:
             age_edges = graded_edges(model, scales, age.degree, age_cells)
 
-        stepper = ImexRK() if stepper is None else _implementing("stepper", stepper, Stepper)
+        stepper = ImexRK() if stepper is None else checked_stepper(stepper)
+        _require_compatible(opinion, age, stepper)
         if max_dt is None and dt is None and scales.contraction:
             # Λ is explicit. Steps at its stability limit would leave a ripple as large as step_tol.
             max_dt = _LONGEST_STEP / scales.contraction
@@ -132,13 +135,13 @@ class Numerics:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """The number of nodes in opinion (both ends counted) and in age."""
+        """The number of unknowns in opinion (both ends counted) and in age."""
         opinion, age = self.cells
-        return opinion * self.opinion.degree + 1, age * (self.age.degree + 1)
+        return coefficients(self.opinion, opinion), age * (self.age.degree + 1)
 
     @property
     def unknowns(self) -> int:
-        """The number of nodes in all."""
+        """The number of unknowns in all."""
         return self.shape[0] * self.shape[1]
 
     @property
@@ -195,7 +198,7 @@ class Numerics:
 
 def left_open(choice: object) -> bool:
     """Whether an ``opinion=`` or ``age=`` option leaves the cells to femage."""
-    return getattr(choice, "cells", choice) is None
+    return isinstance(choice, Element) or getattr(choice, "cells", choice) is None
 
 
 def open_meshes(opinion: object, age: object) -> tuple[str, ...]:
@@ -213,18 +216,32 @@ def _require_solvable(model: Model) -> None:
         )
 
 
-def _implementing(field: str, choice: Any, protocol: type) -> Any:
-    if isinstance(choice, type) or not isinstance(choice, protocol):
-        members = ", ".join(name for name in vars(protocol) if not name.startswith("_"))
-        raise InputError(
-            f"{field} = {reprlib.repr(choice)} is not an instance of {protocol.__name__}; "
-            f"give an object with the members {members}"
-        )
-    return choice
+def checked_stepper(stepper: Any) -> Stepper:
+    """``stepper``, which must be one."""
+    checks.implements("stepper", stepper, Stepper)
+    checks.positive("stepper.order", stepper.order)
+    if stepper.stability_limit != math.inf:
+        checks.positive("stepper.stability_limit", stepper.stability_limit)
+    return stepper
 
 
-def _scheme(field: str, choice: Any, protocol: type, default: Any) -> Any:
-    """``choice`` if it is meant as a scheme, else the default scheme on ``choice`` as cells."""
-    if hasattr(choice, "order"):
-        return _implementing(field, choice, protocol)
-    return with_cells(default, checked_cells(choice, field))
+def _require_compatible(opinion: OpinionScheme, age: AgeScheme, stepper: Stepper) -> None:
+    if hasattr(age, "limit"):
+        if math.isinf(stepper.stability_limit):
+            raise InputError(implicit_with_limiter(age))
+        element = getattr(opinion, "element", None)
+        if element is not None and not Shapes.of(element).is_full:
+            raise InputError(
+                f"age = {type(age).__name__} limits each nodal value by itself, which leaves the "
+                f"space of {type(element).__name__}; take a Lagrange element, or no limiter"
+            )
+    if getattr(stepper, "needs_nonnegative", False):
+        for field, scheme, fitting in (
+            ("opinion", opinion, "FittedP1 or InteriorPenalty(0)"),
+            ("age", age, "LimitedDG or Upwind"),
+        ):
+            if not getattr(scheme, "nonnegative", False):
+                raise InputError(
+                    f"stepper = {type(stepper).__name__} divides by densities, which {field} = "
+                    f"{type(scheme).__name__} may make negative; take {fitting}, or another stepper"
+                )

@@ -1,12 +1,14 @@
 """The paper's map F, whose fixed points are the steady states."""
 
 from collections.abc import Callable
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
+from femage.equation.equation import Equation, terms_of
+from femage.equation.frozen import Frozen
+from femage.equation.term import Stage, Symmetry
 from femage.errors import InputError
-from femage.linalg.system import Solve, System
 from femage.model.functions import UserFunction
 from femage.model.model import Model
 from femage.polynomials.arrays import Array
@@ -15,6 +17,26 @@ from femage.solution.density import OpinionDensity
 from femage.solution.state import State
 from femage.solvers.discretisation import Discretisation
 from femage.solvers.numerics import Numerics, SpaceOptions
+
+
+class Linearised(NamedTuple):
+    """The PDE about the solution under given densities λ.
+
+    Attributes:
+        u: That solution, the opinions given age.
+        frozen: The linear equation, with a shift times u added.
+        load: Maps a change of λ to the load that it puts on that equation.
+        speakers: The matrix from u to λ.
+    """
+
+    u: Array
+    frozen: Frozen
+    load: Callable[[Array], Array]
+    speakers: Array
+
+    def answer(self, change: Array) -> Array:
+        """The change of u that a ``change`` of λ brings about."""
+        return self.frozen.solve(self.load(change))
 
 
 class StationaryMap:
@@ -38,24 +60,38 @@ class StationaryMap:
         **options: Unpack[SpaceOptions],
     ) -> None:
         self.model, self.numerics = model, Numerics.choose(model, **options)
-        _require_steady_problem(model)
-        self._on = on = Discretisation(model, self.numerics)
+        self._require_steady_problem(source)
+        self.discretisation = on = Discretisation(model, self.numerics)
         self.opinion_space = on.opinion_space
-        self._factors = on.interaction.factors(on.one_generation, on.stationary, 0.0)
-        self._gain = np.outer(on.births(), on.ageing.inflow)
-        if source is not None:
-            gain = on.project_source(UserFunction.of("source", source, "a, x", signed=True))
-            self._gain = gain + on.replacement.steady(on.opinion_space.weights @ gain) * self._gain
+        forcing = None if source is None else UserFunction.of("source", source, "a, x", signed=True)
+        self._equation = Equation(on.terms(forcing), self._stage())
+
+    def _require_steady_problem(self, source: Any) -> None:
+        if self.model.ageing_rate == 0:
+            raise InputError(
+                "ageing_rate = 0 has no λ-problem, as no one is born; use steady_state with a "
+                "guess, or classical_steady_state"
+            )
+        if hasattr(self.numerics.age, "limit"):
+            raise InputError(
+                f"age = {type(self.numerics.age).__name__} has a limiter, but the λ-problem must "
+                "be linear once λ is given; take UpwindDG or Upwind, or use evolve"
+            )
+        require_constant_in_time(self.model)
+
+    def _stage(self) -> Stage:
+        on = self.discretisation
+        return Stage(0.0, on.one_generation, on.stationary, 0.0)
 
     @property
     def rank(self) -> int:
         """The number of densities λ."""
-        return self._factors.rank
+        return self._equation.speakers.shape[1]
 
     @property
     def speakers(self) -> Array:
         """The matrix from a change of ρ, with axes (opinion, age), to that of λ."""
-        return self._on.interaction.kernel.speakers
+        return self._equation.speakers / self.discretisation.people[:, None]
 
     def __call__(self, heard: Callable[..., Any]) -> OpinionDensity:
         """F(λ) for a function λ of x, which is used as given. The kernel must have rank 1."""
@@ -68,80 +104,64 @@ class StationaryMap:
         loads = space.load(
             function, adapted_panels(function, space.span, function.breakpoints("x"))
         )
-        return OpinionDensity(space, self.apply(self._on.assembler.project(loads)[:, None])[:, 0])
+        projected = self.discretisation.assembler.project(loads)
+        return OpinionDensity(space, self.apply(projected[:, None])[:, 0])
 
     def heard(self, density: Any = None) -> Array:
         """The λ of a :class:`State`, or of a density of x or of (a, x). Default: of ρ0."""
         if not isinstance(density, State):
-            given = self.model.parts.initial
-            if density is not None:
-                given = UserFunction.of("guess", density, "x", "a, x")
-                given.probe(self.model.parts.spans)
-            density = self.model.parts.population(given)
-        return self._on.project(density) @ self.speakers
+            density = self.model.parts.guess(density)
+        return self.discretisation.project(density) @ self.speakers
 
     def apply(self, heard: Array) -> Array:
         """F(λ)."""
-        return self._march(self._drift(heard))[0] @ self._factors.speakers
+        return self._march(heard)[0] @ self._equation.speakers
 
     def state(self, heard: Array) -> State:
         """The density ρ that lives under the drift of λ."""
-        on = self._on
-        return on.state(self._march(self._drift(heard))[0], on.one_generation, on.stationary, 0.0)
+        on = self.discretisation
+        return on.state(self._march(heard)[0], on.one_generation, on.stationary, 0.0)
 
     def linearise(self, heard: Array) -> tuple[Array, Callable[[Array], Array]]:
         """F(λ), and its derivative there as a function of the direction. They share one LU."""
-        drift, speakers = self._drift(heard), self._factors.speakers
-        u, solve = self._march(drift)
-        defect = self._defect(drift, u)
-        return u @ speakers, lambda direction: solve(defect(direction)) @ speakers
+        linear = self.linearised(heard)
+        speakers = linear.speakers
+        return linear.u @ speakers, lambda direction: linear.answer(direction) @ speakers
+
+    def linearised(self, heard: Array, shift: float = 0.0) -> Linearised:
+        """The PDE about the solution under λ, for changes that grow at the rate ``shift``."""
+        on, (u, frozen, gain) = self.discretisation, self._march(heard)
+        response = frozen.response(u @ on.ageing.loss.T - gain, u)
+        if shift:
+            frozen = on.frozen(frozen.effect, shift, 1.0, u.shape[1], on.ageing.coupling)
+
+        def load(change: Array) -> Array:
+            return response(self._equation.derivative(heard, change))
+
+        return Linearised(u, frozen, load, self._equation.speakers)
 
     def distance(self, heard: Array, image: Array) -> float:
         """The largest L1 distance between a λ and its image, relative to the largest mass."""
         weights = self.opinion_space.weights
         return float((weights @ np.abs(image - heard)).max() / (np.abs(weights @ image).max() or 1))
 
-    def _drift(self, heard: Array) -> Array:
-        return self._on.interaction.drift(heard, self._factors)
+    def _march(self, heard: Array) -> tuple[Array, Frozen, Array]:
+        """The solution under λ, its linear equation, and the right-hand side of that."""
+        on, effect = self.discretisation, self._equation.effect(heard)
+        assert effect.newborn is not None
+        gain = np.outer(effect.newborn, on.ageing.inflow)
+        if effect.gain is not None:
+            gain *= on.replacement.steady(on.opinion_space.weights @ effect.gain)
+            gain += effect.gain
+        frozen = on.frozen(effect, 0.0, 1.0, on.age_space.size, on.ageing.coupling)
+        return frozen.solve(frozen.mass(gain)), frozen, gain
 
-    def _system(self, drift: Array, shift: float) -> System:
-        on = self._on
-        return on.system(drift, shift, 1.0, on.age_space.size, on.ageing.coupling)
 
-    def _defect(self, drift: Array, u: Array) -> Callable[[Array], Array]:
-        """Maps a change of λ to the load that it puts on the solution ``u`` under ``drift``."""
-        on = self._on
-        lived = u @ on.ageing.loss.T - self._gain
-        # A flat state has no drift but rounding, and a step that small would be lost in diffusion.
-        scale = max(np.abs(drift).max(), self.model.diffusion / on.opinion_space.widths.max())
-
-        def defect(direction: Array) -> Array:
-            change = self._drift(direction)
-            # A central difference of the matrices alone, which is exact for Galerkin.
-            step = 1e-5 * scale / (np.abs(change).max() or 1)
-            above, below = (on.assembler.matrices(drift + s * change) for s in (step, -step))
-            return np.zeros(u.shape) + sum(
-                on.assembler.pattern.multiply((low - high) / (2 * step), acted_on)
-                for high, low, acted_on in zip(above, below, (lived, u), strict=True)
-                if high is not low
+def require_constant_in_time(model: Model) -> None:
+    """Refuse a steady problem for a model that changes in time."""
+    for term in terms_of(model):
+        if not term.keeps(model, Symmetry.TIME):
+            raise InputError(
+                f"{term.field} is a function of t, so there is no steady state; give a function "
+                "without t, or use evolve"
             )
-
-        return defect
-
-    def _march(self, drift: Array) -> tuple[Array, Solve]:
-        system = self._system(drift, shift=0.0)
-        solve = self._on.prepare(system)
-        return solve(system.pattern.multiply(system.mass, self._gain)), solve
-
-
-def _require_steady_problem(model: Model) -> None:
-    if model.ageing_rate == 0:
-        raise InputError(
-            "ageing_rate = 0 has no λ-problem, as no one is born; use steady_state with a guess, "
-            "or classical_steady_state"
-        )
-    if model.parts.newborn_varies:
-        raise InputError(
-            "newborn is a function of (t, x), so there is no steady state; "
-            "give a function of x, or use evolve"
-        )

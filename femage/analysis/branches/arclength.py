@@ -1,26 +1,31 @@
 """The pseudo-arclength corrector: Newton's method for λ = F(λ) with the parameter set free."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from itertools import islice
 
 import numpy as np
 
 from femage.analysis import symmetry
 from femage.analysis.branches.family import Family
-from femage.analysis.branches.krylov import Recycler
 from femage.analysis.branches.metric import DriftMetric
 from femage.analysis.branches.spectrum import Eigenpair, rightmost
 from femage.errors import ConvergenceError, InputError
+from femage.linalg.krylov import Recycler
 from femage.model.model import Model
 from femage.polynomials.arrays import Array
 from femage.solution.state import State
 from femage.solvers.ageless import steady_map
+from femage.solvers.newton import NewtonKrylov
 from femage.solvers.numerics import Numerics
 from femage.solvers.stationary_map import StationaryMap
 
 _RESIDUAL_TOL = 1e-10
 _MOST_ITERATIONS = 9
+_NEWTON = NewtonKrylov(
+    longest_step=1.0, must_contract=True, accuracy=(1e-5, 1e-3), most_directions=1500
+)
 _NUDGE = 1e-6
 # On a circle the mesh pins a pattern with a force that small; a larger one would make it travel.
 _PINNING = 1e-4
@@ -130,31 +135,29 @@ class Corrector:
         try:
             with np.errstate(all="ignore"):  # a diverging iteration is reported
                 mapping, z, iterations = self._newton(guess, across)
-                equations = _Equations(self, mapping, z, z, self._slope(mapping, z[-1]))
-                tangent = equations.solve(across, np.zeros(z.size - 1), 1.0, self._slack * 1e-7)
+                equations = _Equations(self, mapping, z, z, self._slope(mapping, z[-1]), across)
+                tangent = equations.tangent(self._slack * 1e-7)
         except InputError as error:
             raise ConvergenceError(f"the branch leaves the valid models: {error}") from None
         tangent /= np.copysign(self.length(tangent), self.seen(tangent) @ self.seen(heading))
         return Point(self, mapping, z, tangent, iterations)
 
     def _newton(self, guess: Array, across: Array) -> tuple[StationaryMap, Array, int]:
-        z, mapping, last = guess, self.mapping(guess[-1]), 1.0
-        slope = self._slope(mapping, z[-1])  # kept, as setting up an F costs ten uses of it
-        normal = self.seen(across) / self.length(across) ** 2
-        for iteration in range(_MOST_ITERATIONS):
-            equations = _Equations(self, mapping, z, guess, slope)
-            if equations.distance <= self._slack * _RESIDUAL_TOL:
+        mapping_at = lru_cache(1)(self.mapping)
+        slope = self._slope(mapping_at(guess[-1]), guess[-1])  # kept: a new F costs ten uses of it
+        normal, aim = self.seen(across) / self.length(across) ** 2, self._slack * _RESIDUAL_TOL
+        iterates = replace(_NEWTON, aim=aim).iterates(
+            lambda z: _Equations(self, mapping_at(z[-1]), z, guess, slope, across),
+            guess,
+            self.length,
+            lambda step: step - (normal @ self.seen(step)) * across,
+        )
+        for iteration, (z, equations) in enumerate(islice(iterates, _MOST_ITERATIONS)):
+            if equations.distance <= aim:
+                mapping = mapping_at(z[-1])
                 if mapping.distance(self.heard(z), equations.image) > _PINNING:
                     raise ConvergenceError("the pattern travels round the circle")
                 return mapping, z, iteration
-            accuracy = float(np.clip(equations.distance, 1e-5, 1e-3))
-            accuracy = max(accuracy, 0.1 * self._slack * _RESIDUAL_TOL / equations.distance)
-            step = equations.solve(across, equations.residual, 0.0, accuracy)
-            step -= (normal @ self.seen(step)) * across
-            if not (length := self.length(step)) < max(last, 1e-6):
-                break
-            z, last = z + step, length
-            mapping = self.mapping(z[-1]) if step[-1] else mapping
         raise ConvergenceError("Newton's method does not converge")
 
     def _slope(self, mapping: StationaryMap, coordinate: float) -> Callable[[Array], Array]:
@@ -165,7 +168,7 @@ class Corrector:
 
 
 class _Equations:
-    """F(λ) - λ = 0, linearised at ``z``.
+    """F(λ) - λ = 0 on a plane at right angles to ``across``, linearised at ``z``.
 
     Where a pattern can turn, the equation along the turn gives way to a phase condition, which
     holds the pattern where ``anchor`` has it.
@@ -178,13 +181,15 @@ class _Equations:
         z: Array,
         anchor: Array,
         slope: Callable[[Array], Array],
+        across: Array,
     ) -> None:
+        self._across, self._normal = across, corrector.seen(across) / corrector.length(across)
         self._corrector, self._slope, self._heard = corrector, slope, corrector.heard(z)
         space, held = corrector.space, corrector.heard(anchor)
         self._turn = symmetry.turning(mapping.model, space, held)
         self.image, self._derivative = mapping.linearise(self._heard)
         residual = self._phased(self.image - self._heard, held - self._heard)
-        self.residual = residual.ravel()
+        self.residual = np.append(residual, 0.0)
         self.distance = mapping.distance(self.image - residual, self.image)
 
     def _phased(self, residual: Array, offset: Array) -> Array:
@@ -194,20 +199,22 @@ class _Equations:
         share = np.vdot(weighted, offset - residual) / np.vdot(weighted, self._turn)
         return residual + share * self._turn
 
-    def solve(self, across: Array, residual: Array, advance: float, accuracy: float) -> Array:
-        """The step that cancels ``residual``, and goes ``advance`` along ``across``."""
-        corrector, slope = self._corrector, self._slope(self._heard)
-        normal = corrector.seen(across) / corrector.length(across)
+    @cached_property
+    def _along_parameter(self) -> Array:
+        return self._slope(self._heard)
 
-        def jacobian(step: Array) -> Array:
-            change = corrector.heard(step)
-            effect = change - self._derivative(change) - step[-1] * slope
-            return np.append(self._phased(effect, change), normal @ corrector.seen(step))
+    def jacobian(self, step: Array) -> Array:
+        """The change of λ - F(λ) with ``step``, and then how far that leaves the plane."""
+        change = self._corrector.heard(step)
+        effect = change - self._derivative(change) - step[-1] * self._along_parameter
+        return np.append(self._phased(effect, change), self._normal @ self._corrector.seen(step))
 
+    def tangent(self, accuracy: float) -> Array:
+        """The step along the branch that leaves the plane by 1."""
         # Starting from ``across`` spares the iteration the one equation that is unlike the others.
-        start = advance * across / corrector.length(across)
-        rhs = np.append(residual, advance) - (jacobian(start) if advance else 0)
-        return start + Recycler(jacobian, rhs.size).solve(rhs, accuracy)
+        start = self._across / self._corrector.length(self._across)
+        rhs = np.append(np.zeros(start.size - 1), 1.0) - self.jacobian(start)
+        return start + Recycler(self.jacobian, rhs.size).solve(rhs, accuracy)
 
 
 def settled(model: Model, state: State, numerics: Numerics) -> Point:

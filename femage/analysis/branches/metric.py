@@ -20,7 +20,7 @@ class DriftMetric:
         r, weights = composite(model.parts.interaction_panels, 4)
         pull = np.sqrt((model.parts.interaction(r) * r) ** 2 @ weights)
         loudness = np.linalg.norm(space.weights @ mapping.heard())
-        points = np.asarray(mapping.numerics.opinion.quadrature[0], dtype=float)
+        points = mapping.discretisation.assembler.quadrature_points
         shares = space.widths[:, None, None] / points.size
         self._drift = Drift(model, space, points)
         self._weights = 2 * np.sqrt(shares) / (pull * loudness or 1)

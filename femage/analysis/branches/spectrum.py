@@ -4,7 +4,6 @@ Only perturbations that leave the age profile alone are considered. They leave t
 too, and they form an invariant subspace.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -12,8 +11,8 @@ import numpy as np
 
 from femage.analysis import symmetry
 from femage.analysis.branches.ageless_spectrum import ageless_modes
-from femage.analysis.branches.krylov import Arnoldi, Recycler
 from femage.errors import ConvergenceError
+from femage.linalg.krylov import Arnoldi, Recycler
 from femage.model.model import Model
 from femage.model.scales import Scales
 from femage.polynomials.arrays import Array, ComplexArray
@@ -119,17 +118,12 @@ class _Linearised:
     """The Jacobian J of the PDE, on flat vectors scaled so that their length is the L2 norm."""
 
     def __init__(self, mapping: StationaryMap, heard: Array, shift: float, accuracy: float) -> None:
-        on, model = mapping._on, mapping.model
-        self._space, self._speakers = on.opinion_space, mapping._factors.speakers
+        on, model = mapping.discretisation, mapping.model
+        self._space, self._people = on.opinion_space, on.people
         self._scale = np.sqrt(np.outer(self._space.weights, on.age_space.weights))
         self._accuracy, self._heard_shape = accuracy, heard.shape
-
-        self._people = on.people
-        u = mapping._march(drift := mapping._drift(heard))[0]
-        self._defect = mapping._defect(drift, u)
-        system = mapping._system(drift, shift)
-        self._frozen = on.prepare(system)
-        self._mass: Callable[[Array], Array] = partial(system.pattern.multiply, system.mass)
+        self._linear = linear = mapping.linearised(heard, shift)
+        u = linear.u
         self._feedback = Recycler(lambda change: change - self._echo(change), heard.size)
 
         self.parities = ("even", "odd") if symmetry.splits_by_parity(self._space, u) else ("none",)
@@ -137,14 +131,13 @@ class _Linearised:
         self.can_turn = self._turning is not None
         # Every mode is driven by a change of λ, so the response to a random one holds them all.
         noise = np.random.default_rng(0).standard_normal(heard.shape)
-        self.start = (
-            self._scale * self._frozen(self._defect(noise) + 1e-12 * noise[:, :1])
-        ).ravel()
+        stirred = 1e-12 * linear.frozen.mass(np.broadcast_to(noise[:, :1], u.shape))
+        self.start = (self._scale * linear.frozen.solve(linear.load(noise) + stirred)).ravel()
 
     def _echo(self, change: Array) -> Array:
         """The change of λ that a ``change`` of λ brings about."""
-        response = self._frozen(self._defect(change.reshape(self._heard_shape)))
-        return (response @ self._speakers).ravel()
+        answer = self._linear.answer(change.reshape(self._heard_shape))
+        return (answer @ self._linear.speakers).ravel()
 
     def nodal(self, vector: np.ndarray) -> np.ndarray:
         """``vector`` as values with axes (opinion, age)."""
@@ -156,9 +149,10 @@ class _Linearised:
 
     def resolve(self, vector: Array) -> Array:
         """(p - J)⁻¹ ``vector``: a solve under the frozen drift, and then the feedback through λ."""
-        direct = self._frozen(self._mass(self.nodal(vector)))
-        change = self._feedback.solve((direct @ self._speakers).ravel(), self._accuracy)
-        fed_back = self._frozen(self._defect(change.reshape(self._heard_shape)))
+        linear = self._linear
+        direct = linear.frozen.solve(linear.frozen.mass(self.nodal(vector)))
+        change = self._feedback.solve((direct @ linear.speakers).ravel(), self._accuracy)
+        fed_back = linear.answer(change.reshape(self._heard_shape))
         return (self._scale * (direct + fed_back)).ravel()
 
     def confine(self, parity: str, vector: Array) -> Array:

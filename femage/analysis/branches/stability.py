@@ -196,10 +196,8 @@ def _move(pair: Eigenpair, others: list[Eigenpair]) -> float:
 
 
 def _mode(pair: Eigenpair, error: float, like: SteadyState) -> Mode:
-    opinion, age = (
-        like.state.opinion_space,
-        AgeSpace(like.numerics.age.cells, like.numerics.age.degree),
-    )
+    opinion, scheme = like.state.opinion_space, like.numerics.age
+    age = AgeSpace(scheme.cells, scheme.degree)
     # Of all phases, take the one with the largest real part.
     values = pair.mode * np.exp(-0.5j * np.angle(opinion.weights @ pair.mode**2 @ age.weights))
     values /= opinion.weights @ np.abs(values) @ age.weights

@@ -1,22 +1,24 @@
 """Guesses from which to look for steady states, and an iteration that finds unstable ones."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import count
 
 import numpy as np
 
 from femage.analysis import symmetry
-from femage.analysis.branches.krylov import Recycler
 from femage.analysis.branches.metric import DriftMetric
+from femage.linalg.krylov import Recycler
 from femage.model.model import Model
 from femage.model.scales import Scales
 from femage.polynomials.arrays import Array, Function
 from femage.polynomials.quadrature import composite
-from femage.solvers.fixed_point import Iterates
+from femage.solvers.fixed_point import FixedPoint, Iterates, newton_steps
+from femage.solvers.newton import NewtonKrylov
 from femage.solvers.stationary_map import StationaryMap
 
 _ROUNDS, _BISECTIONS, _PLAIN_STEPS = 4, 5, 5
 _NEAREST, _FARTHEST, _LONGEST_STEP = 0.1, 0.5, 0.15  # by the DriftMetric
+_BARE_NEWTON = NewtonKrylov(longest_step=_LONGEST_STEP, accuracy=(1e-2, 1e-2), most_directions=1500)
 
 
 def spread_guesses(model: Model, rng: np.random.Generator) -> Iterator[Function]:
@@ -69,12 +71,13 @@ def beside(mapping: StationaryMap, heard: Array, rng: np.random.Generator) -> Ar
 
     Other steady states lie that way: it is where they would come from in a bifurcation.
     """
-    space, (_, derivative) = mapping.opinion_space, mapping.linearise(heard)
+    space, jacobian = mapping.opinion_space, FixedPoint(mapping, heard.ravel()).jacobian
     waves = np.cos(np.pi * np.outer(space.nodes - space.span[0], np.arange(1, 9)) / space.length)
     change: Array = heard * (waves @ rng.standard_normal(waves.shape[1]))[:, None]
-    turn, solve = symmetry.turning(mapping.model, space, heard), _newton_solver(derivative, heard)
+    turn = symmetry.turning(mapping.model, space, heard)
+    solver = Recycler(lambda step: jacobian(step) + 1e-4 * step, heard.size)
     for _ in range(rng.integers(1, 4)):  # inverse iteration
-        change = solve(_without(turn, change), 1e-3)
+        change = solver.solve(_without(turn, change).ravel(), 1e-3).reshape(heard.shape)
     change = _without(turn, change)
     return heard + change * rng.uniform(_NEAREST, _FARTHEST) / (
         DriftMetric(mapping).length(change) or np.inf
@@ -83,22 +86,7 @@ def beside(mapping: StationaryMap, heard: Array, rng: np.random.Generator) -> Ar
 
 def bare_newton(mapping: StationaryMap, heard: Array) -> Iterates:
     """Newton's method with short steps. Having no inertia, it is drawn to saddles as to any."""
-    metric = DriftMetric(mapping)
-    while True:
-        image, derivative = mapping.linearise(heard)
-        yield heard, image
-        step = _newton_solver(derivative, heard)(image - heard, 1e-2)
-        heard = heard + step / max(1, metric.length(step) / _LONGEST_STEP)
-
-
-def _newton_solver(
-    derivative: Callable[[Array], Array], like: Array
-) -> Callable[[Array, float], Array]:
-    """Solves (1 - F') step = residual to a given accuracy; a hair keeps it regular on a circle."""
-    solver = Recycler(
-        lambda v: (1 + 1e-4) * v - derivative(v.reshape(like.shape)).ravel(), like.size
-    )
-    return lambda residual, accuracy: solver.solve(residual.ravel(), accuracy).reshape(like.shape)
+    return newton_steps(_BARE_NEWTON, DriftMetric(mapping).length, mapping, heard)
 
 
 def _without(turn: Array | None, change: Array) -> Array:

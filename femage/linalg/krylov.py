@@ -45,16 +45,24 @@ class Recycler:
 
     def solve(self, rhs: Array, accuracy: float) -> Array:
         """An x whose residual is at most ``accuracy`` times ``rhs``."""
-        while len(self._images.matrix) < _MOST_DIRECTIONS:
+        solution, converged = self.best(rhs, accuracy, _MOST_DIRECTIONS)
+        if not converged:
+            raise ConvergenceError("the linearised problem cannot be solved; try finer meshes")
+        return solution
+
+    def best(self, rhs: Array, accuracy: float, most: int) -> tuple[Array, bool]:
+        """The best x among at ``most`` directions, and whether it has that ``accuracy``."""
+        while True:
             along, residual = self._images.split(rhs)
-            if np.linalg.norm(residual) <= accuracy * np.linalg.norm(rhs):
-                return along @ self._directions.matrix
+            converged = bool(np.linalg.norm(residual) <= accuracy * np.linalg.norm(rhs))
+            if converged or len(self._images.matrix) >= most:
+                break
             known, image = self._images.split(self._operator(residual))
             if not (length := np.linalg.norm(image)) > 0:
                 break
             self._directions.append((residual - known @ self._directions.matrix) / length)
             self._images.append(image / length)
-        raise ConvergenceError("the linearised problem cannot be solved; try finer meshes")
+        return along @ self._directions.matrix, converged
 
 
 class Arnoldi:

@@ -1,0 +1,237 @@
+"""Telling the author of a scheme what is wrong with it."""
+
+import dataclasses
+import reprlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from skfem import CellBasis, Element
+
+from femage.age.choice import age_scheme
+from femage.age.limited_dg import LimitedDG
+from femage.age.upwind_dg import UpwindDG
+from femage.analysis.convergence.manufactured import manufacture
+from femage.analysis.convergence.norms import error_norms
+from femage.errors import ConvergenceError, InputError
+from femage.model.functions import UserFunction
+from femage.model.model import Model
+from femage.opinion.choice import opinion_scheme
+from femage.opinion.fitted import FittedP1
+from femage.opinion.galerkin import Galerkin
+from femage.polynomials.arrays import Array
+from femage.polynomials.meshes import with_cells
+from femage.solution.state import State
+from femage.solvers.march import March
+from femage.solvers.numerics import Numerics, checked_stepper
+from femage.solvers.steady import Search
+from femage.solvers.steppers.runge_kutta import ImexRK
+
+_MASS_KEPT = 1e-11
+_ORDER_WITHIN = 0.15
+_ROUNDING = 1e-10  # smaller errors show no order
+_LEVELS = 5
+_DURATION = 0.25
+_CHECKED: dict[str, Callable[[Any], Any]] = {
+    "opinion": opinion_scheme,
+    "age": age_scheme,
+    "stepper": checked_stepper,
+}
+
+
+class Finding(NamedTuple):
+    """One check: what was looked at, whether it holds, and what was seen or is to be done."""
+
+    name: str
+    passed: bool
+    detail: str
+
+
+@dataclass(frozen=True)
+class SchemeCheck:
+    """What :func:`check_scheme` found. It is true if all is well, and prints as a report.
+
+    Attributes:
+        findings: A name, a verdict and a sentence for each check. None follows a failed protocol.
+        order: The order that was observed; None if none was.
+    """
+
+    findings: tuple[Finding, ...]
+    order: float | None = None
+
+    @property
+    def passed(self) -> bool:
+        """Whether every check holds."""
+        return all(finding.passed for finding in self.findings)
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __repr__(self) -> str:
+        lines = (
+            f"{'ok' if passed else 'FAILED':6} {name}: {detail}"
+            for name, passed, detail in self.findings
+        )
+        return "\n".join(lines)
+
+
+def check_scheme(scheme: Any) -> SchemeCheck:
+    """Check an opinion scheme, an element, an age scheme or a stepper, in a few seconds.
+
+    It checks the members, the quadrature, the conservation of mass in a run, and the declared order
+    on a manufactured solution of the nonlinear equation, on graded meshes.
+    """
+    direction = _direction(scheme)
+    try:
+        scheme = _CHECKED[direction](scheme)
+        _run(_MODEL, _numerics(direction, scheme, 0), 1e-3)
+    except InputError as error:
+        name = "quadrature" if str(error).startswith("opinion.quadrature") else "protocol"
+        return SchemeCheck((Finding(name, False, str(error)),))
+    except ConvergenceError:
+        pass  # the checks below say what follows from it
+    findings = [Finding("protocol", True, f"it has all that femage needs as {direction}=")]
+    if direction == "opinion":
+        findings.append(_quadrature(scheme))
+    findings.append(_guarded("conservation", partial(_conservation, direction, scheme)))
+    orders: list[float] = []
+    findings.append(_guarded("order", partial(_order, direction, scheme, orders)))
+    return SchemeCheck(tuple(findings), orders[-1] if orders else None)
+
+
+def _direction(scheme: Any) -> str:
+    members = {
+        "opinion": ("terms", "quadrature", "element"),
+        "age": ("derivative", "limit"),
+        "stepper": ("step", "stability_limit"),
+    }
+    if isinstance(scheme, Element | CellBasis):
+        return "opinion"
+    for direction, names in members.items():
+        if any(hasattr(scheme, name) for name in names):
+            return direction
+    raise InputError(
+        f"scheme = {reprlib.repr(scheme)} is no kind of scheme; give an object with terms (in "
+        "opinion), derivative (in age) or step (in time)"
+    )
+
+
+def _guarded(name: str, check: Callable[[], tuple[bool, str]]) -> Finding:
+    try:
+        return Finding(name, *check())
+    except (ConvergenceError, InputError) as error:
+        return Finding(name, False, f"the test problem fails, as {error}")
+
+
+def _quadrature(scheme: Any) -> Finding:
+    nodes, weights = (np.ravel(part) for part in scheme.quadrature)
+    powers = np.arange(2 * nodes.size + 1)
+    exact = (
+        int(np.argmax(np.abs(weights @ nodes[:, None] ** powers * (powers + 1) - 1) > 1e-12)) - 1
+    )
+    exact = 2 * nodes.size - 1 if exact < 0 else min(exact, 2 * nodes.size - 1)
+    needed = 2 * scheme.degree - 1
+    if exact < needed:
+        remedy = f"elements of degree {scheme.degree} need {needed}: take more Gauss nodes"
+        return Finding("quadrature", False, f"it is exact up to degree {exact} only; {remedy}")
+    return Finding("quadrature", True, f"it is exact up to degree {exact}")
+
+
+# Newborns unlike the first population, and no symmetry that would hide a leak.
+_MODEL = Model(
+    lambda r: np.exp(-2 * r**2),
+    ageing_rate=1.0,
+    noise=0.4,
+    newborn=lambda x: 1.5 + x,
+    initial=lambda x: 1.2 - x,
+)
+
+
+def _density(a: Array, x: Array) -> Array:
+    return (1 - x**2) ** 2 * (2 + np.sin(3 * x) * np.cos(3 * a))
+
+
+def _in_time(t: Array, a: Array, x: Array) -> Array:
+    return _density(a, x) + (1 - x**2) ** 2 * x * np.sin(8 * t) * a / 2
+
+
+def _graded(low: float, high: float, cells: int) -> Array:
+    share = np.linspace(0, 1, cells + 1)
+    return low + (high - low) * (share + 0.3 * share * (1 - share))
+
+
+def _numerics(direction: str, scheme: Any, level: int) -> Numerics:
+    """The scheme on the mesh of ``level``, among others whose errors stay the same."""
+    parts: dict[str, Any] = {"opinion": Galerkin(4), "age": UpwindDG(2), "stepper": ImexRK()}
+    if getattr(scheme, "needs_nonnegative", False):
+        parts |= {"opinion": FittedP1(), "age": LimitedDG(1)}
+    cells = {"opinion": 16 // parts["opinion"].degree, "age": 2}
+    parts[direction] = scheme
+    if direction != "stepper":
+        cells[direction] = max(2, 24 // (scheme.degree + 1) ** 2) * 2**level
+    for name, span in (("opinion", _MODEL.opinions), ("age", _MODEL.ages)):
+        parts[name] = with_cells(parts[name], _graded(*span, cells[name]))
+    return Numerics.choose(_MODEL, **parts)
+
+
+def _run(model: Model, numerics: Numerics, t_end: float, source: Any = None) -> State:
+    forcing = source and UserFunction.of("source", source, "t, a, x", signed=True)
+    return March(model, numerics, t_end, source=forcing).advance(t_end)
+
+
+def _conservation(direction: str, scheme: Any) -> tuple[bool, str]:
+    numerics = dataclasses.replace(_numerics(direction, scheme, 1), step_tol=1e-3)
+    lost = abs(_run(_MODEL, numerics, _DURATION).mass() - 1)
+    if lost <= _MASS_KEPT:
+        return True, f"mass changes by {lost:.0e} in a run"
+    remedy = {
+        "opinion": "every term must vanish for v = 1: hold v by its gradient or its jump",
+        "age": "the scheme must leave a constant as it is",
+        "stepper": "the weights of the states that a step combines must add up to 1",
+    }
+    return False, f"mass changes by {lost:.0e} in a run; {remedy[direction]}"
+
+
+def _order(direction: str, scheme: Any, orders: list[float]) -> tuple[bool, str]:
+    """Refine until two orders in a row agree with the declared one. They are put in ``orders``."""
+    steady = direction != "stepper" and not hasattr(scheme, "limit")
+    made = manufacture(_MODEL, *((_density, None) if steady else (_in_time, _DURATION)))
+    exact = made.exact if steady else partial(made.exact, _DURATION)
+
+    def solve(numerics: Numerics, level: int) -> State:
+        if steady:
+            return (
+                Search(made.model, exact, "auto", 1e-12, source=made.source).solve(numerics).state
+            )
+        steps = np.ceil(_DURATION / min(numerics.stable_dt(_MODEL), _DURATION / 8))
+        dt = _DURATION / (steps * 2**level if direction == "stepper" else 2 * steps)
+        return _run(made.model, dataclasses.replace(numerics, dt=dt), _DURATION, made.source)
+
+    # The truth shares the other directions' meshes, so that their errors cancel.
+    best = {"opinion": Galerkin(12), "age": UpwindDG(9), "stepper": ImexRK(4)}[direction]
+    trusted = _numerics(direction, best, 2)
+    if direction == "stepper":
+        trusted = dataclasses.replace(_numerics(direction, scheme, 0), stepper=ImexRK(4))
+    truth, errors = solve(trusted, _LEVELS - 1 if direction == "stepper" else 0), list[float]()
+    for level in range(_LEVELS + 1):
+        found = solve(_numerics(direction, scheme, level), level)
+        errors.append(float(error_norms(found, truth)[0, 0]))
+        if errors[-1] < _ROUNDING:
+            break
+        orders += [float(np.log2(errors[-2] / errors[-1]))] if level else []
+        if len(orders) > 1 and np.abs(np.subtract(orders[-2:], scheme.order)).max() < _ORDER_WITHIN:
+            break
+    return _verdict(scheme.order, orders, errors[-1])
+
+
+def _verdict(declared: float, orders: list[float], error: float) -> tuple[bool, str]:
+    seen = f"{', '.join(f'{order:.2f}' for order in orders)} observed, {declared:g} declared"
+    if orders and orders[-1] > declared - _ORDER_WITHIN:
+        return True, seen
+    if error < _ROUNDING:
+        return True, f"the error is down to rounding before the order shows ({seen})"
+    if orders[-1] < 0.5:
+        return False, f"the error stays at {error:.0e}, so the scheme is not consistent ({seen})"
+    return False, f"{seen}; declare what it has, or look for a missing or inexact term"

@@ -1,0 +1,101 @@
+"""What a term of the equation has to say.
+
+Once the densities λ that the terms listen to are known, the opinions given age obey the linear
+equation
+
+    ∂t q + transport(q, newborn) + ∂x (velocity q - diffusion ∂x q) = gain.
+
+A term's rate is its share of these coefficients. Time steps, the λ-problem, Newton's method and
+the eigenvalues know nothing else of it.
+"""
+
+from abc import ABC, abstractmethod
+from enum import Enum
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+from femage.age.generations import Generations
+from femage.age.profile import AgeProfile
+from femage.equation.spaces import Spaces
+from femage.model.model import Model
+from femage.polynomials.arrays import Array
+
+if TYPE_CHECKING:
+    from femage.equation.ageing import Ageing
+
+#: Functions whose relative L1 distance is below this count as equal.
+SAME = 1e-6
+
+
+class Symmetry(Enum):
+    """A change that may turn solutions into solutions."""
+
+    MIRROR = "reversing the opinions"
+    TURN = "turning a circle of opinions"
+    TIME = "waiting"
+
+
+class Stage(NamedTuple):
+    """When a term is evaluated, and on whom.
+
+    Attributes:
+        t: The time.
+        generations: The age cells.
+        profile: π.
+        data_time: The time at which the model's functions are read: ``t``, or at one of their
+            jumps a moment on this step's side.
+    """
+
+    t: float
+    generations: Generations
+    profile: AgeProfile
+    data_time: float
+
+
+class Effect(NamedTuple):
+    """Coefficients of the linear equation; None where there is nothing to add.
+
+    Attributes:
+        transport: τ ∂a, with its inflow.
+        newborn: The opinions that flow in, as nodal values.
+        velocity: The drift, with axes (cell, point, age) as the assembler takes them.
+        diffusion: D.
+        gain: A source, with axes (opinion, age).
+    """
+
+    transport: "Ageing | None" = None
+    newborn: Array | None = None
+    velocity: Array | None = None
+    diffusion: float | None = None
+    gain: Array | None = None
+
+
+class EquationTerm(ABC):
+    """One term. A new one is a subclass, and an entry in ``equation.TERMS``."""
+
+    #: The field of the model, or the argument, that the term comes from.
+    field: ClassVar[str]
+
+    def __init__(self, on: Spaces) -> None:
+        self._on = on
+
+    @staticmethod
+    def is_in(model: Model) -> bool:
+        """Whether ``model`` has this term."""
+        return True
+
+    @staticmethod
+    @abstractmethod
+    def keeps(model: Model, symmetry: Symmetry) -> bool:
+        """Whether the term has this symmetry."""
+
+    def speakers(self, at: Stage) -> Array | None:
+        """The matrix with λ = q @ speakers, for a term that depends on the solution."""
+        return None
+
+    @abstractmethod
+    def effect(self, at: Stage, heard: Array) -> Effect:
+        """What the term adds to the rate, when its own densities λ are ``heard``."""
+
+    def derivative(self, at: Stage, heard: Array, change: Array) -> Effect:
+        """The derivative of :meth:`effect` along a ``change`` of λ, for a term with speakers."""
+        raise NotImplementedError(f"{type(self).__name__} has speakers, so it needs a derivative")

@@ -1,0 +1,90 @@
+"""Where the terms of a weak form are integrated: on cells, between them, or on the walls."""
+
+from dataclasses import dataclass
+from itertools import accumulate, product
+from typing import Any
+
+import numpy as np
+from skfem import BilinearForm, FacetBasis
+from skfem.assembly.form.form import FormExtraParams
+from skfem.element import DiscreteField
+
+from femage.opinion.space import OpinionSpace
+from femage.polynomials.arrays import Array, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """Cells or facets, with the basis functions at their quadrature points.
+
+    Attributes:
+        sides: The functions of the one cell, or of the two that meet on a facet.
+        dofs: Their numbers, one side after the other, with axes (cell or facet, function).
+        dx: The weights of the quadrature, with axes (cell or facet, point).
+        w: What forms find in their last argument.
+        cells: The cell on the first side.
+        X: The points in that cell's own coordinates.
+    """
+
+    sides: list[list[DiscreteField]]
+    dofs: Indices
+    dx: Array
+    w: dict[str, Any]
+    cells: Indices
+    X: Array
+
+    @classmethod
+    def of_cells(cls, space: OpinionSpace, quadrature: Any) -> "Region":
+        """All cells."""
+        basis = space.elements.basis(space.rule(quadrature))
+        functions = [function for (function,) in basis.basis]
+        cells, w = np.arange(basis.nelems), basis.default_parameters()
+        return cls([functions], basis.element_dofs.T, basis.dx, w, cells, basis.X)
+
+    @classmethod
+    def of_facets(cls, space: OpinionSpace, sizes: Array, inner: bool) -> "Region | None":
+        """The ``inner`` facets, a circle's seam among them, or else the walls; None if no such.
+
+        ``sizes`` are the cells' lengths or areas.
+        """
+        mesh, elements = space.mesh, space.elements
+        first, second = mesh.f2t.copy()
+        shifts, kept = np.zeros((mesh.dim(), first.size, 1)), np.ones(first.size, bool)
+        for one, other, shift in space.seams:
+            second[one], shifts[:, one], kept[other] = first[other], shift[:, None, None], False
+        facets = np.flatnonzero(kept & ((second >= 0) == inner))
+        if not facets.size:
+            return None
+        geometry = FacetBasis(mesh, mesh.elem(), facets=facets, intorder=space.exactness)
+        x, mapping = geometry.global_coordinates(), geometry.mapping
+        cells = [first[facets], second[facets]][: 1 + inner]
+        local = [
+            mapping.invF(x + side * shifts[:, facets], tind=own) for side, own in enumerate(cells)
+        ]
+        count = len(elements.dofs.element_dofs)
+        sides = [
+            [elements.element.gbasis(mapping, X, i, own)[0] for i in range(count)]
+            for X, own in zip(local, cells, strict=True)
+        ]
+        # scikit-fem's own h is the size of the facet, which is 0 on a line.
+        depths = sizes[cells, None] / geometry.dx.sum(axis=1, keepdims=True) + 0 * geometry.dx
+        w = {"x": x, "n": geometry.normals, "h": depths.mean(0), "shares": depths / depths.sum(0)}
+        dofs = np.vstack([elements.dofs.element_dofs[:, own] for own in cells]).T
+        return cls(sides, dofs, geometry.dx, w, cells[0], local[0])
+
+    def integrands(self, form: BilinearForm, diffusion: float) -> Array:
+        """``form`` times dx, with axes (cell or facet, pair of test and trial function, point).
+
+        The components of a form that gives vectors follow one another along the last axis.
+        """
+        starts = [0, *accumulate(map(len, self.sides))]
+        w = FormExtraParams({**self.w, "diffusion": diffusion})
+        found = {}
+        for trial, test in product(range(len(self.sides)), repeat=2):
+            w["idx"] = trial, test  # as skfem.asm sets it for a list of bases
+            for i, v in enumerate(self.sides[test], starts[test]):
+                for j, u in enumerate(self.sides[trial], starts[trial]):
+                    found[i, j] = form.form(u, v, w) * self.dx
+        pairs = np.stack([found[pair] for pair in sorted(found)], axis=-1)
+        by_item = np.moveaxis(pairs, -3, 0).reshape(len(self.dx), -1, len(found))
+        return by_item.swapaxes(1, 2)  # pairs lie together in memory
