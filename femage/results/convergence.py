@@ -1,4 +1,4 @@
-"""A convergence study as CSV and LaTeX, for ParaView, and for xarray."""
+"""A convergence study or a comparison as CSV and LaTeX, for ParaView, and for xarray."""
 
 import csv
 import io
@@ -7,75 +7,115 @@ from pathlib import Path
 import numpy as np
 
 from femage import checks
+from femage.analysis.convergence.ladder import unrefined
+from femage.analysis.convergence.names import scheme_name
 from femage.analysis.convergence.norms import FIELDS, NORMS
-from femage.analysis.convergence.result import Convergence
+from femage.analysis.convergence.result import Convergence, SchemeComparison
+from femage.analysis.convergence.tables import Names, chosen, measured, tabulate
 from femage.data.text import FilePath
 from femage.errors import InputError
 from femage.polynomials.meshes import subdivided
 from femage.polynomials.piecewise import Piecewise
-from femage.results import files, vtk
+from femage.results import files, latex, vtk
 from femage.results.views import View, grid
 
-_LATEX_FIELDS = dict(zip(FIELDS, (r"$\rho$", "$P$"), strict=True))
-_LATEX_NORMS = dict(zip(NORMS, ("$L^1$", "$L^2$", r"$L^\infty$", "$H^1$"), strict=True))
+_Studies = dict[str, Convergence]
 
 
-def write_table(result: Convergence, path: FilePath, *, force: bool = False) -> None:
-    """Write the table of a convergence study.
+def write_table(
+    result: Convergence | SchemeComparison,
+    path: FilePath,
+    *,
+    norms: Names = None,
+    field: Names = None,
+    force: bool = False,
+) -> None:
+    """Write the table of a convergence study, or of a comparison of schemes.
+
+    Without ``norms`` and ``field`` it has them all. Only the LaTeX of a comparison is shorter: it
+    has the L1 and L2 errors of ρ.
 
     Args:
-        result: What :func:`converge` returned.
-        path: A ``.csv`` file, for every digit, or a ``.tex`` file, for two plain tables.
+        result: What :func:`converge` or :func:`compare` returned.
+        path: A ``.csv`` file, for every digit, or a ``.tex`` file, for one table for each field.
+            The LaTeX needs no package, and fits the page of ``article``.
+        norms: One or more of ``"L1"``, ``"L2"``, ``"max"`` and ``"H1"``.
+        field: ``"density"``, ``"opinion_density"``, or a list of both.
         force: Whether to replace an existing file.
     """
-    if not isinstance(result, Convergence):
-        raise InputError(f"a {type(result).__name__} has no table; give the result of converge")
+    if not isinstance(result, Convergence | SchemeComparison):
+        raise InputError(
+            f"a {type(result).__name__} has no table; give the result of converge or compare"
+        )
     path, writers = Path(path), {".csv": _csv, ".tex": _latex}
-    text = writers[checks.one_of(f"the ending of {path}", path.suffix.lower(), writers)](result)
+    ending = checks.one_of(f"the ending of {path}", path.suffix.lower(), writers)
+    studies = result.studies if isinstance(result, SchemeComparison) else {"": result}
+    brief = isinstance(result, SchemeComparison) and ending == ".tex"
+    text = writers[ending](studies, *chosen(norms, field, brief))
     files.require_absent([] if force else [path])
     with files.replacing(path) as draft:
         draft.write_text(text, encoding="utf-8")
 
 
-def _csv(result: Convergence) -> str:
-    columns: dict[str, list] = {**result.sizes()}
-    columns["seconds"] = [level.seconds for level in result.levels]
-    for field in FIELDS:
-        for norm in NORMS:
-            columns[f"{field} {norm} error"] = result.errors(norm, field).tolist()
-            orders = result.orders(norm, field).tolist()
-            columns[f"{field} {norm} order"] = ["" if np.isnan(one) else one for one in orders]
-    # The prefixes keep a spreadsheet from reading a user's name as a formula.
-    for each in result.extrapolated:
-        columns[f"value of {each.name}"] = each.values[: len(result.levels)].tolist()
-        columns[f"limit of {each.name}"] = [each.limit] * len(result.levels)
+def _csv(studies: _Studies, norms: tuple[str, ...], fields: tuple[str, ...]) -> str:
     text = io.StringIO()
-    rows = zip(*columns.values(), strict=True)
-    csv.writer(text, lineterminator="\n").writerows([list(columns), *rows])
+    writer = csv.writer(text, lineterminator="\n")
+    for number, (label, study) in enumerate(studies.items()):
+        columns = _columns(study, norms, fields)
+        if label:
+            columns = {"label": [_as_text(label)] * len(study.levels), **columns}
+        writer.writerows([list(columns)] * (number == 0))
+        writer.writerows(zip(*columns.values(), strict=True))
     return text.getvalue()
 
 
-def _latex(result: Convergence) -> str:
-    lines = []
-    for field, symbol in _LATEX_FIELDS.items():
-        header, *rows = (" & ".join(map(_latex_cell, row)) + r" \\" for row in result._rows(field))
-        count = header.count("&") + 1
-        lines += [
-            rf"\begin{{tabular}}{{{'r' * count}}}",
-            rf"\multicolumn{{{count}}}{{l}}{{Error of {symbol} against the {result.against}}} \\",
-            *(r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}", ""),
-        ]
-    return "\n".join([f"% {result.verdict}: {result.reason}", *lines])
+def _columns(
+    study: Convergence, norms: tuple[str, ...], fields: tuple[str, ...]
+) -> dict[str, list]:
+    columns: dict[str, list] = {**study.sizes()}
+    levels, count = study.levels, len(study.levels)
+    columns["seconds"] = [level.seconds for level in levels]
+    for field in fields:
+        for norm in norms:
+            columns[f"{field} {norm} error"] = study.errors(norm, field).tolist()
+            orders = study.orders(norm, field).tolist()
+            columns[f"{field} {norm} order"] = ["" if np.isnan(one) else one for one in orders]
+            if study.reference:
+                own = study.reference.errors[FIELDS.index(field), NORMS.index(norm)]
+                columns[f"{field} {norm} error of reference"] = [float(own)] * count
+    # The prefixes keep a spreadsheet from reading a user's name as a formula.
+    for each in study.extrapolated:
+        columns[f"value of {each.name}"] = each.values[:count].tolist()
+        columns[f"limit of {each.name}"] = [each.limit] * count
+    # Text comes last, so that the numbers keep their places for those who count columns.
+    for name in ("opinion", "age", "time")[: 3 if levels[0].steps else 2]:
+        schemes = [scheme_name(level.numerics.scheme(name)) for level in levels]
+        columns[f"{name} scheme"] = [*map(_as_text, schemes)]
+    fixed = unrefined(study.refine, steady=not levels[0].steps)
+    facts = {
+        "refined": " ".join(study.refine),
+        "held fixed": " ".join(fixed),
+        "measured": measured(study).replace(",", ""),
+    }
+    if study.reference:
+        facts["not measured"] = " ".join(study.reference.shared)
+    return columns | {name: [_as_text(fact)] * count for name, fact in facts.items()}
 
 
-def _latex_cell(text: str) -> str:
-    mantissa, is_power, exponent = text.partition("e")
-    if is_power and text[0].isdigit():
-        return rf"${mantissa} \times 10^{{{int(exponent)}}}$"
-    return f"${text}$" if text.startswith("-") else _LATEX_NORMS.get(text, text)
+def _as_text(cell: str) -> str:
+    """``cell``, such that a spreadsheet does not take it for a formula."""
+    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
-def write_levels(result: Convergence, folder: Path) -> None:
+def _latex(studies: _Studies, norms: tuple[str, ...], fields: tuple[str, ...]) -> str:
+    verdicts = [
+        "% " + " ".join(f"{label}{':' * bool(label)} {one.verdict}: {one.reason}".split())
+        for label, one in studies.items()
+    ]
+    return "\n".join([*verdicts, *(latex.typeset(tabulate(studies, norms, f)) for f in fields)])
+
+
+def write_levels(result: Convergence, folder: Path, suffix: str = "") -> None:
     """``errors.pvd`` and ``meshes.pvd``, in which ParaView's time is the level."""
     states, truth = [level.state for level in result.levels], result.truth
     meshes = []
@@ -84,8 +124,16 @@ def write_levels(result: Convergence, folder: Path) -> None:
         density = state.density(a[:, None], x)
         error = density - truth.density(a[:, None], x)
         meshes.append(vtk.grid_mesh(a, x, density=density, error=error))
-    vtk.write_series(folder / "errors.pvd", range(len(states)), meshes)
-    vtk.write_series(folder / "meshes.pvd", range(len(states)), map(vtk.elements_mesh, states))
+    vtk.write_series(folder / f"errors{suffix}.pvd", range(len(states)), meshes)
+    vtk.write_series(
+        folder / f"meshes{suffix}.pvd", range(len(states)), map(vtk.elements_mesh, states)
+    )
+
+
+def write_comparison(result: SchemeComparison, folder: Path) -> None:
+    """``errors_1.pvd``, ``meshes_1.pvd``, ... by the scheme's place: a label may not fit a name."""
+    for number, study in enumerate(result.studies.values(), start=1):
+        write_levels(study, folder, f"_{number}")
 
 
 def _fine_grid(space: Piecewise) -> np.ndarray:
@@ -104,3 +152,15 @@ def view(result: Convergence) -> View:
         "errors": (axes, np.array([level.errors for level in levels])),
         "orders": (axes, np.array([level.orders for level in levels])),
     }
+
+
+def view_comparison(result: SchemeComparison) -> View:
+    """The levels of all schemes, one after another, each with its label."""
+    views = [view(study) for study in result.studies.values()]
+    joined = {
+        name: (axes, np.concatenate([np.asarray(each[name][1]) for each in views]))
+        for name, (axes, _) in views[0].items()
+        if "level" in axes
+    }
+    labels = [label for label, study in result.studies.items() for _ in study.levels]
+    return {**views[0], **joined, "label": (("level",), np.array(labels))}

@@ -66,6 +66,13 @@ KINDS = {
         view="femage.results.convergence:view",
     ),
     "ConvergenceLevel": Kind("femage.analysis.convergence.result:Level"),
+    "ConvergenceReference": Kind("femage.analysis.convergence.reference:Reference"),
+    "SchemeComparison": Kind(
+        "femage.analysis.convergence.result:SchemeComparison",
+        plot="femage.plots.convergence:draw_comparison",
+        export="femage.results.convergence:write_comparison",
+        view="femage.results.convergence:view_comparison",
+    ),
     "Extrapolation": Kind("femage.analysis.convergence.orders:Extrapolation"),
     "Bifurcation": Kind("femage.analysis.branches.bifurcations:Bifurcation"),
     "Branch": Kind(

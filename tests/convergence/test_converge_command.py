@@ -64,3 +64,30 @@ def test_in_time_and_bad_input(folder, tmp_path, capsys):
     assert "refine = 'space'" in capsys.readouterr().err
     assert main([*command, "--refine", "opinion,time", "--levels", "2"]) == 0
     assert femage.load(tmp_path / "solution.nc").refine == ("opinion", "time")
+
+
+def test_schemes_are_compared_by_their_names(folder, tmp_path, capsys):
+    command = ["converge", str(folder / "case.toml"), "--steady", "-o", str(tmp_path)]
+    choice = ["--compare", "fitted-p1,galerkin:degree=3", "--levels", "2", "--norms", "H1"]
+    assert main([*command, *choice, "--no-export"]) == 0
+    assert "Held fixed: age with UpwindDG(degree=3) on 2 cells" in capsys.readouterr().out
+    rows = list(csv.DictReader((tmp_path / "table.csv").read_text().splitlines()))
+    assert [row["label"] for row in rows] == ["FittedP1"] * 2 + ["Galerkin(degree=3)"] * 2
+    assert [row["opinion cells"] for row in rows] == ["4", "8"] * 2
+    assert "density L1 error" not in rows[0]
+    assert len(femage.load(tmp_path).studies) == 2
+
+
+@pytest.mark.parametrize(
+    ("words", "remedy"),
+    [
+        ("--tol 1e-4", "give --levels 5"),
+        ("--compare galerkn", "did you mean 'galerkin'"),
+        ("--compare galerkin:3", "galerkin:degree=3"),
+        ("--compare galerkin:degre=3", "did you mean 'degree'"),
+        ("--norms L1,L3", "norms = 'L3'"),
+    ],
+)
+def test_refusals_say_what_to_give(folder, tmp_path, capsys, words, remedy):
+    assert main(["converge", str(folder / "case.toml"), "-o", str(tmp_path), *words.split()]) == 2
+    assert remedy in capsys.readouterr().err

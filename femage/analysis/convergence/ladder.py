@@ -2,19 +2,25 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from femage import checks
 from femage.errors import InputError
 from femage.model.model import Model
-from femage.solvers.numerics import Numerics
+from femage.solvers.numerics import Numerics, Options, left_open
 
 DIRECTIONS = ("opinion", "age", "time", "opinion-degree", "age-degree")
+_MOST_LEVELS = 24
 
 
-def checked_directions(refine: str | Iterable[str], steady: bool) -> tuple[str, ...]:
+def checked_levels(levels: int) -> int:
+    """The number of levels that a user asks for."""
+    return checks.whole("levels", levels, least=2, most=_MOST_LEVELS)
+
+
+def _checked_directions(refine: str | Iterable[str], steady: bool) -> tuple[str, ...]:
     """The directions that ``refine`` names, each once and in a fixed order."""
     names = list(refine) if isinstance(refine, list | tuple | set) and refine else [refine]
     chosen = {checks.one_of("refine", name, DIRECTIONS) for name in names}
@@ -44,6 +50,31 @@ class Ladder:
     refine: tuple[str, ...]
     ratio: float
 
+    @classmethod
+    def checked(
+        cls, model: Model, refine: str | Iterable[str], ratio: float, steady: bool
+    ) -> "Ladder":
+        """The ladder that a user asks for."""
+        directions = _checked_directions(refine, steady)
+        if not 1 < checks.finite("ratio", ratio) <= 16:
+            raise InputError(f"ratio = {ratio:g} will not do; give a number above 1, up to 16")
+        return cls(model, directions, ratio)
+
+    def first(self, options: Mapping[str, Any]) -> Numerics:
+        """The first level. Cells that are refined but left open start at half their default."""
+        if "tol" in options:
+            raise InputError(
+                "option = 'tol' has no part in a study, which solves on the meshes that it is "
+                "given; for smaller errors raise levels, or start finer with opinion=, age= or dt="
+            )
+        for name in options:
+            checks.one_of("option", name, Options.__annotations__)
+        numerics = Numerics.choose(self.model, **options)
+        for name in ("opinion", "age"):
+            if left_open(options.get(name)) and any(one.startswith(name) for one in self.refine):
+                numerics = numerics.scaled(self.model, **{name: 0.5})
+        return numerics
+
     def in_space(self, first: Numerics, level: int) -> Numerics:
         """``first`` with the meshes and degrees of ``level``."""
         numerics = first
@@ -52,8 +83,8 @@ class Ladder:
                 factor = self._grown(name, cells, level) / cells
                 numerics = numerics.scaled(self.model, **{name: factor})
             if f"{name}-degree" in self.refine:
-                raised = _raised(name, numerics.scheme(name), level)
-                numerics = dataclasses.replace(numerics, **{name: raised})
+                higher = raised(name, numerics.scheme(name), level)
+                numerics = dataclasses.replace(numerics, **{name: higher})
         return numerics
 
     def steps(self, first: int, level: int) -> int:
@@ -74,7 +105,22 @@ class Ladder:
         return round(count * self.ratio**level)
 
 
-def _raised(name: str, scheme: Any, degrees: int) -> Any:
+def with_accurate_steps(ladder: Ladder, meshes: list[Numerics]) -> list[Numerics]:
+    """``meshes`` with a small ``step_tol``, for where the time error would be a floor."""
+    if "time" in ladder.refine:
+        return meshes
+    step_tol = 10.0 ** (-2 - 2 * min(meshes[0].stepper.order, 3))
+    return [dataclasses.replace(numerics, step_tol=step_tol) for numerics in meshes]
+
+
+def raised(name: str, scheme: Any, degrees: int) -> Any:
+    """The scheme in the direction ``name``, with ``degrees`` more."""
+    if (element := getattr(scheme, "element", None)) is not None:
+        raise InputError(
+            f"refine = '{name}-degree' cannot change the degree of {type(scheme).__name__}, since "
+            f"its element, {type(element).__name__}, fixes the degree; leave the element out, "
+            "refine the cells, or compare one scheme for each element"
+        )
     if "degree" not in getattr(scheme, "__dataclass_fields__", {}) or "degree" not in vars(scheme):
         raise InputError(
             f"refine = '{name}-degree' cannot change the degree of {type(scheme).__name__}; "

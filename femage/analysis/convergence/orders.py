@@ -60,12 +60,14 @@ def judge(
     orders: Array,
     declared: float | None,
     unrefined_error: Callable[[], float] | None,
+    truth: str,
 ) -> tuple[str, str]:
     """A verdict on the levels' ``errors``, and the reason.
 
     ``changes`` are the distances between successive solutions. Errors that all levels share
     cancel in them, which is how a floor is told from a low order. ``unrefined_error`` measures
     what the other directions contribute; it is None where the truth is only a finer run.
+    ``truth`` says what the errors are measured against.
     """
     as_declared = declared is not None and abs(orders[-1] - declared) <= _ORDER_SLACK
     if errors[-1] < _NOISE and not as_declared:
@@ -81,7 +83,7 @@ def judge(
     to_come = changes[-1] * shrink / (1 - shrink) if shrink < 1 else math.inf
     stuck = changes[-1] < 0.1 * errors[-1] or (slow and 1.5 * to_come < errors[-1])
     if unrefined_error and stuck:
-        return _why_stuck(errors[-1], unrefined_error())
+        return _why_stuck(errors[-1], unrefined_error(), truth)
     if last < 0.1 and errors[-1] < 1e-3 * errors[0]:
         return "floor", (
             f"the error has stopped falling at {errors[-1]:.0e}; rounding or a solver's "
@@ -103,13 +105,13 @@ def judge(
     )
 
 
-def _why_stuck(error: float, unrefined_error: float) -> tuple[str, str]:
-    found = f"the levels agree with each other, but lie {error:.0e} from the exact solution"
+def _why_stuck(error: float, unrefined_error: float, truth: str) -> tuple[str, str]:
+    found = f"the levels agree with each other, but lie {error:.0e} from the {truth}"
     if unrefined_error > 0.1 * error:
         return "floor", f"{found}: another error dominates; refine the other directions too"
     if error < _ROUNDING_AT_MOST:
         return "floor", f"{found}: rounding or a solver's tolerance is the likely cause"
     return "wrong limit", (
         f"{found}, and the other directions account for only {unrefined_error:.0e} of that: the "
-        "scheme, or the exact solution, is wrong"
+        f"scheme, or the {truth}, is wrong"
     )

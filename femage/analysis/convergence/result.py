@@ -1,4 +1,4 @@
-"""The result of a convergence study, and its table."""
+"""The results of a convergence study, and of a comparison of schemes."""
 
 from dataclasses import dataclass
 
@@ -8,12 +8,12 @@ from femage import checks
 from femage.analysis.convergence.ladder import declared_order, unrefined
 from femage.analysis.convergence.norms import FIELDS, NORMS
 from femage.analysis.convergence.orders import Extrapolation
+from femage.analysis.convergence.reference import Reference
+from femage.analysis.convergence.tables import Names, chosen, tabulate
 from femage.model.model import Model
 from femage.polynomials.arrays import Array
 from femage.solution.state import State
 from femage.solvers.numerics import Numerics
-
-SYMBOLS = dict(zip(FIELDS, ("ρ", "P"), strict=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,8 @@ class Convergence:
     Attributes:
         model: What was solved.
         refine: The directions that were refined.
-        against: ``"exact solution"``, ``"manufactured solution"`` or ``"finer run"``.
+        against: ``"exact solution"``, ``"manufactured solution"``, ``"finer run"`` or, in a
+            comparison, ``"reference run"``.
         levels: The solutions, from coarse to fine.
         truth: The finer run, or the exact solution interpolated to a high degree.
         extrapolated: The mean, the variance and any other quantities, with their limits.
@@ -52,6 +53,7 @@ class Convergence:
             ``"other order"``, ``"wrong limit"``, or, where a degree rises, ``"converging"``.
         reason: Why, and what to do.
         successive: Whether each level's errors are measured against the next level, not ``truth``.
+        reference: As for :class:`SchemeComparison`, if this study is part of one. Else None.
     """
 
     model: Model
@@ -63,6 +65,7 @@ class Convergence:
     verdict: str
     reason: str
     successive: bool = False
+    reference: Reference | None = None
 
     @property
     def declared_order(self) -> float | None:
@@ -77,6 +80,11 @@ class Convergence:
         """The order observed at each level. Where a degree rises, the fall of ln(error)."""
         return np.array([level.orders[_place(field, norm)] for level in self.levels])
 
+    def in_doubt(self, norm: str = "L1", field: str = "density") -> np.ndarray:
+        """Whether each level's error is less than ten times that estimated for ``reference``."""
+        least = self.reference.trusted_above[_place(field, norm)] if self.reference else 0
+        return self.errors(norm, field) < least
+
     def sizes(self) -> dict[str, list[int]]:
         """Each level's cells, degrees, time steps and unknowns."""
         numerics = [level.numerics for level in self.levels]
@@ -89,28 +97,10 @@ class Convergence:
             "unknowns": [each.unknowns for each in numerics],
         }
 
-    def _rows(self, field: str) -> list[list[str]]:
-        """The header and the rows of one field's table, with the sizes that change."""
-        sizes = self.sizes()
-        columns = [
-            [name, *map(str, values)]
-            for name, values in sizes.items()
-            if len(set(values)) > 1 or name == "unknowns"
-        ]
-        columns.append(["seconds", *(f"{level.seconds:.3f}" for level in self.levels)])
-        for norm in NORMS:
-            columns.append([norm, *(f"{error:.2e}" for error in self.errors(norm, field))])
-            orders = (f"{order:.2f}".replace("nan", "") for order in self.orders(norm, field))
-            columns.append(["order" if self.declared_order else "rate", *orders])
-        return [list(row) for row in zip(*columns, strict=True)]
-
-    def __str__(self) -> str:
-        lines, against = [], "next finer level" if self.successive else self.against
-        for field, symbol in SYMBOLS.items():
-            rows = self._rows(field)
-            widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-            lines.append(f"Error of {symbol} against the {against}")
-            lines += [*("  ".join(map(str.rjust, row, widths)).rstrip() for row in rows), ""]
+    def table(self, norms: Names = None, field: Names = None) -> str:
+        """What ``print`` shows, for a choice of norms and fields as in :func:`write_table`."""
+        norms, fields = chosen(norms, field)
+        lines = [f"{tabulate({'': self}, norms, each)}\n" for each in fields]
         for each in (each for each in self.extrapolated if np.isfinite(each.limit)):
             how = "last value" if np.isnan(each.order) else "extrapolated"
             lines.append(f"{each.name} = {each.limit:.12g} ± {each.uncertainty:.1e} ({how})")
@@ -119,8 +109,45 @@ class Convergence:
             lines[-1] += f" alone; that from {' and '.join(others)} is not measured"
         return "\n".join([*lines, f"{self.verdict}: {self.reason}"])
 
+    def __str__(self) -> str:
+        return self.table()
+
     def __repr__(self) -> str:
         return f"Convergence({len(self.levels)} levels in {', '.join(self.refine)}: {self.verdict})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SchemeComparison:
+    """What :func:`compare` found. Print it for the table.
+
+    Attributes:
+        studies: The :class:`Convergence` of each label. All have the same truth.
+    """
+
+    studies: dict[str, Convergence]
+
+    @property
+    def reference(self) -> Reference | None:
+        """The run that is the truth; None if that is an exact or manufactured solution.
+
+        It has ``numerics``, ``state`` and ``steps``. Its ``errors`` are its distance from a run
+        half as fine, with rows for ρ and P and a column for each norm. They leave out the
+        directions ``shared``, in which it is like all levels.
+        """
+        return next(iter(self.studies.values())).reference
+
+    def table(self, norms: Names = None, field: Names = None) -> str:
+        """What ``print`` shows, for a choice of norms and fields as in :func:`write_table`."""
+        norms, fields = chosen(norms, field, brief=True)
+        tables = [f"{tabulate(self.studies, norms, each)}\n" for each in fields]
+        verdicts = [f"{name}: {one.verdict}: {one.reason}" for name, one in self.studies.items()]
+        return "\n".join([*tables, *verdicts])
+
+    def __str__(self) -> str:
+        return self.table()
+
+    def __repr__(self) -> str:
+        return f"SchemeComparison({', '.join(self.studies)})"
 
 
 def _place(field: str, norm: str) -> tuple[int, int]:
