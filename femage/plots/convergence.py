@@ -14,9 +14,9 @@ from femage.analysis.convergence.tables import SYMBOLS, conditions, measured
 from femage.polynomials.arrays import Array
 
 _SIZE_OF = {"opinion": "opinion cells", "age": "age cells", "time": "steps"}
-# Their numbers have no common factor, so that no pair comes twice in 35 lines.
+# Their numbers have no common factor, so that no pair comes twice in 28 lines.
 _MARKERS = "os^DvPX"
-_DASHES = ("-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)))
+_DASHES = ("-", "--", "-.", ":")
 _COLOURS = ("#000000", "#0072b2", "#d55e00", "#007a59", "#a8487f", "#7a5c00")  # all dark in grey
 
 

@@ -86,7 +86,7 @@ def typeset(table: Table) -> str:
                 parts.append([])
                 used = 0
             if full or number == 0:
-                parts[-1] += [r"\hline", line(table.header, start), r"\hline"]
+                parts[-1] += [r"\hline", line(table.header, start), r"\hline\noalign{\vskip2pt}"]
                 used += 3
             parts[-1] += [_heading(heading, sizes + pairs)] * bool(heading)
             parts[-1] += [line(row, start) for row in rows]
@@ -96,7 +96,6 @@ def typeset(table: Table) -> str:
 
 def _framed(table: Table, body: list[str], columns: int) -> str:
     lines = [
-        r"\vspace*{0pt}\penalty0",  # lets it leave a page whose top is taken by a float
         r"\noindent\begin{minipage}[b]{\linewidth}\small\raggedright",
         rf"\setlength{{\tabcolsep}}{{{_GAP / 2}pt}}",
         *map(_prose, table.caption),

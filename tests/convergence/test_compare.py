@@ -29,7 +29,8 @@ class Mine(Galerkin):
 @pytest.fixture(scope="module")
 def comparison():
     schemes = [FittedP1(), Mine(2)]
-    return femage.compare(MODEL, schemes, manufactured=steady, opinion=8, age=6, levels=3)
+    meshes = {"opinion": 8, "age": UpwindDG(6, 2), "levels": 3}
+    return femage.compare(MODEL, schemes, manufactured=steady, **meshes)
 
 
 def test_each_scheme_shows_its_order_on_the_given_cells(comparison):

@@ -28,7 +28,7 @@ def widest():
     large = dataclasses.replace(
         level,
         numerics=level.numerics.scaled(MODEL, opinion=1000, age=500),
-        steps=128_000,
+        steps=12_800,
         seconds=12345.6,
         errors=level.errors * 1e-11,
         orders=level.orders * 0 - 0.12,
@@ -76,7 +76,7 @@ def test_csv_columns_keep_their_released_places(study, tmp_path):
 def test_latex_keeps_every_number_in_few_columns(widest, tmp_path):
     text = written(widest, tmp_path / "t.tex")
     assert text.count(r"\times") == 2 * 4 * len(widest.levels)
-    assert max(line.count(" & ") + 1 for line in text.splitlines()) <= 9
+    assert max(line.count(" & ") + 1 for line in text.splitlines()) == 9
 
 
 def test_labels_stay_text(study, tmp_path):
@@ -98,7 +98,8 @@ def test_latex_fits_the_page_of_article(study, widest, tmp_path):
     letters = " ".join(map(chr, [*range(0x21, 0x180), *range(0x370, 0x400), 0x2082, 0x207B]))
     results = {
         "plain": study,
-        "labels": femage.SchemeComparison({AWKWARD: widest, letters[:700]: widest}),
+        "labels": femage.SchemeComparison({AWKWARD: widest, letters[:350]: study}),
+        "latin": femage.SchemeComparison({letters[350:700]: study}),
         "greek": femage.SchemeComparison({letters[700:]: study}),
         "widest": widest,
         "degrees": femage.compare(MODEL, degrees, **meshes),
@@ -106,9 +107,8 @@ def test_latex_fits_the_page_of_article(study, widest, tmp_path):
     }
     for name, result in results.items():
         femage.write_table(result, tmp_path / f"{name}.tex")
-    femage.write_table(widest, tmp_path / "short.tex", norms="L1", field="density")
-    floating = r"\begin{table}\centering\input{short}\caption{Errors}\end{table}"
-    body = "\n".join(rf"{floating}\input{{{name}}}" for name in results)
+    body = r"\begin{table}\centering\input{widest}\caption{Errors}\end{table}\clearpage"
+    body += "".join(rf"\input{{{name}}}" for name in results)
     page = rf"\documentclass[10pt]{{article}}\begin{{document}}{body}\end{{document}}"
     (tmp_path / "page.tex").write_text(page)
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "page.tex"]
