@@ -4,10 +4,23 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import skfem
 from matplotlib.figure import Figure
 
 import femage
-from femage import BackwardEuler, FittedP1, Galerkin, ImexRK, ImplicitRK, Upwind, UpwindDG
+from femage import (
+    SUPG,
+    BackwardEuler,
+    FittedP1,
+    Galerkin,
+    ImexRK,
+    ImplicitRK,
+    InteriorPenalty,
+    LimitedDG,
+    PositiveRK,
+    Upwind,
+    UpwindDG,
+)
 from studies.common import options, print_table
 
 #: Smooth, with every term of the equation switched on.
@@ -32,6 +45,16 @@ def wavy_in_time(t: Any, a: Any, x: Any) -> Any:
     return (1 - x**2) ** 2 * (1 + x * (0.5 * a**2 * np.sin(12 * t) + 0.3 * np.cos(9 * t)))
 
 
+def round_a_circle(t: Any, a: Any, x: Any) -> Any:
+    """Well above zero, so that the error of the opinion scheme cannot make it negative."""
+    return (
+        2.5 + np.sin(np.pi * x) * np.cos(3 * a + 1) + 0.4 * a * np.cos(np.pi * x) * np.sin(12 * t)
+    )
+
+
+CIRCLE = MODEL.replace(
+    interaction=lambda r: 1 + np.cos(np.pi * r), death_rate=None, noise=0.3, boundary="periodic"
+)
 #: Each is hard in one direction and solved almost exactly in the others.
 PROBLEMS: dict[str, dict[str, Any]] = {
     "opinion": {"model": MODEL, "manufactured": wavy_in_opinion, "age": UpwindDG(7, 2)},
@@ -45,11 +68,34 @@ PROBLEMS: dict[str, dict[str, Any]] = {
         "age": UpwindDG(2, 1),
     },
 }
+#: What differs for the schemes that keep the sign, which have no steady problem.
+POSITIVE: dict[type, dict[str, Any]] = {
+    LimitedDG: {"model": CIRCLE, "manufactured": round_a_circle, "t_end": 0.24},
+    PositiveRK: {
+        "model": CIRCLE,
+        "manufactured": None,
+        "opinion": FittedP1(32),
+        "age": LimitedDG(2, 2),
+    },
+}
+ELEMENTS = {
+    "ElementLineP1": (skfem.ElementLineP1(), 16),
+    "ElementLineP2": (skfem.ElementLineP2(), 16),
+    "ElementLineMini": (skfem.ElementLineMini(), 16),
+    "ElementLineHermite": (skfem.ElementLineHermite(), 32),
+    "ElementLinePp(5)": (skfem.ElementLinePp(5), 8),
+}
 SCHEMES: dict[str, tuple[str, Any]] = {
     "FittedP1": ("opinion", FittedP1(32)),
     **{f"Galerkin({p})": ("opinion", Galerkin(p, 16 if p < 6 else 5)) for p in (1, 2, 3, 4, 6, 8)},
+    **{name: ("opinion", Galerkin(cells=n, element=e)) for name, (e, n) in ELEMENTS.items()},
+    "InteriorPenalty(0)": ("opinion", InteriorPenalty(0, 64)),
+    **{f"InteriorPenalty({p})": ("opinion", InteriorPenalty(p, 16)) for p in (1, 2, 3, 5)},
+    **{f"SUPG({p})": ("opinion", SUPG(p, 16)) for p in (1, 2, 3, 5)},
     "Upwind": ("age", Upwind(16)),
     **{f"UpwindDG({p})": ("age", UpwindDG(p, 4)) for p in (1, 2, 3, 4)},
+    **{f"LimitedDG({p})": ("age", LimitedDG(p, 4)) for p in (1, 2, 3)},
+    "PositiveRK": ("time", PositiveRK()),
     "BackwardEuler": ("time", BackwardEuler()),
     **{f"{rk.__name__}({p})": ("time", rk(p)) for rk in (ImexRK, ImplicitRK) for p in (3, 4)},
 }
@@ -59,7 +105,11 @@ SIZES = {"opinion": "opinion cells", "age": "age cells", "time": "steps"}
 
 def measure(direction: str, scheme: Any) -> femage.Convergence:
     chosen = {"stepper" if direction == "time" else direction: scheme}
-    return femage.converge(refine=direction, levels=3, **PROBLEMS[direction], **chosen)
+    problem = PROBLEMS[direction] | POSITIVE.get(type(scheme), {}) | chosen
+    if isinstance(scheme, PositiveRK):  # its partners have errors of their own, which must cancel
+        made = femage.manufacture(CIRCLE, round_a_circle, problem["t_end"])
+        problem |= {"model": made.model, "source": made.source, "dt": 0.01}
+    return femage.converge(refine=direction, levels=3, **problem)
 
 
 def main(argv: Sequence[str] | None = None) -> None:

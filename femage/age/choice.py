@@ -43,7 +43,7 @@ def _called(scheme: Any, member: str, *arguments: Any) -> Any:
 
 def _check_derivative(scheme: AgeScheme, space: AgeSpace) -> None:
     found = _called(scheme, "derivative", space)
-    matrix, inflow = found if isinstance(found, tuple) and len(found) == 2 else (None, None)
+    matrix, inflow = found if isinstance(found, tuple) and len(found) == 2 else (0, 0)
     shapes = getattr(matrix, "shape", None), np.shape(inflow)
     if shapes != ((space.size,) * 2, (space.size,)):
         raise InputError(

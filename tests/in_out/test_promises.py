@@ -1,6 +1,8 @@
 """What has been released keeps working: names, arguments, flags, case keys and result files."""
 
 import json
+import runpy
+from pathlib import Path
 
 import pytest
 import released_facts
@@ -66,3 +68,8 @@ def test_a_released_file_is_drawn_and_exported(path, tmp_path):
     if not isinstance(result, femage.Bifurcation):
         femage.plot(result, tmp_path / "picture.png")
         assert (tmp_path / "picture.png").stat().st_size > 5000
+
+
+def test_the_released_schemes_of_ones_own_run_unchanged():
+    found = runpy.run_path(str(Path(__file__).with_name("released_extensions.py")))
+    assert found["study"].orders()[-1] == pytest.approx(2, abs=0.15)

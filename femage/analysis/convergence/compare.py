@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Unpack
 
+from skfem import Element
 from tqdm import tqdm
 
 from femage.age.scheme import AgeScheme
@@ -23,6 +24,7 @@ from femage.analysis.convergence.reference import reference_meshes, solve_refere
 from femage.analysis.convergence.result import SchemeComparison
 from femage.errors import InputError
 from femage.model.model import Model
+from femage.opinion.choice import opinion_scheme
 from femage.opinion.scheme import OpinionScheme
 from femage.polynomials.meshes import with_cells
 from femage.solution.state import State
@@ -150,6 +152,8 @@ def _labelled(schemes: Any) -> dict[str, dict[str, Any]]:
 
 
 def _as_option(scheme: Any) -> dict[str, Any]:
+    if isinstance(scheme, Element) or hasattr(scheme, "element"):
+        return {"opinion": opinion_scheme(scheme)}
     for name, protocol in _PROTOCOLS.items():
         if isinstance(scheme, protocol) and not isinstance(scheme, type):
             return {name: scheme}

@@ -149,12 +149,13 @@ _MODEL = Model(
 )
 
 
-def _density(a: Array, x: Array) -> Array:
+def _between_walls(a: Array, x: Array) -> Array:
     return (1 - x**2) ** 2 * (2 + np.sin(3 * x) * np.cos(3 * a))
 
 
-def _in_time(t: Array, a: Array, x: Array) -> Array:
-    return _density(a, x) + (1 - x**2) ** 2 * x * np.sin(8 * t) * a / 2
+def _on_a_circle(t: Array, a: Array, x: Array) -> Array:
+    """Well above zero, so that a limiter is not blamed for the errors of the opinion scheme."""
+    return 2 + np.sin(np.pi * x) * np.cos(3 * a + 1) + np.cos(np.pi * x) * np.sin(8 * t) * a / 2
 
 
 def _graded(low: float, high: float, cells: int) -> Array:
@@ -164,10 +165,10 @@ def _graded(low: float, high: float, cells: int) -> Array:
 
 def _numerics(direction: str, scheme: Any, level: int) -> Numerics:
     """The scheme on the mesh of ``level``, among others whose errors stay the same."""
-    parts: dict[str, Any] = {"opinion": Galerkin(4), "age": UpwindDG(2), "stepper": ImexRK()}
+    parts: dict[str, Any] = {"opinion": Galerkin(12), "age": UpwindDG(2), "stepper": ImexRK()}
     if getattr(scheme, "needs_nonnegative", False):
         parts |= {"opinion": FittedP1(), "age": LimitedDG(1)}
-    cells = {"opinion": 16 // parts["opinion"].degree, "age": 2}
+    cells = {"opinion": 24 // parts["opinion"].degree, "age": 2}
     parts[direction] = scheme
     if direction != "stepper":
         cells[direction] = max(2, 24 // (scheme.degree + 1) ** 2) * 2**level
@@ -197,7 +198,11 @@ def _conservation(direction: str, scheme: Any) -> tuple[bool, str]:
 def _order(direction: str, scheme: Any, orders: list[float]) -> tuple[bool, str]:
     """Refine until two orders in a row agree with the declared one. They are put in ``orders``."""
     steady = direction != "stepper" and not hasattr(scheme, "limit")
-    made = manufacture(_MODEL, *((_density, None) if steady else (_in_time, _DURATION)))
+    if steady:
+        made = manufacture(_MODEL, _between_walls)
+    else:
+        circle = _MODEL.replace(interaction=lambda r: 1 + np.cos(np.pi * r), boundary="periodic")
+        made = manufacture(circle, _on_a_circle, _DURATION)
     exact = made.exact if steady else partial(made.exact, _DURATION)
 
     def solve(numerics: Numerics, level: int) -> State:
