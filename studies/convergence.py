@@ -100,6 +100,11 @@ SCHEMES: dict[str, tuple[str, Any]] = {
     **{f"{rk.__name__}({p})": ("time", rk(p)) for rk in (ImexRK, ImplicitRK) for p in (3, 4)},
 }
 QUICK = ["Galerkin(2)", "UpwindDG(2)", "ImexRK(3)"]
+DRAWN = [
+    *QUICK,
+    *("FittedP1", "ElementLineHermite", "InteriorPenalty(5)", "SUPG(3)", "Galerkin(8)"),
+    *("Upwind", "LimitedDG(1)", "UpwindDG(4)", "BackwardEuler", "PositiveRK", "ImexRK(4)"),
+]
 SIZES = {"opinion": "opinion cells", "age": "age cells", "time": "steps"}
 
 
@@ -122,7 +127,9 @@ def main(argv: Sequence[str] | None = None) -> None:
         study = measure(direction, scheme)
         orders = (f"{study.orders(norm)[-1]:.2f}" for norm in ("L1", "L2", "max", "H1"))
         rows.append([name, scheme.order, *orders, f"{study.errors()[-1]:.0e}"])
-        panels[direction].loglog(study.sizes()[SIZES[direction]], study.errors(), "o-", label=name)
+        if name in DRAWN:
+            axes, sizes = panels[direction], study.sizes()[SIZES[direction]]
+            axes.loglog(sizes, study.errors(), "osv^Dx"[len(axes.lines)] + "-", label=name)
     print_table(["Scheme", "Declared", "L1", "L2", "max", "H1", "Last L1 error"], rows)
     for direction, axes in panels.items():
         axes.set_xscale("log", base=2)
