@@ -6,8 +6,9 @@ import numpy as np
 from numpy.random import Generator
 
 from particles.arrays import Array, Indices, grid, midpoints
+from particles.densities import Domain, as_opinions, joint_sampler, opinion_draw
 from particles.model import CheckedModel
-from particles.sampling import CELLS, JOINT_CELLS, Sampler
+from particles.sampling import CELLS, Sampler
 
 
 class LifeTable:
@@ -35,28 +36,23 @@ class LifeTable:
 
 
 def draw_founders(
-    model: CheckedModel, table: LifeTable, rng: Generator, n: int
+    model: CheckedModel, domain: Domain, table: LifeTable, rng: Generator, n: int
 ) -> tuple[Array, Array]:
     """The ages and opinions of ``n`` independent particles at t = 0."""
     initial = model.initial
     profile = None if model.age_profile is None else Sampler.of(model.age_profile, model.ages)
-    if initial.variables == "x":
+    if "a" not in initial.variables:
         profile = profile or Sampler("survival", table.survival, table.ages)
-        return profile.draw(rng, n)[0], Sampler.of(initial, model.opinions).draw(rng, n)[0]
-    joint = Sampler(
-        initial.field,
-        initial,
-        grid(model.ages, JOINT_CELLS, initial.knots("a")),
-        grid(model.opinions, JOINT_CELLS, initial.knots("x")),
-    )
+        return profile.draw(rng, n)[0], opinion_draw(initial, domain)(rng, n)
+    joint = joint_sampler(initial, model.ages, domain)
     if profile is None:
-        ages, opinions = joint.draw(rng, n)
-        return ages, opinions
+        points = joint.draw(rng, n)
+        return points[0], as_opinions(points[1:])
     ages = profile.draw(rng, n)[0]
-    opinions = joint.draw_given(rng, ages)
-    for i in np.flatnonzero(np.isnan(opinions)):
-        opinions[i] = Sampler.of(initial, model.opinions, ages[i]).draw(rng, 1).item()
-    return ages, opinions
+    coordinates = joint.draw_given(rng, ages)
+    for i in np.flatnonzero(np.isnan(coordinates[0])):
+        coordinates[:, i] = opinion_draw(initial, domain, ages[i])(rng, 1)[0]
+    return ages, as_opinions(coordinates)
 
 
 @dataclass(frozen=True)
@@ -71,10 +67,12 @@ class Births:
 class Renewal:
     """Deaths and rebirths. Each death is drawn ahead, so its time does not depend on the step."""
 
-    def __init__(self, model: CheckedModel, table: LifeTable, rng: Generator, ages: Array) -> None:
-        self._model, self._table, self._rng = model, table, rng
-        self._varies = model.newborn.variables == "tx"
-        self._newborn = Sampler.of(model.newborn, model.opinions, *([0.0] if self._varies else []))
+    def __init__(
+        self, model: CheckedModel, domain: Domain, table: LifeTable, rng: Generator, ages: Array
+    ) -> None:
+        self._model, self._domain, self._table, self._rng = model, domain, table, rng
+        self._varies = "t" in model.newborn.variables
+        self._newborn = opinion_draw(model.newborn, domain, *([0.0] if self._varies else []))
         self._deaths = self._time_left(ages)
         self._next_death = self._deaths.min()
 
@@ -85,8 +83,8 @@ class Renewal:
             who = np.flatnonzero(self._deaths <= t)
             times = self._deaths[who]
             if self._varies:
-                self._newborn = Sampler.of(model.newborn, model.opinions, times.mean())
-            generations.append(Births(who, times, self._newborn.draw(self._rng, who.size)[0]))
+                self._newborn = opinion_draw(model.newborn, self._domain, times.mean())
+            generations.append(Births(who, times, self._newborn(self._rng, who.size)))
             self._deaths[who] += self._time_left(np.full(who.size, model.ages[0]))
             self._next_death = self._deaths.min()
         return generations

@@ -1,12 +1,16 @@
 """The drift (1/N) Σ_j M(a_i, a_j) φ(x_j - x_i) (x_j - x_i), by the quickest accurate method."""
 
+import math
+
 import numpy as np
 
 from particles import checks
 from particles.arrays import BATCH, Array, batches, midpoints
 from particles.checks import InputError
+from particles.cubic_mesh import CubicMeshSum, Grid
 from particles.model import CheckedModel
 from particles.pieces import approximate
+from particles.radial import RadialTable
 from particles.skeleton import MAX_RANK, find_skeleton, sample_ages
 from particles.summation import Summation, choose_summation
 
@@ -16,16 +20,19 @@ PROBES = 1 << 16
 
 def pairwise_drift(model: CheckedModel, opinions: Array, ages: Array) -> Array:
     """The drift as the plain O(N²) sum."""
-    n = opinions.size
-    drift = np.empty(n)
+    n = len(opinions)
+    drift = np.empty(opinions.shape)
     for rows in batches(n, max(1, BATCH // 4 // n)):
-        pulls = model.pull(opinions - opinions[rows, None])
-        drift[rows] = np.vecdot(model.attention(ages[rows], ages), pulls) / n
+        pulls = model.pulls(opinions[rows], opinions)
+        drift[rows] = np.vecdot(model.attention(ages[rows], ages), pulls).T / n
     return drift
 
 
 class Drift:
-    """The drift of ``n`` particles, within ``TOLERANCE`` of :func:`pairwise_drift`.
+    """The drift of ``n`` particles.
+
+    In one opinion it is within ``TOLERANCE`` of :func:`pairwise_drift`. In two it is as accurate
+    as :mod:`particles.radial` says.
 
     Attributes:
         uses_ages: Whether the drift depends on the ages.
@@ -38,10 +45,9 @@ class Drift:
         self.uses_ages = not model.age_kernel.is_constant
         ages = sample_ages(model)
         attention = model.attention(ages, ages)
-        self.fastest_rate = _largest_even_phi(model) * attention.mean(axis=1).max()
-        probes = np.linspace(-model.width, model.width, PROBES + 1)
-        knots = _knots(model)
-        strongest = np.abs(model.pull(np.concatenate([probes, knots, midpoints(knots)]))).max()
+        table = RadialTable(model) if model.dimension == 2 else None
+        largest, strongest = _extremes(model) if table is None else (table.largest, table.strongest)
+        self.fastest_rate = largest * attention.mean(axis=1).max()
         # A pull above 1 needs more digits for the same absolute error, up to what floats hold.
         relative = max(TOLERANCE / max(1.0, strongest * attention.max()), 1e-10)
 
@@ -56,16 +62,23 @@ class Drift:
                 return
             rank = self._skeleton.listeners.size
         what, remedy = "values for the age_kernel", "lower n, or give an M of lower rank"
-        checks.within_limit(what, 2 * rank * n, checks.MAX_VALUES_IN_MEMORY, remedy)
+        checks.within_limit(
+            what, (1 + model.dimension) * rank * n, checks.MAX_VALUES_IN_MEMORY, remedy
+        )
 
-        pieces = approximate(model.pull, probes, knots, relative / 10 * strongest)
-        self._fast = choose_summation(model, pieces, n, relative / 2 * strongest)
+        if table is None:
+            pieces = approximate(
+                model.pull, _probes(model), _knots(model), relative / 10 * strongest
+            )
+            self._fast = choose_summation(model, pieces, n, relative / 2 * strongest)
+        else:
+            self._fast = _cubic_mesh(model, table, n, rank)
         self._weights = np.full((rank, n), attention[0, 0] / n)
-        self._heard = np.empty((rank, n))
+        self._heard = np.zeros((rank, n, *model.point_shape))
 
     def __call__(self, opinions: Array, ages: Array) -> Array:
         """The drift of every particle. The next call may overwrite it."""
-        model, skeleton, n = self._model, self._skeleton, opinions.size
+        model, skeleton, n = self._model, self._skeleton, len(opinions)
         if self._fast is None:
             return pairwise_drift(model, opinions, ages)
         if self.uses_ages:
@@ -77,7 +90,7 @@ class Drift:
             return self._heard[0]
         return np.concatenate(
             [
-                (skeleton.blend(ages[part]) * self._heard[:, part]).sum(axis=0)
+                (skeleton.blend(ages[part]).T * self._heard[:, part].T).T.sum(axis=0)
                 for part in self._batches()
             ]
         )
@@ -87,10 +100,35 @@ class Drift:
         return batches(n, BATCH // max(rank, 1))
 
 
+def _cubic_mesh(model: CheckedModel, table: RadialTable, n: int, rank: int) -> Summation | None:
+    """The sum through a mesh; None where the plain sum is cheaper, or is all that is right."""
+    if not table.strongest:
+        return lambda opinions, weights, out: out.fill(0)
+    cells = table.cells(n)
+    if cells is None:
+        what = "particles with an interaction too fine for a grid"
+        remedy = "lower n, or give a smoother φ or one of longer range"
+        checks.within_limit(what, n, checks.MAX_PAIRWISE_PARTICLES, remedy)
+        return None
+    grid = Grid(model, cells, table.reach)
+    # A pair costs about as much as a node of the FFT.
+    return CubicMeshSum(table, grid) if n * n > rank * math.prod(grid.period) else None
+
+
+def _extremes(model: CheckedModel) -> tuple[float, float]:
+    """max |φ| and max |φ(r) r| in one opinion."""
+    largest, knots = _largest_even_phi(model), _knots(model)
+    pulls = model.pull(np.concatenate([_probes(model), knots, midpoints(knots)]))
+    return largest, np.abs(pulls).max()
+
+
+def _probes(model: CheckedModel) -> Array:
+    return np.linspace(-model.width, model.width, PROBES + 1)
+
+
 def _largest_even_phi(model: CheckedModel) -> float:
     """max |φ|, after a check that φ is even."""
-    reach = model.width / 2 if model.periodic else model.width
-    r = midpoints(np.linspace(0, reach, 4094))
+    r = midpoints(np.linspace(0, model.reach, 4094))
     right, left = model.interaction(r), model.interaction(-r)
     largest, worst = np.abs(right).max(), np.abs(right - left).argmax()
     if abs(right[worst] - left[worst]) > 1e-9 * largest:

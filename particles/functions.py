@@ -29,11 +29,16 @@ class Function:
         self.field, self._least, self._cap = field, least, cap
         self._given: Any = 1.0 if given is None else given
         self.is_constant = checks.is_number(self._given)
-        fitting = forms if self.is_constant else [f for f in forms if _takes(given, len(f))]
+        fitting = forms if self.is_constant else _fitting(given, forms)
         if not fitting:
             wanted = " or ".join(f"({', '.join(form)})" for form in forms)
             raise checks.refusal(field, given, f"a finite number or a function of {wanted}")
         self.variables = fitting[0]
+
+    def name_at(self, *fixed: float) -> str:
+        """The field's name for messages, with the values of its first variables."""
+        values = zip(self.variables, fixed, strict=False)
+        return self.field + "".join(f" at {name} = {value:g}" for name, value in values)
 
     def knots(self, variable: str) -> Array:
         """The declared breakpoints in ``variable``."""
@@ -72,6 +77,17 @@ class Function:
                 "points; return one real number a point"
             )
         return result if result.ndim else np.full(size, result)
+
+
+def _fitting(function: Any, forms: tuple[str, ...]) -> list[str]:
+    """The ``forms`` that fit the function's own ``variables``, or else its signature."""
+    names = getattr(function, "variables", None)
+    if not (callable(function) and isinstance(names, tuple | list)):
+        return [form for form in forms if _takes(function, len(form))]
+    # Names that mean something in this field must be in their places: (t, x) is not (x, y).
+    if all(name in tuple("".join(forms)) for name in names):
+        return [form for form in forms if tuple(form) == tuple(names)]
+    return [form for form in forms if len(form) == len(names)]
 
 
 def _takes(function: Any, count: int) -> bool:

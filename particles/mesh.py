@@ -11,7 +11,7 @@ class MeshSum:
     """Σ_j w_j f(x_j - x_i), where f is the model's pull, on ``cells`` equal cells."""
 
     def __init__(self, model: CheckedModel, cells: int) -> None:
-        self.place = model.opinions[0], cells / model.width
+        self.place = model.box[0][0], cells / model.width
         self._nodes = np.empty(cells + 1)
         # Padded so that the FFT's circle has room for every offset, of either sign.
         self._length = 2 * cells + cells // 4

@@ -1,5 +1,6 @@
 """What the simulator needs of a model, and its own reading of those fields."""
 
+import math
 from collections.abc import Sized
 from numbers import Number
 from typing import Any, Protocol
@@ -10,13 +11,15 @@ from particles import checks
 from particles.arrays import Array, Span
 from particles.checks import InputError
 from particles.functions import Function
+from particles.geometry import read_opinions
 
 
 class ModelLike(Protocol):
     """Any object with these fields, such as ``femage.Model``.
 
     A function may be a vectorised callable, a number, or None for the default. Densities need
-    not be normalised. A further field ``age_profile``, π0(a), is used if it is there.
+    not be normalised. In two opinions, functions take y after x. A further field
+    ``age_profile``, π0(a), is used if it is there.
     """
 
     @property
@@ -52,8 +55,8 @@ class ModelLike(Protocol):
         """The age of newborns and the highest age A."""
 
     @property
-    def opinions(self) -> Span:
-        """The range of opinions."""
+    def opinions(self) -> Any:
+        """A range; or for two opinions a pair of ranges, or a mesh with ``p`` and ``t``."""
 
     @property
     def boundary(self) -> str:
@@ -73,11 +76,22 @@ class CheckedModel:
         self.ageing_rate = checks.number("ageing_rate", model.ageing_rate)
         self.noise = checks.number("noise", model.noise)
         self.ages = checks.span("ages", model.ages)
-        self.opinions = checks.span("opinions", model.opinions)
-        self.width = self.opinions[1] - self.opinions[0]
+        self.box, self.mesh = read_opinions(model.opinions)
+        if self.periodic and self.mesh is not None:
+            raise checks.refusal(
+                "boundary", "periodic", "'reflecting', or a rectangle for the mesh"
+            )
+        self.dimension = len(self.box)
+        self.point_shape = () if self.dimension == 1 else (self.dimension,)
+        self.sides = np.ptp(self.box, axis=1)
+        # The first opinion's, for the sums that serve one opinion only.
+        self.width = float(self.sides[0])
+        # No two opinions are further apart.
+        self.reach = math.hypot(*self.sides) / (2 if self.periodic else 1)
+        x = "xy"[: self.dimension]
         self.interaction = Function("interaction", model.interaction, "r", least=-np.inf)
-        self.newborn = Function("newborn", model.newborn, "x", "tx")
-        self.initial = Function("initial", model.initial, "x", "ax")
+        self.newborn = Function("newborn", model.newborn, x, "t" + x)
+        self.initial = Function("initial", model.initial, x, "a" + x)
         self.age_kernel = _age_kernel(model.age_kernel)
         deaths = 0.0 if model.death_rate is None else model.death_rate
         # d may be infinite near A. No one survives the cap either.
@@ -94,6 +108,19 @@ class CheckedModel:
         # No one pulls on themself, even where φ(0) is infinite.
         apart = np.abs(r) > 1e-100 * self.width
         return self.interaction(np.where(apart, r, self.width / 2)) * r * apart
+
+    def pulls(self, listeners: Array, speakers: Array) -> Array:
+        """The pull on each listener from each speaker. Shape ([2,] listeners, speakers)."""
+        if self.dimension == 1:
+            return self.pull(speakers - listeners[:, None])
+        r = np.array([speakers[:, k] - listeners[:, k, None] for k in range(self.dimension)])
+        if self.periodic:
+            sides = self.sides[:, None, None]
+            r -= sides * np.round(r / sides)
+        distance = np.sqrt(np.einsum("k...,k...", r, r))
+        apart = distance > 1e-100 * self.reach
+        r *= self.interaction(np.where(apart, distance, self.reach / 2)) * apart
+        return r
 
     def attention(self, listeners: Array, speakers: Array) -> Array:
         """M(a, b) for every listener's age a (rows) and speaker's age b (columns)."""

@@ -39,9 +39,9 @@ class Schedule:
         self.times = self._spaced(frames) if times is None else self._listed(times)
         self.require_room(runs=1)
 
-    def require_room(self, runs: int) -> None:
+    def require_room(self, runs: int, dimension: int = 1) -> None:
         """Refuse to keep the frames of so many ``runs`` if they are past the limit."""
-        values = 3 * self.n * self.times.size * runs
+        values = (2 + dimension) * self.n * self.times.size * runs
         remedy = "keep fewer frames or lower n"
         checks.within_limit("values in frames", values, checks.MAX_VALUES_IN_MEMORY, remedy)
 

@@ -46,17 +46,19 @@ def simulate(
     schedule = Schedule(n, t_end, dt, frames, times)
     seed, member = _chosen(seed), checks.integer("member", member, 0)
     checked = CheckedModel(model)
+    schedule.require_room(runs=1, dimension=checked.dimension)
     # Imported late: Numba is slow to load.
     from particles.stepping import Stepper
 
     seeds = np.random.SeedSequence(seed, spawn_key=(member,))
     stepper = Stepper(checked, schedule.n, min(schedule.dt, schedule.t_end), seeds)
-    kept = np.empty((3, schedule.times.size, schedule.n))
+    opinions = np.empty((schedule.times.size, schedule.n, *checked.point_shape))
+    ages, birth_times = np.empty((2, schedule.times.size, schedule.n))
     rows = iter(range(schedule.times.size))
 
     def keep(frame: Frame) -> None:
         row = next(rows)
-        kept[0, row], kept[1, row], kept[2, row] = frame.opinions, frame.ages, frame.birth_times
+        opinions[row], ages[row], birth_times[row] = frame.opinions, frame.ages, frame.birth_times
 
     if schedule.times[0] == 0:
         keep(stepper.frame())
@@ -64,7 +66,7 @@ def simulate(
         stepper.step(end, between, keep)
         for _ in range(at_end):
             keep(stepper.frame())
-    return Swarm(schedule.times, kept[0], kept[1], kept[2], schedule.dt, seed, member)
+    return Swarm(schedule.times, opinions, ages, birth_times, schedule.dt, seed, member)
 
 
 def ensemble(
@@ -90,7 +92,7 @@ def ensemble(
     members = checks.integer("members", members, 1)
     checks.within_limit("members", members, checks.MAX_MEMBERS, "lower members")
     schedule = Schedule(n, t_end, dt, 2 if frames is None and times is None else frames, times)
-    schedule.require_room(runs=members)
+    schedule.require_room(runs=members, dimension=CheckedModel(model).dimension)
     run = partial(simulate, model, n, t_end, dt, seed=_chosen(seed), times=schedule.times)
     return list(map(partial(_run_member, run), range(members)))
 

@@ -8,11 +8,13 @@ import numpy as np
 
 from particles import checks
 from particles.arrays import Array
+from particles.box import Box
 from particles.checks import InputError
-from particles.compiler import compiled
 from particles.demography import Births, LifeTable, Renewal, draw_founders
+from particles.densities import Domain
 from particles.drift import Drift
 from particles.model import CheckedModel
+from particles.region import Region
 from particles.swarm import Frame
 
 
@@ -36,10 +38,13 @@ class Stepper:
                 RuntimeWarning,
                 stacklevel=3,
             )
-        self._founder_ages, self._opinions = draw_founders(model, table, life_rng, n)
-        self._renewal = Renewal(model, table, life_rng, self._founder_ages)
+        self._domain: Domain = (
+            Box(model.box, model.periodic) if model.mesh is None else Region(model.box, model.mesh)
+        )
+        self._founder_ages, self._opinions = draw_founders(model, self._domain, table, life_rng, n)
+        self._renewal = Renewal(model, self._domain, table, life_rng, self._founder_ages)
         self._birth_times = np.zeros(n)
-        self._normals = np.zeros(n)
+        self._normals = np.zeros_like(self._opinions)
 
     def frame(self) -> Frame:
         """The particles now. The next step changes its arrays."""
@@ -55,7 +60,7 @@ class Stepper:
         for t in between:
             # Given the whole step's noise, the noise up to t is a Brownian bridge.
             share = (t - self._time) / (end - self._time)
-            normals = math.sqrt(1 - share) * self._frame_rng.standard_normal(drift.size)
+            normals = math.sqrt(1 - share) * self._frame_rng.standard_normal(drift.shape)
             normals += math.sqrt(share) * self._normals
             opinions, birth_times = self._opinions.copy(), self._birth_times.copy()
             self._advance(t, opinions, birth_times, drift, normals, births)
@@ -74,7 +79,7 @@ class Stepper:
     ) -> None:
         model, dt = self._model, t - self._time
         spread = model.noise * math.sqrt(dt)
-        if not move(opinions, drift, dt, normals, spread, *model.opinions, model.periodic):
+        if not self._domain.move(opinions, drift, dt, normals, spread):
             raise InputError(f"opinions overflow at t = {t:g}; lower dt, noise or interaction")
         for born in births:
             due = born.times <= t
@@ -87,27 +92,3 @@ class Stepper:
         ages += self._model.ageing_rate * (t - birth_times)
         # Rounding alone could take someone past A just before their death.
         return Frame(t, opinions, np.minimum(ages, oldest, out=ages), birth_times)
-
-
-@compiled
-def move(
-    x: Array,
-    drift: Array,
-    dt: float,
-    normals: Array,
-    spread: float,
-    low: float,
-    high: float,
-    periodic: bool,
-) -> bool:
-    """Take one step in place, folding back an overshoot of any length. False on overflow."""
-    width = high - low
-    for i in range(x.size):
-        y = x[i] + dt * drift[i] + spread * normals[i]
-        if not low <= y <= high:
-            if not math.isfinite(y - low):
-                return False
-            inside = (y - low) % width if periodic else width - abs((y - low) % (2 * width) - width)
-            y = min(low + inside, high)
-        x[i] = y
-    return True

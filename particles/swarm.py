@@ -15,7 +15,7 @@ class Frame:
 
     Attributes:
         time: t.
-        opinions: x_i.
+        opinions: x_i, with a last axis of length 2 in two opinions.
         ages: a_i.
         birth_times: When each particle was last reborn; 0 for those there from the start.
     """
@@ -32,7 +32,7 @@ class Swarm:
 
     Attributes:
         times: The frames' times, increasing.
-        opinions: Shape (frames, n).
+        opinions: Shape (frames, n), or (frames, n, 2) in two opinions.
         ages: Shape (frames, n).
         birth_times: Shape (frames, n). A change from one frame to the next marks a rebirth.
         dt: The time step.
@@ -56,10 +56,12 @@ class Swarm:
         if self.times.ndim != 1 or not self.times.size or (np.diff(self.times) <= 0).any():
             raise checks.refusal("times", self.times, "a list of increasing times")
         shapes = [array.shape for array in (self.opinions, self.ages, self.birth_times)]
-        if len(set(shapes)) > 1 or shapes[0][:-1] != self.times.shape:
+        fits = shapes[0] in (shapes[1], (*shapes[1], 2)) and shapes[1] == shapes[2]
+        if not fits or shapes[1][:-1] != self.times.shape:
             raise InputError(
                 f"opinions, ages and birth_times have shapes {shapes}; give each the same shape "
-                f"({self.times.size}, n), a row for each of the times"
+                f"({self.times.size}, n), a row for each of the times; two opinions add a last "
+                "axis of length 2 to opinions"
             )
 
     @property

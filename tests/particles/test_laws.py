@@ -8,7 +8,7 @@ from scipy import integrate, stats
 
 from femage import Bands, BoundedConfidence, Model
 from particles import simulate
-from particles.stepping import move
+from particles.box import move
 
 N = 20_000
 
