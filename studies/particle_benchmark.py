@@ -1,4 +1,4 @@
-"""Time the particle simulator against its three targets, on one core."""
+"""Time the particle simulator on one core, in one opinion and in two."""
 
 import multiprocessing
 import resource
@@ -7,8 +7,11 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
+import skfem
 
 import femage
 import particles
@@ -25,6 +28,13 @@ VARIANTS = {
     "ramp 1e-4 wide": TWO_CLUSTERS.replace(r2=0.4001),
     "M = 1 + ab": TWO_CLUSTERS.replace(age_kernel=lambda a, b: 1 + a * b),
 }
+SQUARE = ((-1, 1), (-1, 1))
+IN_TWO_OPINIONS: dict[str, dict[str, Any]] = {
+    "square": {"opinions": SQUARE},
+    "torus": {"opinions": SQUARE, "boundary": "periodic"},
+    "disc with 128 walls": {"opinions": skfem.MeshTri.init_circle(5)},
+    "square, sharp bound": {"opinions": SQUARE, "interaction": femage.BoundedConfidence(0.4, 0.4)},
+}
 
 
 def cpu_seconds(work: Callable[[], object], repeats: int = 1) -> float:
@@ -37,7 +47,7 @@ def cpu_seconds(work: Callable[[], object], repeats: int = 1) -> float:
     return min(spent)
 
 
-def step_seconds(model: femage.Model, n: int, steps: int) -> float:
+def step_seconds(model: particles.ModelLike, n: int, steps: int) -> float:
     """The time of one whole step, without set-up or compilation."""
     run = partial(particles.simulate, model, n, dt=DT, seed=1, frames=2)
     set_up = cpu_seconds(partial(run, t_end=DT), repeats=3)
@@ -55,6 +65,16 @@ def peak_megabytes(n: int) -> float:
     particles.simulate(TWO_CLUSTERS, n, t_end=10 * DT, dt=DT, seed=1)
     unit = 1 if sys.platform == "darwin" else 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+
+
+def print_scaling(variants: dict[str, dict[str, Any]], sizes: Sequence[int]) -> None:
+    """The time of a step per particle, which levels off if the cost is O(N)."""
+    rows = []
+    for name, changes in variants.items():
+        model = SimpleNamespace(**vars(TWO_CLUSTERS) | changes)
+        times = (step_seconds(model, n, max(10, sizes[-1] // n)) / n for n in sizes)
+        rows.append([name, *(f"{1e9 * seconds:,.0f}" for seconds in times)])
+    common.print_table(["ns a particle and step", *(f"N = {n:,}" for n in sizes)], rows)
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -84,6 +104,7 @@ def main(argv: Sequence[str] | None = None) -> None:
             for what, above, below, unit, target in rows
         ),
     )
+    print_scaling(IN_TWO_OPINIONS, [2000, large] if quick else [10_000, 100_000, large])
 
 
 if __name__ == "__main__":
