@@ -154,7 +154,11 @@ def draw(points: list[Point], path: Path) -> None:
     panels = figure.subplots(1, 2, sharey=True)
     for axes, clock in zip(panels, ("warm", "whole"), strict=True):
         for solver in dict.fromkeys(point.solver for point in points):
-            curve = sorted((p.error, getattr(p, clock)) for p in points if p.solver == solver)
+            curve = sorted(
+                (p.error, getattr(p, clock))
+                for p in points
+                if p.solver == solver and (p.setting or solver != "femage")
+            )
             axes.loglog(*np.transpose(curve)[::-1], "o-", label=solver)
         axes.loglog(
             getattr(points[1], clock), points[1].error, "k*", ms=13, label="femage, defaults"

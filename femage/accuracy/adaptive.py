@@ -10,11 +10,12 @@ from femage import checks
 from femage.accuracy.controller import DEFAULT_BUDGET, Controller
 from femage.accuracy.estimate import IN_SPACE
 from femage.accuracy.indicators import opinion_errors
-from femage.accuracy.steady import SteadyProblem
+from femage.accuracy.steady import SteadyProblem, steady_state
 from femage.age.scheme import AgeScheme
 from femage.model.model import Model
 from femage.opinion.drift import Drift
 from femage.opinion.scheme import OpinionScheme
+from femage.opinion.spaces import on_a_line
 from femage.polynomials.arrays import Array
 from femage.polynomials.meshes import Cells, equidistribute, subdivided
 from femage.polynomials.quadrature import gauss
@@ -59,6 +60,10 @@ def adaptive_steady_state(
     controller = Controller.checked(checks.positive("tol", tol), max_unknowns, IN_SPACE)
     search = Search.checked(model, guess, **options)
     numerics = Numerics.choose(model, opinion=opinion, age=age, linear_solver=linear_solver)
+    if numerics.tiling:  # which is always refined locally
+        return steady_state(
+            model, guess, tol=tol, max_unknowns=max_unknowns, **numerics.space_options(), **options
+        )
     if left_open(opinion):
         numerics = numerics.scaled(model, opinion=0.3)
     controller = dataclasses.replace(controller, regrade=_better_edges, most_rounds=_MOST_ROUNDS)
@@ -70,7 +75,7 @@ def _better_edges(steady: SteadyState, change: float) -> Array:
     """The fewest cells on which the indicators' sum should be ``change`` times what it is."""
     state, order = steady.state, steady.numerics.opinion.order
     # The youngest count too: what goes wrong in their thin layers stays with them for life.
-    space, errors = state.opinion_space, opinion_errors(state, youngest=0)
+    space, errors = on_a_line(state.opinion_space), opinion_errors(state, youngest=0)
     aim = change * errors.sum(axis=0).max()
     # A cell's L1 error goes as its width to the power order + 1.
     demand = np.maximum(errors.max(axis=1), 1e-9 * aim) ** (1 / (order + 1))
@@ -88,8 +93,8 @@ def _watersheds(steady: SteadyState) -> Array:
     A wide cell across such a point sends mass the wrong way, which no local indicator shows.
     """
     density, points = steady.state.opinion_density, gauss(_PIECES)[0]
-    space = density.space
-    drift = Drift(steady.model, space, points)(density.coefficients[:, None]).ravel()
+    space = on_a_line(density.space)
+    drift = Drift([steady.model.parts.pull], space, points)(density.coefficients[:, None]).ravel()
     felt = np.abs(drift) > steady.model.diffusion / space.length  # weaker signs may be rounding
     x, drift = space.points(points).ravel()[felt], drift[felt]
     before = np.flatnonzero((drift[:-1] < 0) & (drift[1:] > 0))

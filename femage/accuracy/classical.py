@@ -46,7 +46,9 @@ class ClassicalState(OpinionDensity):
 def without_age(model: Model) -> Model:
     """The classical model that starts from the opinions of ρ0, all ages taken together."""
     by_age = "a" in model.parts.initial.variables
-    return _bare(model, opinions_of(model.parts.first_population) if by_age else model.initial)
+    everyone = opinions_of(model.parts.first_population)
+    initial = (lambda x, y: everyone(x + 1j * y)) if model.parts.plane else everyone
+    return _bare(model, initial if by_age else model.initial)
 
 
 def _bare(model: Model, initial: Any) -> Model:
@@ -92,6 +94,7 @@ def classical_steady_state(
     Raises:
         ConvergenceError: Such clusters are not stationary.
     """
+    model.parts.require_one_opinion("classical_steady_state")
     checks.positive("residual_tol", residual_tol)
     given = [np.mean(model.opinions)] if clusters is None else np.atleast_1d(clusters)
     centres = increasing("clusters", given, least=1)
@@ -151,7 +154,7 @@ class _HeldClusters:
     def __init__(self, model: Model, space: OpinionSpace, centres: Array, shares: Array) -> None:
         self._space, self._shares, self._diffusion = space, shares, model.diffusion
         nodes, weights = gauss(space.degree + 1)
-        self._drift, ends = Drift(model, space, nodes), space.unit_nodes[:, None]
+        self._drift, ends = Drift([model.parts.pull], space, nodes), space.unit_nodes[:, None]
         self._partial_integrals = ends * (weights @ lagrange(nodes, ends * nodes))
 
         # The sides' borders cut cells, so integrals take a rule of their own. The nodes follow it.

@@ -83,6 +83,7 @@ class Controller:
         work_per_lifetime: Without ``tol``, the most unknowns times time steps to refine to against
             local errors. A long run thus gets the meshes of a short one.
         work: Likewise against errors that have built up, for the whole run.
+        plane_work: Two opinions may take this many times as much of both.
         regrade: Gives the opinion edges on which a solution's error in opinion should change by a
             factor. Default: the mesh keeps its grading.
     """
@@ -101,6 +102,7 @@ class Controller:
     most_rounds: int = 10
     work: float = 2.5e8
     work_per_lifetime: float = 8e7
+    plane_work: float = 2.0
     regrade: Callable[[Any, float], Array] | None = None
 
     @classmethod
@@ -197,10 +199,13 @@ class Controller:
             growth[name] = np.clip(ratio ** (caution / order), 1, self.most_growth)
         for share in (1, 0.7, 0.4) if growth else ():
             part = {name: factor**share for name, factor in growth.items()}
-            finer = refined(model, trial.numerics, part, trial.mean_dt)
+            finer = refined(model, trial.numerics, part, trial.mean_dt, trial.estimate.places)
             if self.regrade and "opinion" in growth:
                 finer = finer.remeshed(self.regrade(trial.result, 1 / float(excess["opinion"])))
-            yield self._within_budget(model, finer)
+            if not finer.tiling:
+                yield self._within_budget(model, finer)
+            elif finer.unknowns <= self.max_unknowns:  # it cannot be coarsened to fit
+                yield finer
 
     def _is_local(self, trial: Trial) -> bool:
         largest = max(map(np.max, trial.estimate.signs.values()))
@@ -225,7 +230,9 @@ class Controller:
                 f"it would take {needed['time']:.0e} times the time steps; raise tol, or take a "
                 "stepper of higher order"
             )
-        unknowns = numerics.unknowns * needed["opinion"] * needed["age"]
+        unknowns = (
+            numerics.unknowns * needed["opinion"] * needed["age"]
+        )  # a plane is refined locally
         if unknowns > self.most_growth * self.max_unknowns:
             return self._over_budget(f"about {unknowns:.0e}")
         return None
@@ -263,4 +270,5 @@ class Controller:
             dt = min(dt, trial.mean_dt * after / before)
         lifetimes = max(1, trial.duration / model.parts.lifetime)
         allowed = self.work_per_lifetime * lifetimes if local else self.work
+        allowed *= self.plane_work if finer.tiling else 1
         return bool(cost * finer.unknowns * trial.duration / dt <= allowed)

@@ -9,9 +9,11 @@ import numpy as np
 
 from femage.accuracy.indicators import age_errors, opinion_errors
 from femage.model.model import Model
+from femage.opinion.galerkin import Galerkin
+from femage.opinion.scheme import OpinionScheme
 from femage.polynomials.arrays import Array
 from femage.polynomials.meshes import equidistribute
-from femage.polynomials.quadrature import composite, merged
+from femage.polynomials.quadrature import merged
 from femage.solution.distance import Gauge, judged_ages
 from femage.solution.state import State
 from femage.solvers.numerics import Numerics
@@ -26,6 +28,7 @@ RATIO = 1.5
 TRUSTED_ORDER = 3
 #: The factor of safety of Roache's grid convergence index.
 SAFETY = 1.25
+_AGE_GROUPS = 6
 
 
 @dataclass(frozen=True)
@@ -50,14 +53,19 @@ class Comparison:
     ) -> "Comparison":
         """Coarser numerics, which cost about half as much; or, if asked for, ``finer`` ones.
 
-        A lone cell between two edges that must stay cannot be coarsened, so it is halved.
+        A lone cell between two edges that must stay cannot be coarsened, so it is halved. A plane
+        mesh cannot be either, so its degree is lowered by one, or raised if it is low already.
         """
         edges, lone = {}, False
         for name, fixed in (("opinion", ()), ("age", model.parts.age_jumps)):
-            if name in directions:
+            if name in directions and not (name == "opinion" and numerics.tiling):
                 edges[name], halved = _other_edges(numerics.scheme(name).cells, fixed, finer)
                 lone |= halved
         other = numerics.remeshed(**edges)
+        if "opinion" in directions and numerics.tiling:
+            higher = finer or numerics.opinion.order <= TRUSTED_ORDER
+            other = dataclasses.replace(other, opinion=_other_degree(other.opinion, higher))
+            lone |= higher
         if "time" in directions:
             other = other.with_longer_steps(1 / RATIO if finer else RATIO)
             if other.dt is not None:
@@ -68,6 +76,13 @@ class Comparison:
     def error(self, change: complex) -> float:
         """The estimated error of a quantity that differs by ``change`` between the two."""
         return self.factor * abs(change)
+
+
+def _other_degree(scheme: OpinionScheme, higher: bool) -> OpinionScheme:
+    degree = round(scheme.order) - 1 + (1 if higher else -1)
+    if isinstance(scheme, Galerkin) and scheme.element is None:
+        return dataclasses.replace(scheme, degree=degree)
+    return Galerkin(degree, scheme.cells)
 
 
 def _other_edges(cells: Array, fixed: Array | tuple[()], finer: bool) -> tuple[Array, bool]:
@@ -90,11 +105,13 @@ class Estimate:
         error: The largest L1 error of P and of ρ(a, ·).
         opinion: What the opinion mesh fails to resolve.
         ages: Likewise for each cell of the age mesh.
+        places: Likewise for each opinion cell, in a column for each of a few groups of ages.
     """
 
     error: float = 0.0
     opinion: float = 0.0
     ages: Array | float = 0.0
+    places: Array | float = 0.0
 
     @property
     def signs(self) -> dict[str, Array | float]:
@@ -104,8 +121,8 @@ class Estimate:
     def worse(self, other: "Estimate") -> "Estimate":
         """The larger of the two, part by part."""
         pairs = zip(dataclasses.astuple(self), dataclasses.astuple(other), strict=True)
-        error, opinion, ages = (np.maximum(*pair) for pair in pairs)
-        return Estimate(float(error), float(opinion), ages)
+        error, opinion, ages, places = (np.maximum(*pair) for pair in pairs)
+        return Estimate(float(error), float(opinion), ages, places)
 
 
 def indicated(state: State, numerics: Numerics, smooth_edges: Array) -> Estimate:
@@ -129,8 +146,8 @@ class Estimator:
     def __call__(self, state: State, other: State) -> Estimate:
         coarse, fine = sorted((state, other), key=lambda each: each.opinion_space.size)
         if self._gauge is None:
-            rule = composite(fine.opinion_space.edges, fine.opinion_space.degree + 2)
-            self._gauge = Gauge(state.opinion_space, other.opinion_space, rule)
+            exactness = 2 * fine.opinion_space.degree
+            self._gauge = Gauge(state.opinion_space, other.opinion_space, exactness)
         ages = judged_ages(state, other)
         changes, jumps = _changes_and_jumps(self._gauge, state, other, ages)
         factors = np.full(changes.size, self._factor)
@@ -142,8 +159,10 @@ class Estimator:
         by_cell = np.zeros(self._mesh.size - 1)
         np.maximum.at(by_cell, np.searchsorted(self._mesh[1:-1], ages[:, 0]), factors * jumps)
         error = max(self._factor * self._gauge.of_everyone(state, other), *(factors * changes))
-        unresolved = opinion_errors(coarse).sum(axis=0).max()
-        return Estimate(float(error), float(self._factor * unresolved), by_cell)
+        missing = self._factor * opinion_errors(coarse)
+        groups = np.array_split(missing, _AGE_GROUPS, axis=1)
+        places = np.stack([group.max(axis=1, initial=0) for group in groups], axis=1)
+        return Estimate(float(error), float(missing.sum(axis=0).max()), by_cell, places)
 
 
 def _changes_and_jumps(gauge: Gauge, state: State, other: State, ages: Array) -> Array:

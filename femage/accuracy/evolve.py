@@ -17,8 +17,8 @@ from femage.accuracy.run import Run
 from femage.age.scheme import AgeScheme
 from femage.errors import InputError
 from femage.linalg.system import LinearSolver
-from femage.model.functions import UserFunction
 from femage.model.model import Model
+from femage.opinion.plane_space import PlaneSpace
 from femage.opinion.scheme import OpinionScheme
 from femage.polynomials.arrays import Array, finite_array
 from femage.polynomials.meshes import Cells
@@ -96,7 +96,6 @@ def evolve(
             f"start = {reprlib.repr(start)} is not a State; give one, such as run.final or "
             "steady.state, or set the model's initial"
         )
-    forcing = None if source is None else UserFunction.of("source", source, "t, a, x", signed=True)
     outputs = output_times(start.time if start else 0.0, t_end, frames, times)
     meshes = open_meshes(opinion, age)
     # Finer age cells could make a fixed step unstable.
@@ -122,7 +121,7 @@ def evolve(
         model,
         outputs,
         start,
-        forcing,
+        None if source is None else model.parts.function("source", source, "t, a, x", signed=True),
         _checked_events(events),
         checks.one_of("tol_at", tol_at, ("all", "last")) == "last",
         progress,
@@ -159,9 +158,9 @@ def _on_own_meshes(run: Run, numerics: Numerics, meshes: tuple[str, ...]) -> Num
     """``numerics`` on the meshes of the start, if that is steady on them."""
     if run.start is None or not meshes:
         return None
-    model, ages = run.model, run.start.age_space.edges
+    model, ages, space = run.model, run.start.age_space.edges, run.start.opinion_space
     edges = {
-        "opinion": run.start.opinion_space.edges,
+        "opinion": space.tiling if isinstance(space, PlaneSpace) else space.edges,
         "age": np.setdiff1d(ages, model.parts.survival.singular_edges),
     }
     with contextlib.suppress(InputError):  # they may not suit the model, or the time step

@@ -178,6 +178,8 @@ class _Attempt:
 
     def _restore(self, kept: Checkpoint) -> None:
         self._frames, self._doubted_since = int(kept["frames"]), float(kept["doubted_since"])
-        self._estimate = Estimate(float(kept["error"]), float(kept["opinion"]), kept["ages"])
+        self._estimate = Estimate(
+            float(kept["error"]), float(kept["opinion"]), kept["ages"], kept["places"]
+        )
         for index, march in enumerate(self._marches):
             march.restore({name.removeprefix(f"{index}_"): value for name, value in kept.items()})

@@ -19,7 +19,7 @@ def graded_edges(model: Model, scales: Scales, degree: int, cells: int | None = 
     widths = np.full(middles.size, _WIDEST)
     if model.ageing_rate:
         # Newborns settle into clusters, or spread out, at this rate; the old change slowly.
-        spreading = 10 * model.diffusion / (model.opinions[1] - model.opinions[0]) ** 2
+        spreading = 10 * model.diffusion / model.parts.extent.min() ** 2
         changes_in_a_life = max((scales.contraction + spreading) * model.parts.lifetime, 1)
         first = np.clip(0.15 / changes_in_a_life, *_FIRST_WIDTH)
         # What the young have lived through then travels along all ages.

@@ -1,12 +1,18 @@
 """The symmetries that a model may have: the mirror, and turning a circle of opinions."""
 
+from functools import lru_cache
+from typing import Any
+
 import numpy as np
+from scipy.spatial import KDTree
 
 from femage.equation.equation import has_symmetry
 from femage.equation.term import SAME, Symmetry
 from femage.model.model import Model
+from femage.opinion.plane_space import PlaneSpace
 from femage.opinion.space import OpinionSpace
-from femage.polynomials.arrays import Array
+from femage.opinion.spaces import Space, on_a_line
+from femage.polynomials.arrays import Array, Indices
 from femage.solution.distance import profiles
 from femage.solution.state import State
 
@@ -21,62 +27,90 @@ def can_turn(model: Model) -> bool:
     return has_symmetry(model, Symmetry.TURN)
 
 
-def has_mirrored_mesh(space: OpinionSpace) -> bool:
+@lru_cache(maxsize=8)
+def _mirrored_nodes(space: Space) -> Indices | None:
+    """The node that the mirror maps each to, if it maps the mesh onto itself."""
+    if isinstance(space, OpinionSpace):
+        if np.abs(space.widths - space.widths[::-1]).max() >= 1e-9 * space.widths.min():
+            return None
+        return np.roll(np.arange(space.size)[::-1], int(space.periodic and space.continuous))
+    # Each node is drawn a little into its cell, which tells apart those that cells do not share.
+    points = space.points(space.unit_nodes)
+    points = (0.9 * points + 0.1 * points.mean(axis=1, keepdims=True)).ravel() - space.tiling.centre
+    pairs = np.column_stack([points.real, points.imag])
+    gaps, partners = KDTree(pairs).query(-pairs)
+    if gaps.max() >= 1e-9 * space.widths.min():
+        return None
+    nodes = np.empty(space.size, int)
+    nodes[space.dofs.ravel()] = space.dofs.ravel()[partners]
+    return nodes
+
+
+def has_mirrored_mesh(space: Space) -> bool:
     """Whether the mirror maps nodes to nodes."""
-    return bool(np.abs(space.widths - space.widths[::-1]).max() < 1e-9 * space.widths.min())
+    return _mirrored_nodes(space) is not None
 
 
-def mirror(space: OpinionSpace, values: Array) -> Array:
-    """The mirror image of nodal ``values`` about the middle of the range."""
-    if has_mirrored_mesh(space):
-        return _reversed(space, values)
-    return space.sampling(sum(space.span) - space.nodes) @ values
-
-
-def _reversed(space: OpinionSpace, values: Array) -> Array:
-    return np.roll(values[::-1], int(space.periodic and space.continuous), axis=0)
+def mirror(space: Space, values: Array) -> Array:
+    """The mirror image of nodal ``values``, with every opinion reversed about its middle."""
+    if (nodes := _mirrored_nodes(space)) is not None:
+        return values[nodes]
+    twice_centre = 2 * space.tiling.centre if isinstance(space, PlaneSpace) else sum(space.span)
+    return space.sampling(twice_centre - space.nodes) @ values
 
 
 def mirror_image(state: State) -> State:
-    """``state`` with x reversed, on the reversed mesh."""
-    space = state.opinion_space
-    values = _reversed(space, state.coefficients)
-    if not has_mirrored_mesh(space):
+    """``state`` with the opinions reversed, on the reversed mesh."""
+    space, values = state.opinion_space, state.coefficients
+    if has_mirrored_mesh(space):
+        values = mirror(space, values)
+    elif isinstance(space, PlaneSpace):
+        space = space.on(space.tiling.mirrored())
+    else:
+        values = np.roll(values[::-1], int(space.periodic and space.continuous), axis=0)
         space = space.on(sum(space.span) - space.edges[::-1])
     return State(space, state.age_space, values, state.time)
 
 
-def splits_by_parity(space: OpinionSpace, values: Array) -> bool:
+def splits_by_parity(space: Space, values: Array) -> bool:
     """Whether ``values`` and their mesh are symmetric, so that even and odd changes do not mix."""
-    odd = relative_size(space, values - mirror(space, values), values)
-    return odd < SAME and has_mirrored_mesh(space)
+    mirrored = has_mirrored_mesh(space)
+    return mirrored and relative_size(space, values - mirror(space, values), values) < SAME
 
 
-def relative_size(space: OpinionSpace, part: Array, whole: Array) -> float:
+def relative_size(space: Space, part: Array, whole: Array) -> float:
     """The L1 norm of ``part`` over that of ``whole``."""
-    return float((space.weights @ np.abs(part)).sum() / (space.weights @ np.abs(whole)).sum())
+    return float((space.lumps @ np.abs(part)).sum() / (space.lumps @ np.abs(whole)).sum())
 
 
-def unevenness(space: OpinionSpace, values: Array) -> Array:
+def unevenness(space: Space, values: Array) -> Array:
     """``values`` less their mean over opinions."""
-    return values - space.weights @ values / space.length
+    return values - space.weights @ values / space.volume
 
 
-def is_flat(model: Model, space: OpinionSpace, values: Array) -> bool:
+def is_flat(model: Model, space: Space, values: Array) -> bool:
     """Whether ``values`` are the flat state of a circle that can turn."""
     return can_turn(model) and relative_size(space, unevenness(space, values), values) < SAME
 
 
-def turning(model: Model, space: OpinionSpace, values: Array) -> Array | None:
-    """∂x of ``values``, where turning them gives other steady states; else None."""
+def turning(model: Model, space: Space, values: Array) -> Array | None:
+    """The directions in which turning ``values`` gives other steady states; None if there are none.
+
+    They are the slopes along each opinion, made orthonormal, and stacked along a first axis.
+    """
     if not can_turn(model) or is_flat(model, space, values):
         return None
-    return space.sampling(space.nodes, derivative=1) @ values
+    axes: list[Any] = [1, 1j][: model.dimension]
+    root = np.sqrt(space.lumps)[:, None]
+    slopes = np.array([root * (space.sampling(space.nodes, axis) @ values) for axis in axes])
+    _, sizes, directions = np.linalg.svd(slopes.reshape(len(axes), -1), full_matrices=False)
+    # Stripes do not change when they are moved along themselves.
+    return directions.reshape(slopes.shape)[sizes > 0.01 * sizes[0]] / root
 
 
 def turned_onto(state: State, target: State) -> State:
     """``state`` turned round its circle to where it fits ``target`` best."""
-    space = state.opinion_space
+    space = on_a_line(state.opinion_space)
     samples, finer = 4 * space.size, 256  # padding the spectrum finds the angle between samples
     x = np.linspace(*space.span, samples, endpoint=False)
     moving, fixed = (np.fft.rfft(profiles(each, x)) for each in (state, target))

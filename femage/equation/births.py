@@ -8,7 +8,6 @@ from femage.equation.spaces import Spaces
 from femage.equation.term import SAME, Effect, EquationTerm, Stage, Symmetry
 from femage.model.model import Model
 from femage.polynomials.arrays import Array
-from femage.polynomials.quadrature import composite
 
 
 class Births(EquationTerm):
@@ -27,10 +26,10 @@ class Births(EquationTerm):
             return True
         if symmetry is Symmetry.TIME:
             return not model.parts.newborn_varies
-        x, weights = composite(model.parts.first_newborn.panels)
-        mirrored = symmetry is Symmetry.MIRROR
-        changed = model.newborn_density(sum(model.opinions) - x) if mirrored else 1 / weights.sum()
-        return bool(np.abs(model.newborn_density(x) - changed) @ weights < SAME)
+        x, weights = model.parts.first_newborn.rule
+        newborn, mirrored = model.parts.first_newborn, symmetry is Symmetry.MIRROR
+        changed = newborn(2 * model.parts.centre - x) if mirrored else 1 / weights.sum()
+        return bool(np.abs(newborn(x) - changed) @ weights < SAME)
 
     def effect(self, at: Stage, heard: Array) -> Effect:
         return Effect(newborn=self(at.data_time))
@@ -39,6 +38,9 @@ class Births(EquationTerm):
         return self._at(t if self._parts.newborn_varies else 0.0)
 
     def _project(self, t: float) -> Array:
+        if self._parts.plane:
+            loads = self._space.load(self._parts.newborn_at(t))
+            return self._assembler.project(loads / loads.sum())
         # The last panels spare the search for the jumps in x, unless those have moved.
         density = self._parts.newborn_at(t, self._panels)
         if density.panels.size != self._panels.size:

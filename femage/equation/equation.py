@@ -23,8 +23,10 @@ def terms_of(model: Model) -> list[type[EquationTerm]]:
 
 def has_symmetry(model: Model, symmetry: Symmetry) -> bool:
     """Whether all the terms of ``model`` keep ``symmetry``."""
-    possible = model.periodic or symmetry is not Symmetry.TURN
-    return possible and all(term.keeps(model, symmetry) for term in terms_of(model))
+    possible = {Symmetry.TURN: model.periodic, Symmetry.MIRROR: model.parts.is_symmetric}
+    return possible.get(symmetry, True) and all(
+        term.keeps(model, symmetry) for term in terms_of(model)
+    )
 
 
 class Equation:

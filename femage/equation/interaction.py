@@ -10,7 +10,7 @@ from femage.equation.term import Effect, EquationTerm, Stage, Symmetry
 from femage.linalg.sparsity import cross_loads
 from femage.model.kernels import KernelFactors, SameAge, factorise
 from femage.model.model import Model
-from femage.opinion.drift import Drift
+from femage.opinion.drift import drift_on
 from femage.polynomials.arrays import Array
 from femage.polynomials.quadrature import composite
 
@@ -30,7 +30,10 @@ class Interaction(EquationTerm):
         self.kernel = factorise(model.parts.kernel, mesh.nodes, mesh.weights, mesh.cells)
         self._same_age = isinstance(model.parts.kernel, SameAge)
         self.alike = self.kernel.listeners is None and not self._same_age
-        self._mesh, self._pull = mesh, Drift(model, on.opinion_space, on.assembler.unit_points)
+        self._mesh, self._pull = (
+            mesh,
+            drift_on([model.parts.pull], on.opinion_space, on.assembler.unit_points),
+        )
         self._on_mesh, self._factors = lru_cache(1)(self._weighted), lru_cache(2)(self._factors_at)
 
     @staticmethod

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -43,7 +44,7 @@ class Spaces:
         """The stationary π at the nodes of the mesh."""
         return self.stationary.on(self.age_space, 0.0)
 
-    def integrator(self, along: Array, across: Array) -> Callable[[Function], Array]:
+    def integrator(self, along: Array, across: Any) -> Callable[[Function], Array]:
         """Maps a function of (a, x), smooth between the given edges, to its loads."""
         a, over_ages = self.age_space.testing(along, max(5, self.age_space.degree + 2))
         x, over_opinions = self.opinion_space.testing(across, max(7, self.opinion_space.degree + 2))

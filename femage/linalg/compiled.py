@@ -78,9 +78,6 @@ def factorise(starts: Indices, indices: Indices, diagonal: Indices, values: Arra
                 factor[j] *= inverse[j]
             for m in range(diagonal[pivot] + 1, starts[pivot + 1]):
                 target, upper = values[position[indices[m]]], values[m]
-                if factor.size == 1:  # entering the vector loop would cost more than the work
-                    target[0] -= factor[0] * upper[0]
-                    continue
                 for j in range(factor.size):
                     target[j] -= factor[j] * upper[j]
         inverse = values[diagonal[i]]
@@ -146,3 +143,72 @@ def cross_loads(
             for r in range(rank):
                 loads[cell * size + i, r] += tests[i] * sampled[r]
     return loads
+
+
+@_compiled
+def spread(lines: Indices, weights: Array, masses: Array, width: int, height: int) -> Array:
+    """The rows of ``masses`` shared out over a grid, by each point's lines and their weights."""
+    grid = np.zeros((width, height, masses.shape[1]))
+    for k in range(len(masses)):
+        for c in range(masses.shape[1]):
+            for i in range(lines.shape[2]):
+                row, share = grid[lines[k, 0, i]], weights[k, 0, i] * masses[k, c]
+                for j in range(lines.shape[2]):
+                    row[lines[k, 1, j], c] += share * weights[k, 1, j]
+    return grid
+
+
+@_compiled
+def grid_values(lines: Indices, weights: Array, grid: Array) -> Array:
+    """The transpose of :func:`spread`."""
+    values = np.zeros((len(lines), grid.shape[2]))
+    for k in range(len(lines)):
+        for c in range(grid.shape[2]):
+            total = 0.0
+            for i in range(lines.shape[2]):
+                row, along = grid[lines[k, 0, i]], 0.0
+                for j in range(lines.shape[2]):
+                    along += weights[k, 1, j] * row[lines[k, 1, j], c]
+                total += weights[k, 0, i] * along
+            values[k, c] = total
+    return values
+
+
+@_compiled
+def filled(starts: Indices, indices: Indices) -> tuple[Indices, Indices]:
+    """The rows of the lower factor of a symmetric pattern, by walking its elimination tree."""
+    size = starts.size - 1
+    parent, seen = np.full(size, -1), np.full(size, -1)
+    ends, columns, count = np.zeros(size + 1, np.int64), np.empty(indices.size, np.int64), 0
+    for i in range(size):
+        if count + size > columns.size:
+            columns = np.concatenate((columns, np.empty(columns.size + size, np.int64)))
+        seen[i] = columns[count] = i
+        count += 1
+        for k in range(starts[i], starts[i + 1]):
+            j = np.int64(indices[k])
+            while j < i and seen[j] != i:
+                seen[j], columns[count] = i, j
+                count += 1
+                if parent[j] < 0:
+                    parent[j] = i
+                j = parent[j]
+        ends[i + 1] = count
+    return ends, columns[:count]
+
+
+@_compiled
+def factorise_one(starts: Indices, indices: Indices, diagonal: Indices, values: Array) -> None:
+    """:func:`factorise` for one matrix. With nothing to vectorise, a dense row is quicker."""
+    row = np.zeros(diagonal.size, values.dtype)
+    for i in range(diagonal.size):
+        for k in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+            row[indices[k]] = values[k]
+        for k in range(np.uint64(starts[i]), np.uint64(diagonal[i])):
+            pivot = indices[k]
+            factor = row[pivot] = row[pivot] * values[diagonal[pivot]]
+            for m in range(np.uint64(diagonal[pivot] + 1), np.uint64(starts[pivot + 1])):
+                row[indices[m]] -= factor * values[m]
+        row[i] = 1 / row[i]
+        for k in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+            values[k] = row[indices[k]]

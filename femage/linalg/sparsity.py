@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from functools import cache, cached_property
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import spilu
 
 from femage.polynomials.arrays import Array, Indices
 
@@ -26,6 +28,16 @@ def scatter_add(target: Array, positions: Indices, rows: Array) -> None:
 def cross_loads(*arguments: Array) -> Array:
     """See :func:`femage.linalg.compiled.cross_loads`."""
     return _loops().cross_loads(*arguments)
+
+
+def spread(*arguments: Any) -> Array:
+    """See :func:`femage.linalg.compiled.spread`."""
+    return _loops().spread(*arguments)
+
+
+def grid_values(*arguments: Any) -> Array:
+    """See :func:`femage.linalg.compiled.grid_values`."""
+    return _loops().grid_values(*arguments)
 
 
 def _shared_or_each(values: Array) -> Array:
@@ -86,13 +98,17 @@ class Banded:
 
 
 class Pattern:
-    """Where a family of square matrices has entries, with room for their LU factors.
+    """Where a family of square matrices has entries, which lie symmetrically.
 
     A family's ``values`` have shape (entries, members). Each member serves an equal run of columns:
     all of them, those of one age cell, or one.
+
+    A pattern that ``has_room`` for its LU factors is factorised in place. Any other is reordered
+    for little fill, and its factors have a pattern of their own.
     """
 
-    def __init__(self, matrix: sparse.sparray) -> None:
+    def __init__(self, matrix: sparse.sparray, has_room: bool = True) -> None:
+        self.has_room = has_room
         rows = sparse.csr_array(matrix)
         rows.sum_duplicates()
         self.size, self.entries = rows.shape[0], rows.nnz
@@ -113,6 +129,33 @@ class Pattern:
         lower = sparse.csr_array((np.ones(starts[-1]), indices, starts), (size, size))
         return cls(lower + lower.T)
 
+    @classmethod
+    def of(cls, rows: Indices, columns: Indices, size: int) -> "Pattern":
+        """The given entries alone."""
+        return cls(
+            sparse.coo_array((np.ones(rows.size, bool), (rows, columns)), (size,) * 2), False
+        )
+
+    @cached_property
+    def _elimination(self) -> tuple[Indices, "Pattern", Indices]:
+        """The order of the unknowns, the pattern of the factors, and where the entries go in it."""
+        dominant = np.where(self.rows == self.columns, float(self.size), 1.0)
+        matrix = self.block_diagonal(dominant[:, None], 1)
+        # SuperLU gives its minimum-degree order only with factors, so these are left empty.
+        options = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
+        place = spilu(matrix.tocsc(), 1.0, 1, permc_spec="MMD_AT_PLUS_A", **options).perm_c
+        order = np.argsort(place)
+        permuted = matrix[order][:, order]
+        ends, columns = _loops().filled(permuted.indptr.astype(np.int64), permuted.indices)
+        lower = sparse.csr_array((np.ones(columns.size, bool), columns, ends), matrix.shape)
+        roomy = Pattern(lower + lower.T)
+        return order, roomy, roomy.positions(place[self.rows].astype(int), place[self.columns])
+
+    @property
+    def factor_entries(self) -> int:
+        """How many numbers the factors of one member hold."""
+        return self.entries if self.has_room else self._elimination[1].entries
+
     @cached_property
     def _keys(self) -> Indices:
         return self.rows * self.size + self.columns
@@ -125,7 +168,7 @@ class Pattern:
         """The pattern with a block in place of each entry, and positions (entry, row, column)."""
         if size not in self._blocked:
             ones = self.block_diagonal(np.ones((self.entries, 1)), 1)
-            pattern = Pattern(sparse.kron(ones, np.ones((size, size))))
+            pattern = Pattern(sparse.kron(ones, np.ones((size, size))), self.has_room)
             inner = np.arange(size)
             rows, columns = (size * i[:, None, None].astype(int) for i in (self.rows, self.columns))
             self._blocked[size] = pattern, pattern.positions(rows + inner[:, None], columns + inner)
@@ -146,12 +189,24 @@ class Pattern:
         return _gathered([_loops().multiply(*matrix, part) for part in stack])
 
     def factorise(self, values: Array) -> Array:
-        """Overwrite ``values`` with their LU factors, found without pivoting."""
-        _loops().factorise(self._starts, self.columns, self._diagonal, values)
+        """The LU factors of ``values``, which may be overwritten. They are not pivoted."""
+        if not self.has_room:
+            _, roomy, positions = self._elimination
+            factors = np.zeros((roomy.entries, values.shape[1]), values.dtype)
+            factors[positions] = values
+            return roomy.factorise(factors)
+        loop = _loops().factorise_one if values.shape[1] == 1 else _loops().factorise
+        loop(self._starts, self.columns, self._diagonal, _shared_or_each(values))
         return values
 
     def solve(self, factors: Array, columns: Array) -> Array:
         """Each member's solution for its own ``columns``, which may be overwritten."""
+        if not self.has_room:
+            order, roomy, _ = self._elimination
+            solved = roomy.solve(factors, columns.take(order, axis=0))
+            columns = columns.astype(solved.dtype, copy=False)
+            columns[order] = solved
+            return columns
         matrix = (self._starts, self.columns, self._diagonal, _shared_or_each(factors))
         stack = _dealt(columns, factors.shape[1])
         for part in stack:

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from femage.model.functions import UserFunction
+from femage.model.functions import UserFunction, spread_over
 from femage.model.model import Model
 from femage.polynomials.approximation import resolving_edges, without_slivers
 from femage.polynomials.arrays import Array, Function
@@ -80,8 +80,7 @@ class Events:
 
 def _signals(model: Model, source: UserFunction | None) -> Iterator[Function]:
     """What changes in time, as functions from n times to n rows of samples."""
-    shares = (np.arange(_OPINIONS) + 0.5) / _OPINIONS
-    x = model.opinions[0] + np.ptp(model.opinions) * shares
+    x = spread_over(model.parts.domain, _OPINIONS)
     a = model.ages[0] + np.ptp(model.ages) * (_GOLDEN * np.arange(1, _OPINIONS + 1) % 1)
 
     def newborn(t: Array) -> Array:

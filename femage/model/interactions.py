@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from femage import checks
 from femage.errors import InputError
-from femage.polynomials.arrays import Array
+from femage.polynomials.arrays import Array, Function
+from femage.polynomials.quadrature import adapted_panels
 
 # φ on the ramp, in terms of the distance u from r2, as a share of the ramp's width.
 RAMPS: dict[str, Callable[[Array], Array]] = {
@@ -17,6 +19,22 @@ RAMPS: dict[str, Callable[[Array], Array]] = {
     "linear": lambda u: u,
     "sharp": lambda u: (u >= 0.5).astype(float),
 }
+
+
+class Pull:
+    """One φ(r), with ``panels`` between which it is smooth, placed symmetrically about zero."""
+
+    def __init__(self, function: Function, reach: float, known: ArrayLike = ()) -> None:
+        self._function, self._reach, self._known = function, reach, known
+
+    def function(self, r: Array) -> Array:
+        """φ(r). No two opinions are further apart than the reach, so beyond it φ need not exist."""
+        return self._function(np.clip(r, -self._reach, self._reach))
+
+    @cached_property
+    def panels(self) -> Array:
+        half = adapted_panels(self._function, (0, self._reach), self._known)
+        return np.concatenate([-half[:0:-1], half])
 
 
 @dataclass(frozen=True)

@@ -4,15 +4,16 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from femage.errors import InputError
 from femage.model.demography import Survival
-from femage.model.densities import JointDensity, ProductDensity, Profile
+from femage.model.densities import Domain, JointDensity, ProductDensity, Profile
 from femage.model.functions import UserFunction
+from femage.model.interactions import Pull
 from femage.model.kernels import SameAge
 from femage.polynomials.arrays import Array
-from femage.polynomials.quadrature import adapted_panels, merged
+from femage.polynomials.quadrature import merged
+from femage.polynomials.tiling import Tiling
 
 if TYPE_CHECKING:
     from femage.model.model import Model
@@ -27,9 +28,44 @@ class Parts:
     @property
     def reach(self) -> float:
         """The largest distance between two opinions."""
-        return (self._model.opinions[1] - self._model.opinions[0]) / (
-            2 if self._model.periodic else 1
-        )
+        return float(np.linalg.norm(self.extent)) / (2 if self._model.periodic else 1)
+
+    @cached_property
+    def plane(self) -> Tiling | None:
+        """The domain of two opinions; None for one."""
+        opinions = self._model.opinions
+        if isinstance(opinions, Tiling):
+            return opinions
+        return Tiling.rectangle(opinions, (2, 2)) if np.ndim(opinions) == 2 else None
+
+    @property
+    def domain(self) -> Domain:
+        """The range of one opinion, or the tiling of two."""
+        return self.plane or self._model.opinions
+
+    @property
+    def extent(self) -> Array:
+        """The length of each opinion's range."""
+        return np.ptp(self.plane.bounds if self.plane else [self._model.opinions], axis=1)
+
+    @property
+    def centre(self) -> Any:
+        """The opinion that the mirror leaves alone. Two opinions are both reversed about it."""
+        return self.plane.centre if self.plane else sum(self._model.opinions) / 2
+
+    @cached_property
+    def is_symmetric(self) -> bool:
+        """Whether the mirror maps the domain onto itself."""
+        return self.plane is None or self.plane.covers_the_same(self.plane.mirrored())
+
+    def function(self, field: str, given: Any, *forms: str, **options: Any) -> UserFunction:
+        """As :meth:`UserFunction.of`, where x stands for x and y if there are two opinions."""
+        return UserFunction.of(field, given, *forms, plane=self.plane is not None, **options)
+
+    def require_one_opinion(self, what: str) -> None:
+        """Refuse ``what``, which does not work in two opinions."""
+        if self.plane:
+            raise InputError(f"{what} works in one opinion only; give opinions as one range")
 
     @property
     def lifetime(self) -> float:
@@ -77,11 +113,11 @@ class Parts:
         return alike and not self._model.ageing_rate
 
     @property
-    def spans(self) -> dict[str, tuple[float, float]]:
+    def spans(self) -> dict[str, Any]:
         return {
             "a": self._model.ages,
             "b": self._model.ages,
-            "x": self._model.opinions,
+            "x": self.domain,
             "t": (0.0, 0.0),
         }
 
@@ -90,29 +126,30 @@ class Parts:
         return UserFunction.of("interaction", self._model.interaction, "r", signed=True)
 
     @cached_property
+    def pull(self) -> Pull:
+        """φ(r), with its panels."""
+        return Pull(self.interaction, self.reach, self.interaction.breakpoints("r"))
+
+    @property
     def interaction_panels(self) -> Array:
-        """Edges between which φ is smooth, placed symmetrically about zero."""
-        half = adapted_panels(self.interaction, (0, self.reach), self.interaction.breakpoints("r"))
-        return np.concatenate([-half[:0:-1], half])
+        return self.pull.panels
 
     @cached_property
     def newborn(self) -> UserFunction:
-        return UserFunction.of("newborn", self._model.newborn, "x", "t, x")
+        return self.function("newborn", self._model.newborn, "x", "t, x")
 
     @cached_property
     def first_newborn(self) -> Profile:
-        return Profile.of(
-            self.newborn, self._model.opinions, *([0.0] if self.newborn_varies else [])
-        )
+        return Profile.of(self.newborn, self.domain, *([0.0] if self.newborn_varies else []))
 
     @property
     def newborn_varies(self) -> bool:
         return "t" in self.newborn.variables
 
-    def newborn_at(self, t: float, known: ArrayLike = ()) -> Profile:
+    def newborn_at(self, t: float, known: Any = ()) -> Profile:
         """μ(t, ·), on panels that include the edges ``known``."""
         if t and self.newborn_varies:
-            return Profile.of(self.newborn, self._model.opinions, t, known=known)
+            return Profile.of(self.newborn, self.domain, t, known=known)
         return self.first_newborn
 
     @cached_property
@@ -134,7 +171,7 @@ class Parts:
 
     @cached_property
     def initial(self) -> UserFunction:
-        return UserFunction.of("initial", self._model.initial, "x", "a, x")
+        return self.function("initial", self._model.initial, "x", "a, x")
 
     @cached_property
     def age_profile(self) -> UserFunction:
@@ -154,9 +191,9 @@ class Parts:
     ) -> ProductDensity | JointDensity:
         """``shape`` normalised. A function of x alone gets the stationary ages by default."""
         if "a" in shape.variables:
-            return JointDensity(shape, self._model.ages, self._model.opinions, age)
+            return JointDensity(shape, self._model.ages, self.domain, age)
         age = age or Profile("survival", self.survival, self._model.ages, self.survival.panels)
-        return ProductDensity(age, Profile.of(shape, self._model.opinions))
+        return ProductDensity(age, Profile.of(shape, self.domain))
 
     @cached_property
     def functions(self) -> dict[str, UserFunction]:
@@ -175,7 +212,7 @@ class Parts:
         """A user's density of x or of (a, x), normalised. Default: that of ρ0."""
         if given is None:
             return self.population(self.initial)
-        function = UserFunction.of("guess", given, "x", "a, x")
+        function = self.function("guess", given, "x", "a, x")
         function.probe(self.spans)
         return self.population(function)
 

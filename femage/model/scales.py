@@ -43,6 +43,11 @@ class Scales:
 
 def _densest_share(model: Model, density: Function, radius: float) -> float:
     """The largest share of ``density`` that lies within ``radius`` of one opinion."""
+    if plane := model.parts.plane:
+        points = plane.scattered(1000)
+        masses = density(points)
+        near = np.abs(points[::4, None] - points) <= radius
+        return float((near @ masses).max() / masses.sum()) if masses.any() else 1.0
     edges = np.linspace(*model.opinions, 257)
     below = np.concatenate([[0], np.cumsum(density((edges[1:] + edges[:-1]) / 2))])
     if below[-1] <= 0:  # narrower than the samples

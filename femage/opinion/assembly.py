@@ -1,17 +1,20 @@
 """Assembly of an opinion scheme's matrices, for any drift and for all ages at once."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from skfem import BilinearForm
 
 from femage.errors import FemageError, InputError
+from femage.linalg.mass import MassSolver
 from femage.linalg.sparsity import Pattern, scatter_add
+from femage.opinion.plane_space import PlaneSpace
 from femage.opinion.regions import Region
 from femage.opinion.scheme import Flow, OpinionScheme, Term
-from femage.opinion.space import OpinionSpace
-from femage.polynomials.arrays import Array, Indices
+from femage.opinion.spaces import Space
+from femage.polynomials.arrays import Array, Indices, Points
 
 
 @BilinearForm
@@ -36,10 +39,12 @@ class Assembler:
 
     Attributes:
         unit_points: Those of the quadrature, and then those on the facets, if terms need them.
+        solve_mass: Inverts ∫ u v.
+        has_plain_mass: Whether that is the scheme's whole mass matrix.
     """
 
-    def __init__(self, scheme: OpinionScheme, space: OpinionSpace, diffusion: float) -> None:
-        self.elements, self._diffusion = space.elements, diffusion
+    def __init__(self, scheme: OpinionScheme, space: Space, diffusion: float) -> None:
+        self.elements, self._diffusion, self._space = space.elements, diffusion, space
         terms = (Term(_mass, mass=True), *scheme.terms)
         cells = Region.of_cells(space, scheme.quadrature)
         self._regions = {"cells": cells}
@@ -60,14 +65,16 @@ class Assembler:
                 local = integrands.sum(axis=2).reshape(-1, 1)
                 scatter_add(self._fixed[term.mass], self._positions[term.on], local)
                 if term is terms[0]:  # projections take none of what the scheme adds to the mass
-                    self._mass_factors = self.pattern.factorise(self._fixed[True].copy())
+                    self.solve_mass = MassSolver(self.pattern, self._fixed[True].copy())
             else:
                 self._weighted.append(_Weighted(term, term.weight, integrands, f"{name}.weight"))
+        self.has_plain_mass = not any(term.mass for term in scheme.terms)
         self._weighted_regions = {each.term.on for each in self._weighted}
 
     def _find_points(self) -> None:
         points = self._regions["cells"].X
-        self.quadrature_points = points[0]
+        to_points = np.array([1, 1j] if len(points) == 2 else [1])
+        self.quadrature_points: Points = to_points @ points
         self._places: dict[str, tuple[slice | Indices, ...]] = {
             "cells": (slice(None), slice(points.shape[1]))
         }
@@ -77,7 +84,7 @@ class Assembler:
             columns = points.shape[1] + which.reshape(region.dx.shape)
             self._places[name] = region.cells[:, None], columns
             points = np.hstack([points, distinct])
-        self.unit_points: Array = points[0]
+        self.unit_points: Points = to_points @ points
 
     def _find_pattern(self) -> None:
         pairs = {
@@ -85,7 +92,8 @@ class Assembler:
             for name, region in self._regions.items()
         }
         rows, columns = np.hstack([np.reshape(pair, (2, -1)) for pair in pairs.values()])
-        self.pattern = Pattern.enclosing(rows, columns, self.elements.size)
+        make = Pattern.of if np.iscomplexobj(self.unit_points) else Pattern.enclosing
+        self.pattern = make(rows, columns, self.elements.size)
         self._positions = {
             name: self.pattern.positions(*pair).astype(np.uint64).ravel()
             for name, pair in pairs.items()
@@ -107,12 +115,26 @@ class Assembler:
         w = self._regions[name].w
         normal = np.asarray(w["n"])[..., None] if "n" in w else None
         here, h = drift[..., *self._places[name], :], np.asarray(w["h"])[:, :1, None]
-        return Flow(here, self._diffusion, h, self.quadrature_points, normal)
+        return Flow(here, self._diffusion, h, self.quadrature_points, normal, self._divergence)
+
+    def _divergence(self, drift: Array) -> Array:
+        """That in the plane, of the polynomial that fits each cell's quadrature points best."""
+        in_x, in_y = self._slopes
+        return in_x @ drift[0] + in_y @ drift[1]
+
+    @cached_property
+    def _slopes(self) -> Array:
+        assert isinstance(self._space, PlaneSpace)
+        element, local = self._space.nodal_element, self.quadrature_points
+        fit = np.linalg.pinv(element.values(local))
+        slopes = np.array([element.values(local, each) @ fit for each in ((1, 0), (0, 1))])
+        inverse = self._space.mesh.mapping().invDF(np.array([local.real, local.imag]))
+        return np.einsum("ijcp,ipq->jcpq", inverse, slopes)
 
     def project(self, loads: Array) -> Array:
         """The nodal values of the L2 projections of functions with these nodal ``loads``."""
         columns = np.array(loads.reshape(len(loads), -1), order="C")
-        found = self.pattern.solve(self._mass_factors, self.elements.loads(columns))
+        found = self.solve_mass(self.elements.loads(columns))
         return self.elements.values(found).reshape(loads.shape)
 
 

@@ -12,20 +12,23 @@ from femage import checks, limits
 from femage.errors import InputError
 from femage.model.model import Model
 from femage.opinion.galerkin import Galerkin
+from femage.opinion.plane_space import PlaneSpace
 from femage.opinion.scheme import OpinionScheme, Term
 from femage.opinion.shapes import Shapes
 from femage.opinion.space import OpinionSpace
+from femage.opinion.spaces import Space
 from femage.polynomials.meshes import checked_cells
+from femage.polynomials.tiling import Tiling
 
 
-def opinion_scheme(choice: Any) -> OpinionScheme:
+def opinion_scheme(choice: Any, degree: int = Galerkin.degree) -> OpinionScheme:
     """The scheme that ``choice`` is or stands for. An element, a basis or cells mean Galerkin."""
     if isinstance(choice, CellBasis):
         choice = Galerkin(cells=choice.mesh, element=choice.elem)
     elif isinstance(choice, Element):
         choice = Galerkin(element=choice)
     elif not checks.is_meant_as(choice, OpinionScheme):
-        return Galerkin(cells=checked_cells(choice, "opinion"))
+        return Galerkin(degree, checked_cells(choice, "opinion"))
     element = getattr(choice, "element", None)
     if element is not None and not isinstance(choice, type):
         degree = Shapes.of(element, "opinion.element").degree
@@ -52,25 +55,29 @@ def is_continuous(scheme: Any) -> bool:
     )
 
 
-def coefficients(scheme: Any, cells: int) -> int:
-    """How many unknowns ``scheme`` has on so many ``cells``, with both ends counted."""
+def coefficients(scheme: Any) -> int:
+    """How many unknowns ``scheme`` has on its mesh, with no two walls joined."""
     if saved := getattr(scheme, "saved_unknowns", None):  # a scheme from a file has no element
         return saved
-    element = getattr(scheme, "element", None)
-    shared, inner = (1, scheme.degree - 1)
-    if element is not None:
-        shared, inner = element.nodal_dofs, element.interior_dofs
-    if not getattr(scheme, "continuous", True):
-        shared, inner = 0, 2 * shared + inner
-    return cells * (shared + inner) + shared
+    mesh, inner = scheme.cells, scheme.degree - 1
+    if isinstance(mesh, Tiling):
+        entities, each = [mesh.p.shape[1], mesh.mesh.nfacets, mesh.cells], [mesh.sides] * 2 + [1]
+        dofs = [1, inner, inner**2 if mesh.sides == 4 else inner * (inner - 1) // 2]
+    else:
+        entities, each, dofs = [len(mesh), 0, len(mesh) - 1], [2, 0, 1], [1, 0, inner]
+    if (element := getattr(scheme, "element", None)) is not None:
+        dofs = [element.nodal_dofs, element.facet_dofs, element.interior_dofs]
+    joined = getattr(scheme, "continuous", True)
+    return int(np.dot(dofs, entities) if joined else np.dot(dofs, each) * entities[2])
 
 
-def space_for(model: Model, scheme: OpinionScheme) -> OpinionSpace:
-    """The space of a checked ``scheme`` whose cells are edges."""
+def space_for(model: Model, scheme: OpinionScheme) -> Space:
+    """The space of a checked ``scheme`` whose cells are edges or a tiling."""
     element, continuous = getattr(scheme, "element", None), is_continuous(scheme)
     if element is not None and not continuous and element.nodal_dofs + element.facet_dofs:
         element = ElementDG(element)
-    return OpinionSpace(scheme.cells, scheme.degree, model.periodic, continuous, element)
+    kind = PlaneSpace if model.parts.plane else OpinionSpace
+    return kind(scheme.cells, scheme.degree, model.periodic, continuous, element)
 
 
 def _check_quadrature(rule: Any, degree: int) -> None:

@@ -8,12 +8,14 @@ from scipy import sparse
 from skfem import Basis, Element
 from skfem.element import DiscreteField
 
+from femage.errors import InputError
 from femage.linalg.sparsity import SparseRows
 from femage.opinion.shapes import fresh, values_of
 from femage.polynomials.arrays import Array, Indices
+from femage.polynomials.quadrature import gauss
 
 if TYPE_CHECKING:
-    from femage.opinion.space import OpinionSpace
+    from femage.opinion.spaces import Space
 
 
 class _Tabulated(Element):
@@ -47,7 +49,7 @@ class ElementSpace:
         is_nodal: Whether its coefficients are the nodal values themselves.
     """
 
-    def __init__(self, space: "OpinionSpace") -> None:
+    def __init__(self, space: "Space") -> None:
         self._space, self.is_nodal = space, space.element is None
         nodal = space.nodal_element
         self._given = self.element = nodal if space.element is None else space.element
@@ -83,6 +85,13 @@ class ElementSpace:
         own = self.dofs.element_dofs.T
         nodes = self._space.numbering(self._space.nodal_element).element_dofs.T
         there = _from_first_cells(self._table.swapaxes(1, 2), nodes, own)
+        trial = np.cos(np.arange(self.size) ** 2)
+        by_cell = np.einsum("cfn,cf->cn", self._table, trial[own])
+        if np.abs((there @ trial)[nodes] - by_cell).max() > 1e-6 * np.abs(by_cell).max():
+            raise InputError(
+                f"opinion.element = {type(self._given).__name__} is not continuous on this mesh, "
+                "as neighbours run along an edge in opposite directions; give degree instead"
+            )
         # Derivatives as coefficients make some rows of the table tiny on small cells.
         sizes = np.abs(self._table).max(axis=2, keepdims=True)
         inverse = np.linalg.pinv(self._table / sizes).swapaxes(1, 2) / sizes
@@ -91,14 +100,23 @@ class ElementSpace:
 
     def field(self, values: Array) -> tuple[Basis, Array]:
         """A plain scikit-fem basis, and the coefficients on it of these nodal ``values``."""
-        element, dofs = self._given, self.dofs
-        coefficients = self.coefficients(values[:, None])
-        if np.abs(self.values(coefficients)[:, 0] - values).max() > 1e-9 * np.abs(values).max():
-            element, coefficients = self._space.nodal_element, values[:, None]  # not of this space
-            dofs = self._space.numbering(element)
-        basis = Basis(self._space.mesh, fresh(element), intorder=self._space.exactness)
+        space, local = self._space, None
+        if not self.is_nodal:
+            coefficients = self.coefficients(values[:, None])
+            # Someone may have built a state that is not in the element's space.
+            if (
+                np.abs(self.values(coefficients)[:, 0] - values).max()
+                <= 1e-9 * np.abs(values).max()
+            ):
+                element, local = self._given, coefficients[self.dofs.element_dofs, 0]
+        if local is None:
+            element, nodal = space.plain_element, space.nodal_element
+            same_node = np.abs(element.doflocs[:, None] - nodal.doflocs).sum(axis=2).argmin(axis=1)
+            local = values[space.numbering(nodal).element_dofs[same_node]]
+        rule = space.rule(gauss(space.degree + 2))
+        basis = Basis(space.mesh, fresh(element), quadrature=rule)
         renumbered = np.empty(basis.N)
-        renumbered[basis.element_dofs] = coefficients[dofs.element_dofs, 0]
+        renumbered[basis.element_dofs] = local
         return basis, renumbered
 
 

@@ -33,8 +33,8 @@ class InteriorPenalty(Galerkin):
         degree: The polynomial degree, from 0.
         cells: A number of equal cells, their edges, or a ``MeshLine``. Default: from the model.
         element: Any scikit-fem element instead, such as ``ElementDG(ElementLineP2())``.
-        penalty: Jumps are penalised by (1 + ``penalty`` p (p + 1)) D / h for the degree p. From 1
-            up, that is stable however the cells are graded.
+        penalty: Jumps are penalised by (1 + ``penalty`` p (p + d)) D / h, for the degree p and d
+            opinions. From 1 up, that is stable however the cells are graded.
     """
 
     degree: int = 3
@@ -52,8 +52,6 @@ class InteriorPenalty(Galerkin):
 
     @property
     def terms(self) -> list[Term]:
-        strength = 1 + self.penalty * self.degree * (self.degree + 1)
-
         @BilinearForm
         def across(u: Any, v: Any, w: Any) -> Array:
             u_jump, v_jump = jump(w, u, v)
@@ -61,6 +59,7 @@ class InteriorPenalty(Galerkin):
             u_slope, v_slope = (
                 w.shares[i] * dot(f.grad, w.n) for i, f in zip(w.idx, (u, v), strict=True)
             )
+            strength = 1 + self.penalty * self.degree * (self.degree + len(w.n))
             penalised = strength / w.h * u_jump * v_jump
             return w.diffusion * (penalised - u_slope * v_jump - v_slope * u_jump)
 

@@ -9,7 +9,7 @@ from skfem import BilinearForm, FacetBasis
 from skfem.assembly.form.form import FormExtraParams
 from skfem.element import DiscreteField
 
-from femage.opinion.space import OpinionSpace
+from femage.opinion.spaces import Space
 from femage.polynomials.arrays import Array, Indices
 
 
@@ -34,7 +34,7 @@ class Region:
     X: Array
 
     @classmethod
-    def of_cells(cls, space: OpinionSpace, quadrature: Any) -> "Region":
+    def of_cells(cls, space: Space, quadrature: Any) -> "Region":
         """All cells."""
         basis = space.elements.basis(space.rule(quadrature))
         functions = [function for (function,) in basis.basis]
@@ -42,7 +42,7 @@ class Region:
         return cls([functions], basis.element_dofs.T, basis.dx, w, cells, basis.X)
 
     @classmethod
-    def of_facets(cls, space: OpinionSpace, sizes: Array, inner: bool) -> "Region | None":
+    def of_facets(cls, space: Space, sizes: Array, inner: bool) -> "Region | None":
         """The ``inner`` facets, a circle's seam among them, or else the walls; None if no such.
 
         ``sizes`` are the cells' lengths or areas.

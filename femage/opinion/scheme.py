@@ -1,7 +1,7 @@
 """What a discretisation in opinion has to say."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol, runtime_checkable
 
 from skfem import BilinearForm
@@ -21,6 +21,7 @@ class Flow:
 
     Attributes:
         drift: Λ at the quadrature points. Ages that share it share a place on the last axis.
+            In two opinions its components come first, as in ``velocity``.
         diffusion: D = σ²/2.
         h: The width of each cell. On a facet, the mean of those of the cells beside it.
         points: The quadrature points on the unit cell.
@@ -32,6 +33,7 @@ class Flow:
     h: Array
     points: Array
     normal: Array | None = None
+    _divergence: Callable[[Array], Array] | None = field(default=None, repr=False)
 
     @property
     def velocity(self) -> Array:
@@ -47,9 +49,11 @@ class Flow:
 
     @property
     def drift_slope(self) -> Array:
-        """∂Λ/∂x, from the polynomial through each cell's quadrature points."""
+        """∂Λ/∂x, or the divergence of Λ, from the polynomial through each cell's points."""
         if self.normal is not None:
             raise InputError("drift_slope is known on cells only; give the Term on='cells'")
+        if self.drift.ndim > 3 and self._divergence:
+            return self._divergence(self.drift)
         return lagrange(self.points, self.points, derivative=1) @ self.drift / self.h
 
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
-from skfem import Element, ElementLinePp, InteriorFacetBasis, MeshLine
+from skfem import Element, ElementLinePp, InteriorFacetBasis, MeshLine, MeshQuad, MeshTri
 from skfem.assembly import Dofs
-from skfem.refdom import RefLine
+from skfem.refdom import RefLine, RefQuad, RefTri
 
 from femage import limits
 from femage.errors import InputError
@@ -19,6 +19,7 @@ from femage.polynomials.arrays import Array
 from femage.polynomials.quadrature import gauss
 
 _EXACT = 1e-9
+_SIDES = {RefLine: 2, RefTri: 3, RefQuad: 4}
 
 
 def fresh(element: Element) -> Element:
@@ -66,6 +67,7 @@ class Shapes:
         order: One more than the highest degree of which it holds all polynomials.
         continuous: Whether its functions are continuous between cells.
         is_full: Whether it holds all piecewise polynomials of its degree and continuity.
+        sides: Those of its cell: 2, 3 or 4.
     """
 
     name: str
@@ -73,6 +75,7 @@ class Shapes:
     order: int
     continuous: bool
     is_full: bool
+    sides: int
 
     @classmethod
     def of(cls, element: Any, field: str = "element") -> "Shapes":
@@ -87,17 +90,20 @@ class Shapes:
     @classmethod
     @lru_cache(maxsize=32)
     def _examined(cls, element: Element, name: str) -> "Shapes":
-        if element.refdom is not RefLine:
-            raise InputError(f"{name} is not an element on a line; give an ElementLine...")
-        if not 0 <= element.maxdeg <= limits.MAX_DEGREE:
+        if element.refdom not in _SIDES:
+            raise InputError(
+                f"{name} is not for lines, triangles or quadrilaterals; give one that is"
+            )
+        sides, highest = _SIDES[element.refdom], min(element.maxdeg, limits.MAX_DEGREE)
+        if not 0 <= element.maxdeg <= limits.MAX_DEGREE ** (2 if sides == 4 else 1):
             raise InputError(
                 f"{name} has maxdeg = {element.maxdeg}; give it the highest degree of its "
                 f"functions, from 0 to {limits.MAX_DEGREE}"
             )
-        mesh, X = MeshLine(np.array([-1.0, -0.2, 1.0])), gauss(2 * element.maxdeg + 3)[0][None]
+        mesh, X = _specimen(sides, highest)
         try:
             values = values_of(element, mesh, X)
-            moved = values_of(element, mesh.translated([0.5]), X)
+            moved = values_of(element, mesh.translated([0.5] * len(X)), X)
             continuous = _is_continuous(element, mesh)
         except Exception as error:
             raise InputError(
@@ -106,8 +112,8 @@ class Shapes:
             ) from error
         if values.ndim != 3 or not np.allclose(values, moved, rtol=0, atol=1e-6):
             raise InputError(f"{name} must be scalar, and the same wherever its cell lies")
-        own, degrees = values[0].T, range(element.maxdeg + 1)
-        degree = next((d for d in degrees if _holds(_polynomials(X, d), own)), None)
+        own, degrees = values[0].T, range(highest + 1)
+        degree = next((d for d in degrees if _holds(_polynomials(X, d, sides == 4), own)), None)
         if degree is None:
             raise InputError(
                 f"{name} has functions that are not polynomials of degree maxdeg = "
@@ -119,14 +125,27 @@ class Shapes:
             raise InputError(
                 f"{name} does not hold the constants, so it cannot conserve mass; add them"
             )
-        is_full = order > degree and element.nodal_dofs == continuous
-        return cls(type(element).__name__, degree, order, continuous, is_full)
+        complete = own.shape[1] == _polynomials(X, degree, sides == 4).shape[1]
+        is_full = complete and element.nodal_dofs == continuous
+        return cls(type(element).__name__, degree, order, continuous, is_full, sides)
 
 
-def _polynomials(X: Array, degree: int) -> Array:
+def _specimen(sides: int, degree: int) -> tuple[Any, Array]:
+    """A small mesh, and more points of a cell than polynomials of ``degree`` can fit."""
+    edges = np.array([-1.0, -0.2, 1.0])
+    if sides == 2:
+        return MeshLine(edges), gauss(2 * degree + 3)[0][None]
+    nodes = gauss(degree + 3)[0]
+    X, Y = nodes.repeat(nodes.size), np.tile(nodes, nodes.size)
+    if sides == 4:
+        return MeshQuad.init_tensor(edges, edges), np.array([X, Y])
+    return MeshTri.init_tensor(edges, edges), np.array([X, Y * (1 - X)])
+
+
+def _polynomials(X: Array, degree: int, each_way: bool = False) -> Array:
     """A basis of the polynomials up to ``degree`` at the points ``X``, a column each."""
     factors = legendre.legvander(2 * X - 1, degree)
-    powers = [p for p in product(range(degree + 1), repeat=len(X)) if sum(p) <= degree]
+    powers = [p for p in product(range(degree + 1), repeat=len(X)) if each_way or sum(p) <= degree]
     return np.stack([factors[np.arange(len(X)), :, p].prod(axis=0) for p in powers], axis=1)
 
 
@@ -136,7 +155,7 @@ def _holds(space: Array, functions: Array) -> bool:
 
 
 def _is_continuous(element: Element, mesh: Any) -> bool:
-    sides = [InteriorFacetBasis(mesh, fresh(element), side=side) for side in (0, 1)]
+    sides = [InteriorFacetBasis(mesh, fresh(element), side=side, intorder=7) for side in (0, 1)]
     coefficients = np.cos(np.arange(sides[0].N) ** 2)
     one, other = (side.interpolate(coefficients) for side in sides)
     return bool(np.abs(one - other).max() <= _EXACT)

@@ -12,7 +12,7 @@ from femage.opinion.element import ElementLineNodal
 from femage.opinion.element_space import ElementSpace
 from femage.polynomials.arrays import Array, Indices
 from femage.polynomials.piecewise import Piecewise
-from femage.polynomials.quadrature import gauss, lobatto
+from femage.polynomials.quadrature import composite, gauss, lobatto, merged
 
 
 class OpinionSpace(Piecewise):
@@ -58,6 +58,20 @@ class OpinionSpace(Piecewise):
         """The same kind of space on other ``edges``."""
         return OpinionSpace(edges, self.degree, self.periodic, self.continuous, self.element)
 
+    def common_rule(self, other: "OpinionSpace", exactness: int) -> tuple[Array, list[Any]]:
+        """The weights of a rule between the edges of both, and both spaces' ``sampling`` there."""
+        x, weights = composite(merged(self.edges, other.edges), exactness // 2 + 1)
+        return weights, [self.sampling(x), other.sampling(x)]
+
+    def loads_of(self, other: "OpinionSpace", values: Array) -> Array:
+        """The integrals with the basis of the functions that have these ``values`` in ``other``."""
+        return self.overlap(other) @ values
+
+    def has_domain_of(self, other: Any) -> bool:
+        """Whether ``other`` is a space of the same opinions."""
+        gap = 1e-9 * self.length
+        return isinstance(other, OpinionSpace) and np.allclose(self.span, other.span, 0, gap)
+
     @cached_property
     def mesh(self) -> MeshLine1:
         """The scikit-fem mesh."""
@@ -79,6 +93,11 @@ class OpinionSpace(Piecewise):
     def nodal_element(self) -> Element:
         """The scikit-fem element whose coefficients are the nodal values."""
         return ElementLineNodal(self.degree, self.continuous)
+
+    @property
+    def plain_element(self) -> Element:
+        """The nodal element in a form that needs no numbering of femage's."""
+        return self.nodal_element
 
     @cached_property
     def elements(self) -> ElementSpace:

@@ -2,16 +2,32 @@
 
 import reprlib
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from femage.errors import InputError
 
 Array = NDArray[np.floating]
 ComplexArray = NDArray[np.complexfloating]
 Indices = NDArray[np.integer]
+#: Opinions: real numbers, or x + iy for two.
+Points = NDArray[Any]
 Function = Callable[..., Array]
+
+
+def as_points(x: ArrayLike, y: ArrayLike | None, dimension: int) -> Points:
+    """A user's ``x``, and ``y`` if there are two opinions. Complex numbers stand for both."""
+    if dimension == 1:
+        if y is not None:
+            raise InputError("y is given, but there is one opinion; give x alone")
+        return np.asarray(x, dtype=float)
+    if y is not None:
+        return np.asarray(x, dtype=float) + 1j * np.asarray(y, dtype=float)
+    if not np.iscomplexobj(x):
+        raise InputError("y is missing, and there are two opinions; give x and y")
+    return np.asarray(x)
 
 
 def finite_array(field: str, values: object) -> Array:

@@ -11,18 +11,22 @@ from femage import checks, limits
 from femage.errors import InputError
 from femage.polynomials.arrays import Array, increasing
 from femage.polynomials.quadrature import merged
+from femage.polynomials.tiling import Tiling
+from femage.polynomials.tiling_checks import checked_tiling
 
-#: A number of cells, their edges, a scikit-fem ``MeshLine``, or None to leave it to femage.
+#: A number of cells, their edges, a scikit-fem mesh, or None to leave it to femage.
 Cells = Any
 Scheme = TypeVar("Scheme")
 
 
-def checked_cells(cells: Cells, field: str = "cells") -> int | tuple[float, ...] | None:
-    """``cells`` as None, a count, or a tuple of edges."""
+def checked_cells(cells: Cells, field: str = "cells") -> int | tuple[float, ...] | Tiling | None:
+    """``cells`` as None, a count, a tuple of edges, or a tiling."""
     if cells is None:
         return None
     if isinstance(cells, Number | str):
         return checks.whole(field, cells, most=limits.MAX_OPINION_UNKNOWNS)
+    if hasattr(cells, "p") and len(cells.p) > 1:
+        return checked_tiling(field, cells)
     edges = np.sort(cells.p[0]) if hasattr(cells, "p") else cells
     return tuple(increasing(field, edges).tolist())
 

@@ -68,6 +68,7 @@ class Piecewise:
         self.cells = self.widths.size
         self.span = (float(self.edges[0]), float(self.edges[-1]))
         self.length = self.span[1] - self.span[0]
+        self.volume = self.length
         self.unit_nodes, self.unit_weights = self._unit_rule()
         self.dofs = self._number_dofs()
         self.size = int(self.dofs.max()) + 1
@@ -107,6 +108,11 @@ class Piecewise:
         """The integral of each basis function."""
         local = np.outer(self.widths, self.unit_weights)
         return np.bincount(self.dofs.ravel(), local.ravel()).astype(float)
+
+    @property
+    def lumps(self) -> Array:
+        """A positive share of the range for each node, by which to measure sizes."""
+        return self.weights
 
     def _in_range(self, points: Array) -> Array:
         inside = np.abs(points - np.mean(self.span)) <= self.length * (0.5 + 1e-9)

@@ -18,7 +18,9 @@ from femage.age.space import AgeSpace
 from femage.errors import InputError
 from femage.model.model import Model
 from femage.opinion.galerkin import Galerkin
+from femage.opinion.plane_space import PlaneSpace
 from femage.opinion.space import OpinionSpace
+from femage.opinion.spaces import Space
 from femage.results.elements import element_name, named_element
 from femage.results.frames import LazyFrames, record_of
 from femage.results.kinds import KINDS, kind_of
@@ -43,7 +45,7 @@ class Source(Protocol):
     def get(self, place: Any) -> np.ndarray: ...
 
     def get_frames(
-        self, place: Any, opinion: OpinionSpace, age: AgeSpace, times: np.ndarray
+        self, place: Any, opinion: Space, age: AgeSpace, times: np.ndarray
     ) -> Sequence[State]: ...
 
 
@@ -141,6 +143,8 @@ def _fields(value: Any) -> dict[str, Any]:
         return model_fields(value)
     if isinstance(value, OpinionSpace):
         names = ["edges", "degree", "periodic", "continuous", "element"]
+    elif isinstance(value, PlaneSpace):
+        names = ["tiling", "degree", "periodic", "continuous", "element"]
     elif isinstance(value, AgeSpace):
         names = ["edges", "degree"]
     else:

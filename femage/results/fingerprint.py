@@ -10,8 +10,9 @@ import numpy as np
 from skfem import Element
 
 from femage import __version__
-from femage.model.functions import UserFunction
+from femage.model.functions import UserFunction, spread_over
 from femage.model.model import Model
+from femage.polynomials.tiling import Tiling
 from femage.results.elements import element_name
 from femage.solution.state import State
 
@@ -28,7 +29,7 @@ def fingerprint(model: Model, settings: Mapping[str, Any]) -> dict[str, str]:
     if model.age_profile is None:  # which is not the same as a flat one
         del parts["age_profile"]
     if parts.get("source") is not None:
-        parts["source"] = UserFunction.of("source", parts["source"], "t, a, x", signed=True)
+        parts["source"] = model.parts.function("source", parts["source"], "t, a, x", signed=True)
     return {
         name: hashlib.sha256(_text(part, spans).encode()).hexdigest()[:16]
         for name, part in parts.items()
@@ -36,20 +37,28 @@ def fingerprint(model: Model, settings: Mapping[str, Any]) -> dict[str, str]:
     }
 
 
-def _text(part: Any, spans: Mapping[str, tuple[float, float]]) -> str:
+def _samples(span: Any, stride: float) -> np.ndarray:
+    if isinstance(span, Tiling):
+        return spread_over(span, _SAMPLES - 1)
+    return span[0] + (span[1] - span[0]) * (np.arange(1, _SAMPLES) * stride % 1)
+
+
+def _text(part: Any, spans: Mapping[str, Any]) -> str:
     if isinstance(part, UserFunction):
-        shares = (np.arange(1, _SAMPLES) * _STRIDES[name] % 1 for name in part.variables)
-        ranges = (spans[name] for name in part.variables)
-        points = [low + (high - low) * s for (low, high), s in zip(ranges, shares, strict=True)]
+        points = [_samples(spans[name], _STRIDES[name]) for name in part.variables]
         # Single precision, since the last bits of exp and its like differ between machines.
         with np.errstate(over="ignore"):
             return np.asarray(part(*points), dtype=np.float32).tobytes().hex()
     if isinstance(part, Element):  # its attributes hold caches
         return element_name(part) or type(part).__qualname__
+    if isinstance(part, Tiling):
+        part = (part.p, part.t)
     if isinstance(part, State):
-        part = (part.time, part.opinion_space.edges, part.age_space.edges, part.coefficients)
+        part = (part.time, part.opinion_space.nodes, part.age_space.edges, part.coefficients)
     if isinstance(part, tuple | list | np.ndarray):
         return f"[{', '.join(_text(item, spans) for item in part)}]"
+    if isinstance(part, complex):
+        return repr(complex(part))
     if isinstance(part, Real):
         return repr(float(part))
     if hasattr(part, "__qualname__"):  # a class or a function, whose repr holds an address

@@ -11,6 +11,7 @@ from femage.model.functions import UserFunction
 from femage.model.model import Model
 from femage.model.tables import BandTable, Curve
 from femage.opinion.choice import coefficients
+from femage.polynomials.tiling import Tiling
 from femage.results.kinds import kind_of, parts
 
 _POINTS, _BANDS = 513, 64
@@ -43,8 +44,8 @@ class StandIn:
         """The stand-in for a callable, a scheme or a stepper."""
         facts = ("degree", "order", "cells", "stability_limit") if hasattr(code, "order") else ()
         known = {name: getattr(code, name, None) for name in facts}
-        if hasattr(code, "terms") and isinstance(known.get("cells"), tuple):
-            known["saved_unknowns"] = coefficients(code, len(code.cells) - 1)
+        if hasattr(code, "terms") and isinstance(known.get("cells"), tuple | Tiling):
+            known["saved_unknowns"] = coefficients(code)
         return cls(_name(code), **known)
 
     def __call__(self, *arguments: Any) -> NoReturn:
@@ -96,7 +97,7 @@ def _name(code: Any) -> str:
 def _samples(
     function: UserFunction, spans: dict[str, tuple[float, float]]
 ) -> Curve | BandTable | None:
-    if "t" in function.variables:
+    if "t" in function.variables or (function.plane and "x" in function.variables):
         return None
     count = _POINTS if len(function.variables) == 1 else _BANDS
     edges = [np.linspace(*spans[name], count + 1) for name in function.variables]

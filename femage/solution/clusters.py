@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -14,12 +15,12 @@ class Cluster:
     """One peak of an opinion density.
 
     Attributes:
-        position: Where the density is highest.
-        mass: The share of people between the lowest points on either side.
+        position: Where the density is highest; in two opinions, a pair.
+        mass: The share of people between the lowest points around it.
         height: The density at ``position``.
     """
 
-    position: float
+    position: Any
     mass: float
     height: float
 

@@ -2,15 +2,16 @@
 
 import reprlib
 from collections.abc import Iterator
+from typing import Any, cast
 
 import numpy as np
 
 from femage.errors import InputError
 from femage.linalg.sparsity import SparseRows
-from femage.opinion.space import OpinionSpace
+from femage.opinion.spaces import Space
 from femage.polynomials.approximation import THINNEST, without_slivers
 from femage.polynomials.arrays import Array
-from femage.polynomials.quadrature import composite, lobatto, merged
+from femage.polynomials.quadrature import lobatto, merged
 from femage.solution.state import State
 
 #: The ages of four slices, as shares of the age range.
@@ -48,11 +49,14 @@ class Gauge:
         weights: Those of the rule.
     """
 
-    def __init__(
-        self, first: OpinionSpace, second: OpinionSpace, rule: tuple[Array, Array]
-    ) -> None:
-        x, self.weights = rule
-        self._sampling = [SparseRows(space.sampling(x)) for space in (first, second)]
+    def __init__(self, first: Space, second: Space, exactness: int) -> None:
+        if not first.has_domain_of(second):
+            raise InputError(
+                f"the states have the opinions {first.span} and {second.span}; give two on the "
+                "same range or domain"
+            )
+        self.weights, sampling = first.common_rule(cast(Any, second), exactness)
+        self._sampling = [SparseRows(each) for each in sampling]
 
     def of_everyone(self, first: State, second: State) -> float:
         """The L1 distance between the two P."""
@@ -87,8 +91,7 @@ def distance(first: State, second: State, ages: str | None = None) -> float:
     if not (ages is None or (isinstance(ages, str) and ages == "all")):
         raise InputError(f"ages = {reprlib.repr(ages)} is unknown; give 'all', or leave it out")
     spaces = first.opinion_space, second.opinion_space
-    edges = merged(*(space.edges for space in spaces))
-    gauge = Gauge(*spaces, composite(edges, 2 * max(space.degree for space in spaces) + 2))
+    gauge = Gauge(*spaces, 4 * max(space.degree for space in spaces) + 2)
     slices = first.age_space.span[0] + first.age_space.length * np.array(SLICES)
     batches = gauge.differences(first, second, judged_ages(first, second) if ages else slices)
     by_age = (float((np.abs(rows) @ gauge.weights).max()) for rows in batches)

@@ -2,6 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,8 +11,8 @@ from skfem import Basis
 from femage import checks
 from femage.age.space import AgeSpace
 from femage.errors import InputError
-from femage.opinion.space import OpinionSpace
-from femage.polynomials.arrays import Array
+from femage.opinion.spaces import Space, dimension_of
+from femage.polynomials.arrays import Array, as_points
 from femage.solution.clusters import Cluster
 from femage.solution.density import OpinionDensity, mean_and_variance
 
@@ -23,13 +24,14 @@ class State:
     """ρ(a, x) at one time, as a piecewise polynomial. Arrays go in and come out, broadcasting.
 
     Attributes:
-        opinion_space: The space in x, with ``edges``, ``degree``, ``nodes`` and ``weights``.
+        opinion_space: The space in x, with ``edges``, ``degree``, ``nodes`` and ``weights``. That
+            of two opinions has a ``mesh`` and no edges, and its nodes are x + iy.
         age_space: Likewise in a.
         coefficients: The values at the nodes, with axes (opinion, age).
         time: The time t.
     """
 
-    opinion_space: OpinionSpace
+    opinion_space: Space
     age_space: AgeSpace
     coefficients: Array = dataclasses.field(repr=False)
     time: float = 0.0
@@ -55,10 +57,11 @@ class State:
     def __hash__(self) -> int:
         return hash((self.time, self.opinion_space, self.age_space))
 
-    def density(self, a: ArrayLike, x: ArrayLike) -> Array:
-        """ρ(a, x)."""
+    def density(self, a: ArrayLike, x: ArrayLike, y: ArrayLike | None = None) -> Array:
+        """ρ(a, x), or ρ(a, x, y) in two opinions."""
+        a, x = np.asarray(a, dtype=float), as_points(x, y, dimension_of(self.opinion_space))
         (ages, which_age), (opinions, which_opinion) = (
-            np.unique(np.asarray(points, dtype=float), return_inverse=True) for points in (a, x)
+            np.unique(points, return_inverse=True) for points in (a, x)
         )
         which_age, which_opinion = np.broadcast_arrays(
             which_age.reshape(np.shape(a)), which_opinion.reshape(np.shape(x))
@@ -100,16 +103,20 @@ class State:
         """∬ ρ, which is 1 up to rounding."""
         return self.opinion_density.mass()
 
-    def mean(self) -> float:
-        """The mean opinion of everyone; see :meth:`OpinionDensity.mean` for a circle."""
+    def mean(self) -> Any:
+        """The mean opinion of everyone, or the pair of two; see :meth:`OpinionDensity.mean`."""
         return self.opinion_density.mean()
 
-    def variance(self) -> float:
+    def variance(self) -> Any:
         """The variance of everyone's opinions; on a circle, by distances along it."""
         return self.opinion_density.variance()
 
+    def covariance(self) -> Array:
+        """The covariance matrix of everyone's opinions."""
+        return self.opinion_density.covariance()
+
     def mean_by_age(self, a: ArrayLike) -> Array:
-        """The mean opinion of those aged ``a``."""
+        """The mean opinion of those aged ``a``. Two opinions add a last axis."""
         return self._moments_by_age(a)[0]
 
     def variance_by_age(self, a: ArrayLike) -> Array:
@@ -118,7 +125,8 @@ class State:
 
     def _moments_by_age(self, a: ArrayLike) -> list[Array]:
         slices = self.coefficients @ self.age_space.sampling(a).T
-        return [m.reshape(np.shape(a))[()] for m in mean_and_variance(self.opinion_space, slices)]
+        both = mean_and_variance(self.opinion_space, slices)
+        return [each.reshape(np.shape(a) + each.shape[1:])[()] for each in both]
 
     def clusters(self, prominence: float = 0.1, least_mass: float = 0.005) -> list[Cluster]:
         """The peaks of P, from left to right; see :meth:`OpinionDensity.clusters`."""

@@ -32,7 +32,7 @@ def steady_map(
 
 def settling_rate(model: Model) -> float:
     """About the rate at which opinions gather into clusters, or spread over the range."""
-    length = model.opinions[1] - model.opinions[0]
+    length = float(model.parts.extent.max())
     return Scales.of(model).contraction + model.diffusion * (np.pi / length) ** 2
 
 
@@ -95,15 +95,10 @@ class AgelessMap(StationaryMap):
     def heard(self, density: Any = None) -> Array:
         on, space, parts = self.discretisation, self.opinion_space, self.model.parts
         if isinstance(density, State):
-            if not np.allclose(density.opinion_space.span, space.span, 0, 1e-9 * space.length):
-                raise InputError(
-                    f"the given state has opinions = {density.opinion_space.span} but the model "
-                    f"has {space.span}; give a state on the model's ranges"
-                )
-            loads = space.overlap(density.opinion_space) @ density.opinion_density.coefficients
-        else:
-            people = parts.first_population if density is None else parts.guess(density)
-            loads = space.load(opinions_of(people), people.panels[1])
+            everyone = density.opinion_density.coefficients
+            return on.from_space(density.opinion_space, everyone[:, None] / density.mass())
+        people = parts.first_population if density is None else parts.guess(density)
+        loads = space.load(opinions_of(people), people.panels[1])
         return on.assembler.project(loads / loads.sum())[:, None]
 
     def apply(self, heard: Array) -> Array:
@@ -116,12 +111,12 @@ class AgelessMap(StationaryMap):
     def linearise(self, heard: Array) -> tuple[Array, Callable[[Array], Array]]:
         space, frozen = self.opinion_space, self._frozen(heard, self._dt)
         # A step keeps any mass. Resetting it to 1 leaves one fixed point in place of a line.
-        start = heard + (1 - space.weights @ heard) / space.length
+        start = heard + (1 - space.weights @ heard) / space.volume
         image = frozen.solve(frozen.mass(start))
         response = frozen.response(image - start, self._dt * image)
 
         def derivative(change: Array) -> Array:
-            massless = change - space.weights @ change / space.length
+            massless = change - space.weights @ change / space.volume
             return frozen.solve(frozen.mass(massless) + response(self._change(heard, change)))
 
         return image, derivative

@@ -1,7 +1,7 @@
 """A model on given meshes: its spaces, its terms, and the way from densities to unknowns."""
 
 from functools import cached_property, lru_cache, partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -24,12 +24,13 @@ from femage.linalg.system import System
 from femage.model.densities import JointDensity, ProductDensity
 from femage.model.functions import UserFunction
 from femage.model.model import Model
+from femage.opinion.spaces import Space
 from femage.polynomials.approximation import without_slivers
 from femage.polynomials.arrays import Array
 from femage.polynomials.piecewise import resampled
 from femage.polynomials.quadrature import merged
 from femage.solution.state import State
-from femage.solvers.monotone import Monotone
+from femage.solvers.monotone import Monotone, PlaneMonotone
 from femage.solvers.numerics import Numerics
 
 Kind = TypeVar("Kind", bound=EquationTerm)
@@ -83,11 +84,13 @@ class Discretisation(Spaces):
         system = System(
             pattern, mass, flux, columns, coupling, shift, dt, lambda s: self._monotone.of(s, drift)
         )
+        if not (dt or coupling) and shift == 1 and self.assembler.has_plain_mass:
+            return Frozen(self, effect, system, lambda _: self.assembler.solve_mass)
         return Frozen(self, effect, system, self._solver)
 
     @cached_property
-    def _monotone(self) -> Monotone:
-        return Monotone(self)
+    def _monotone(self) -> Monotone | PlaneMonotone:
+        return (PlaneMonotone if self.model.parts.plane else Monotone)(self)
 
     def state(self, u: Array, generations: Generations, profile: AgeProfile, t: float) -> State:
         """ρ = π q, with an age edge wherever either of them needs one."""
@@ -120,19 +123,28 @@ class Discretisation(Spaces):
 
     def in_opinion_space(self, state: State) -> Array:
         """The L2 projection of ``state`` in opinion alone, at its own age nodes."""
-        for name, space in (("ages", state.age_space), ("opinions", state.opinion_space)):
-            wanted = getattr(self.model, name)
-            if np.abs(np.subtract(space.span, wanted)).max() > 1e-9 * space.length:
-                raise InputError(
-                    f"the given state has {name} = {space.span} but the model has {wanted}; "
-                    "give a state on the model's ranges"
-                )
-        if state.opinion_space == self.opinion_space and self.assembler.elements.is_nodal:
-            return state.coefficients.copy()
-        overlap = self.opinion_space.overlap(state.opinion_space)
-        return self.assembler.project(overlap @ state.coefficients)
+        ages = state.age_space
+        if np.abs(np.subtract(ages.span, self.model.ages)).max() > 1e-9 * ages.length:
+            raise _other_range("ages", ages.span, self.model.ages)
+        return self.from_space(state.opinion_space, state.coefficients)
+
+    def from_space(self, other: Space, values: Array) -> Array:
+        """The L2 projections of the functions that have these ``values`` in an ``other`` space."""
+        space: Any = self.opinion_space
+        if other == space and space.elements.is_nodal:
+            return values.copy()
+        if not space.has_domain_of(other):
+            raise _other_range("opinions", other.span, self.model.opinions)
+        return self.assembler.project(space.loads_of(other, values))
 
     @cached_property
     def replacement(self) -> Replacement:
         """The births under a source."""
         return Replacement(self.ageing, self.age_space.weights * self.people)
+
+
+def _other_range(field: str, given: Any, wanted: Any) -> InputError:
+    return InputError(
+        f"the given state has {field} = {given} but the model has {wanted}; give a state on the "
+        "model's ranges"
+    )

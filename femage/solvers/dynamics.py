@@ -7,6 +7,7 @@ import numpy as np
 from femage.age.generations import Generations
 from femage.age.profile import AgeProfile
 from femage.equation.equation import Equation
+from femage.equation.frozen import Frozen
 from femage.equation.term import Effect, Stage
 from femage.model.functions import UserFunction
 from femage.polynomials.arrays import Array
@@ -37,6 +38,10 @@ class Dynamics:
         self._profile = profile or discretisation.stationary
         self._generations = generations or discretisation.one_generation
         self._earliest, self._latest = between_jumps
+        # A banded matrix is cheap to factorise at every stage and age. That of a plane is not.
+        assembler = discretisation.assembler
+        self._shares_factors = assembler.has_plain_mass and not assembler.pattern.has_room
+        self._shared: tuple[float, Frozen] | None = None
 
     @property
     def ageing_rate_bound(self) -> float:
@@ -54,8 +59,22 @@ class Dynamics:
         frozen = self._on.frozen(effect, 1.0, dt, explicit.shape[1])
         ahead = dt * rate
         ahead += implicit
-        rate -= frozen.solve(frozen.flux(ahead))
+        if dt and self._shares_factors:
+            # Exact, since the flux that the shared matrix leaves out is taken at ``explicit``.
+            shared = self._shared_matrix(effect, dt, explicit.shape[1])
+            ahead -= explicit
+            rate -= shared.solve(frozen.flux(explicit) + shared.flux(ahead))
+        else:
+            rate -= frozen.solve(frozen.flux(ahead))
         return rate
+
+    def _shared_matrix(self, effect: Effect, dt: float, columns: int) -> Frozen:
+        """The implicit part of all ages and all stages of this length, from the first of them."""
+        if self._shared is None or self._shared[0] != dt:
+            assert effect.velocity is not None
+            typical = effect._replace(velocity=effect.velocity.mean(axis=-1, keepdims=True))
+            self._shared = dt, self._on.frozen(typical, 1.0, dt, columns)
+        return self._shared[1]
 
     def implicit_step(self, t: float, explicit: Array, start: Array, dt: float) -> Array:
         """The solution at ``t`` of a backward Euler step of length ``dt`` from ``start``."""
@@ -95,7 +114,7 @@ class Dynamics:
         mesh, edges = self._on.age_space, self._generations.edges(self._start)
         ages = (edges[:-1, None] + np.diff(edges)[:, None] * mesh.unit_nodes).ravel()
         people = mesh.length * self._profile(self._start, np.minimum(ages, mesh.span[1]))
-        return float((self._on.opinion_space.weights @ np.abs(u) * people).max())
+        return float((self._on.opinion_space.lumps @ np.abs(u) * people).max())
 
     def _stage(self, t: float) -> Stage:
         return Stage(t, self._generations, self._profile, min(max(t, self._earliest), self._latest))

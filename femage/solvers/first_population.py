@@ -90,7 +90,7 @@ def cohorts(
     on: Discretisation, space: AgeSpace, values: Array, steps_in_age: Array
 ) -> tuple[Array, Array]:
     """The edges of as few cohort cells as carry the opinions ``values``, and those on them."""
-    mesh, weights = on.age_space, on.opinion_space.weights
+    mesh, weights = on.age_space, on.opinion_space.lumps
 
     def opinions(a: Array) -> Array:
         return resampled(values, space.edges, space.unit_nodes, a).T

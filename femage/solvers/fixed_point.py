@@ -32,7 +32,7 @@ def plain(mapping: StationaryMap, heard: Array) -> Iterates:
 
 def anderson(mapping: StationaryMap, heard: Array) -> Iterates:
     """Anderson mixing: the combination of recent images whose residuals combine smallest."""
-    scale = np.sqrt(mapping.opinion_space.weights)[:, None]
+    scale = np.sqrt(mapping.opinion_space.lumps)[:, None]
     images: deque[Array] = deque(maxlen=_MEMORY + 1)
     residuals: deque[Array] = deque(maxlen=_MEMORY + 1)
     while True:
@@ -49,7 +49,7 @@ def newton(mapping: StationaryMap, heard: Array) -> Iterates:
     scale = np.abs(mapping.opinion_space.weights @ heard).max() or 1
 
     def length(step: Array) -> float:
-        return float((mapping.opinion_space.weights @ np.abs(step)).max() / scale)
+        return float((mapping.opinion_space.lumps @ np.abs(step)).max() / scale)
 
     for inertia in cycle(_INERTIAS):
         iterates = newton_steps(NewtonKrylov(inertia, _LONGEST_STEP), length, mapping, heard)
@@ -89,7 +89,7 @@ def automatic(mapping: StationaryMap, heard: Array) -> Iterates:
         if mapping.distance(before, settled) < _CLOSE:
             break
     yield from _until_stalled(mapping, anderson(mapping, settled), _PATIENCE)
-    if Scales.of(mapping.model).cluster_width < _THIN * mapping.opinion_space.length:
+    if Scales.of(mapping.model).cluster_width < _THIN * mapping.model.parts.extent.max():
         heard = _from_more_noise(mapping, heard)
     yield from newton(mapping, heard)
 

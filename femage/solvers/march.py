@@ -132,8 +132,9 @@ class March:
         if moment.t > time + self._rounding:  # a step aside, from which the run does not go on
             last = self._last
             moment = Moment(time, last.generations, self._try(last, time - last.t)[0])
-        weights = self._on.opinion_space.weights
-        if not (weights @ np.abs(moment.u) <= _BLOWN_UP * (1 + np.abs(weights @ moment.u))).all():
+        space = self._on.opinion_space
+        masses = np.abs(space.weights @ moment.u)
+        if not (space.lumps @ np.abs(moment.u) <= _BLOWN_UP * (1 + masses)).all():
             raise self._failure("the solution has blown up")
         return self._state(self._limited(dataclasses.replace(moment, t=float(time))))
 

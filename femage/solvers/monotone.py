@@ -3,12 +3,17 @@
 import dataclasses
 
 import numpy as np
+from scipy.special import exprel
 
 from femage.equation.spaces import Spaces
+from femage.errors import InputError
+from femage.linalg.sparsity import Pattern, scatter_add
 from femage.linalg.system import Companion, System
 from femage.opinion.assembly import Assembler
 from femage.opinion.fitted import FittedP1
+from femage.opinion.plane_space import PlaneSpace
 from femage.opinion.space import OpinionSpace
+from femage.opinion.spaces import on_a_line
 from femage.polynomials.arrays import Array
 from femage.polynomials.piecewise import lagrange
 
@@ -17,7 +22,7 @@ class Monotone:
     """Fitted P1 elements between the opinion nodes, and one upwind cell for each age node."""
 
     def __init__(self, on: Spaces) -> None:
-        opinion, self._elements = on.opinion_space, on.assembler.elements
+        opinion, self._elements = on_a_line(on.opinion_space), on.assembler.elements
         edges = opinion.nodes
         if opinion.periodic or edges.size == 1:
             edges = np.append(edges, edges[0] + opinion.length)
@@ -34,5 +39,53 @@ class Monotone:
         coupling = system.coupling and system.coupling.monotone
         monotone = dataclasses.replace(
             system, pattern=self._assembler.pattern, mass=mass, flux=flux, coupling=coupling
+        )
+        return Companion(monotone, self._elements.nodal_loads, self._elements.coefficients)
+
+
+class PlaneMonotone:
+    """Likewise on the small triangles between the nodes of a plane, fitted along each edge."""
+
+    def __init__(self, on: Spaces) -> None:
+        space, self._elements = on.opinion_space, on.assembler.elements
+        assert isinstance(space, PlaneSpace)
+        if not space.continuous:
+            raise InputError(
+                "linear_solver = 'amg' needs continuous elements in two opinions; take 'direct'"
+            )
+        element, self._diffusion = space.nodal_element, on.model.diffusion
+        self._starts = element.triangles
+        self._ends, corners = np.roll(self._starts, 1, axis=1), space.points(space.unit_nodes)
+        start, end = corners[:, self._starts], corners[:, self._ends]
+        third = corners[:, np.roll(self._starts, 2, axis=1)]
+        angles = (start - third).conj() * (end - third)
+        # Half the cotangent of the opposite angle; obtuse ones would spoil the M-matrix.
+        self._conductance = np.maximum(angles.real / np.abs(angles.imag), 0)[..., None] / 2
+        self._edges = (end - start)[..., None]
+        fit = np.linalg.pinv(element.values(on.assembler.quadrature_points))
+        self._to_nodes = fit if space.degree > 1 else np.full_like(fit, 1 / fit.shape[1])
+        i, j = (space.dofs[:, each].ravel() for each in (self._starts, self._ends))
+        rows, columns = np.concatenate([i, j, i, j]), np.concatenate([i, i, j, j])
+        self._pattern = Pattern.of(rows, columns, space.size)
+        self._positions = self._pattern.positions(rows, columns).astype(np.uint64)
+        self._mass = np.zeros((self._pattern.entries, 1))
+        scatter_add(self._mass, self._positions[: i.size], np.abs(angles.imag).reshape(-1, 1) / 6)
+
+    def of(self, system: System, drift: Array) -> Companion:
+        """The counterpart of ``system``, which has the given drift."""
+        x, y = self._to_nodes @ drift[:, :, : self._to_nodes.shape[1]]
+        x, y = ((part[:, self._starts] + part[:, self._ends]) / 2 for part in (x, y))
+        peclet = (x * self._edges.real + y * self._edges.imag) / self._diffusion
+        out, back = (
+            (self._diffusion * self._conductance / exprel(sign * peclet)).reshape(
+                -1, drift.shape[3]
+            )
+            for sign in (-1, 1)
+        )
+        flux = np.zeros((self._pattern.entries, drift.shape[3]))
+        scatter_add(flux, self._positions, np.concatenate([out, -out, -back, back]))
+        coupling = system.coupling and system.coupling.monotone
+        monotone = dataclasses.replace(
+            system, pattern=self._pattern, mass=self._mass, flux=flux, coupling=coupling
         )
         return Companion(monotone, self._elements.nodal_loads, self._elements.coefficients)

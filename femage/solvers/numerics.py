@@ -20,11 +20,12 @@ from femage.linalg.system import LinearSolver
 from femage.model.model import Model
 from femage.model.scales import Scales
 from femage.opinion.choice import coefficients, opinion_scheme
-from femage.opinion.mesh import default_cells
+from femage.opinion.mesh import default_degree, opinion_mesh
 from femage.opinion.scheme import OpinionScheme
 from femage.opinion.shapes import Shapes
 from femage.polynomials.meshes import Cells, checked_cells, equidistribute, spanning, with_cells
 from femage.polynomials.quadrature import merged
+from femage.polynomials.tiling import Tiling
 from femage.solvers.steppers.runge_kutta import ImexRK
 from femage.solvers.steppers.stepper import Stepper
 
@@ -54,7 +55,7 @@ class Numerics:
     """Everything that says how a result was computed, with no default left open.
 
     Attributes:
-        opinion: The opinion scheme. Its ``cells`` are the edges.
+        opinion: The opinion scheme. Its ``cells`` are the edges, or the mesh of two opinions.
         age: The age scheme. Its ``cells`` are the edges.
         stepper: The time stepper.
         step_tol: The largest estimated L1 error of one time step, at any age.
@@ -87,14 +88,19 @@ class Numerics:
         """Check the options of :func:`evolve`, and fill those left open from the model's scales."""
         _require_solvable(model)
         scales = Scales.of(model)
-        opinion = opinion_scheme(opinion)
-        cells = checked_cells(opinion.cells) or default_cells(model, scales, opinion.degree)
-        edges = np.linspace(*model.opinions, cells + 1) if isinstance(cells, int) else cells
-        opinion = with_cells(opinion, spanning("opinion", edges, model.opinions))
+        opinion = opinion_scheme(opinion, default_degree(model, scales, opinion))
+        if model.parts.plane and getattr(opinion, "nonnegative", False):
+            raise InputError(
+                f"opinion = {type(opinion).__name__} of degree {opinion.degree} works in one "
+                "opinion only; take Galerkin, SUPG, or InteriorPenalty of degree 1 or more"
+            )
+        opinion = with_cells(opinion, opinion_mesh(model, scales, opinion))
 
         age = age_scheme(age)
         if isinstance(age_cells := checked_cells(age.cells), tuple):
             age_edges = merged(spanning("age", age_cells, model.ages), model.parts.age_jumps)
+        elif isinstance(age_cells, Tiling):
+            raise InputError("age is a plane mesh; give a number of cells, or their edges")
         else:
             age_edges = graded_edges(model, scales, age.degree, age_cells)
 
@@ -122,22 +128,32 @@ class Numerics:
     def __post_init__(self) -> None:
         opinions, ages = self.shape
         for what, count, limit in (
-            ("opinion unknowns", opinions, limits.MAX_OPINION_UNKNOWNS),
+            (
+                "opinion unknowns",
+                opinions,
+                limits.MAX_PLANE_UNKNOWNS if self.tiling else limits.MAX_OPINION_UNKNOWNS,
+            ),
             ("age unknowns", ages, limits.MAX_AGE_UNKNOWNS),
             ("unknowns", self.unknowns, limits.MAX_UNKNOWNS),
         ):
             limits.require_within(what, count, limit, "use fewer cells or a lower degree")
 
     @property
+    def tiling(self) -> Tiling | None:
+        """The mesh of two opinions; None for one."""
+        return self.opinion.cells if isinstance(self.opinion.cells, Tiling) else None
+
+    @property
     def cells(self) -> tuple[int, int]:
         """The number of cells in opinion and in age."""
-        return len(self.opinion.cells) - 1, len(self.age.cells) - 1
+        return self.tiling.cells if self.tiling else len(self.opinion.cells) - 1, len(
+            self.age.cells
+        ) - 1
 
     @property
     def shape(self) -> tuple[int, int]:
         """The number of unknowns in opinion (both ends counted) and in age."""
-        opinion, age = self.cells
-        return coefficients(self.opinion, opinion), age * (self.age.degree + 1)
+        return coefficients(self.opinion), self.cells[1] * (self.age.degree + 1)
 
     @property
     def unknowns(self) -> int:
@@ -169,9 +185,10 @@ class Numerics:
         )
 
     def scaled(self, model: Model, opinion: float = 1.0, age: float = 1.0) -> "Numerics":
-        """A copy with these multiples of the cells, graded alike and still on the jumps."""
-        edges = {}
-        for name, factor, fixed in (("opinion", opinion, ()), ("age", age, model.parts.age_jumps)):
+        """A copy with these multiples of the cells along each axis, graded alike."""
+        edges: dict[str, Cells] = {"opinion": self.tiling.scaled(opinion)} if self.tiling else {}
+        directions = ("opinion", opinion, ()), ("age", age, model.parts.age_jumps)
+        for name, factor, fixed in directions[len(edges) :]:
             old = np.array(self.scheme(name).cells)
             if (cells := max(1, round(factor * (len(old) - 1)))) != len(old) - 1:
                 edges[name] = equidistribute(old, np.diff(old), fixed, cells)

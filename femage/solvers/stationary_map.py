@@ -9,10 +9,9 @@ from femage.equation.equation import Equation, terms_of
 from femage.equation.frozen import Frozen
 from femage.equation.term import Stage, Symmetry
 from femage.errors import InputError
-from femage.model.functions import UserFunction
+from femage.model.densities import following
 from femage.model.model import Model
 from femage.polynomials.arrays import Array
-from femage.polynomials.quadrature import adapted_panels
 from femage.solution.density import OpinionDensity
 from femage.solution.state import State
 from femage.solvers.discretisation import Discretisation
@@ -63,7 +62,9 @@ class StationaryMap:
         self._require_steady_problem(source)
         self.discretisation = on = Discretisation(model, self.numerics)
         self.opinion_space = on.opinion_space
-        forcing = None if source is None else UserFunction.of("source", source, "a, x", signed=True)
+        forcing = (
+            None if source is None else model.parts.function("source", source, "a, x", signed=True)
+        )
         self._equation = Equation(on.terms(forcing), self._stage())
 
     def _require_steady_problem(self, source: Any) -> None:
@@ -100,10 +101,12 @@ class StationaryMap:
                 f"age_kernel has rank {self.rank}, so F takes that many densities; "
                 "use F.apply on an array from F.heard"
             )
-        function, space = UserFunction.of("λ", heard, "x", signed=True), self.opinion_space
-        loads = space.load(
-            function, adapted_panels(function, space.span, function.breakpoints("x"))
+        function, space = (
+            self.model.parts.function("λ", heard, "x", signed=True),
+            self.opinion_space,
         )
+        domain = self.model.parts.domain
+        loads = space.load(function, following(function, domain, function.breakpoints("x")))
         projected = self.discretisation.assembler.project(loads)
         return OpinionDensity(space, self.apply(projected[:, None])[:, 0])
 
@@ -142,8 +145,9 @@ class StationaryMap:
 
     def distance(self, heard: Array, image: Array) -> float:
         """The largest L1 distance between a λ and its image, relative to the largest mass."""
-        weights = self.opinion_space.weights
-        return float((weights @ np.abs(image - heard)).max() / (np.abs(weights @ image).max() or 1))
+        space = self.opinion_space
+        largest = np.abs(space.weights @ image).max() or 1
+        return float((space.lumps @ np.abs(image - heard)).max() / largest)
 
     def _march(self, heard: Array) -> tuple[Array, Frozen, Array]:
         """The solution under λ, its linear equation, and the right-hand side of that."""

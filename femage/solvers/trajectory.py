@@ -11,7 +11,7 @@ from femage import checks
 from femage.errors import InputError
 from femage.model.functions import UserFunction
 from femage.model.model import Model
-from femage.polynomials.arrays import Array
+from femage.polynomials.arrays import Array, as_points
 from femage.solution.state import State
 from femage.solvers.march import March
 from femage.solvers.numerics import Numerics
@@ -96,8 +96,9 @@ class Trajectory:
         before = self.frames[int(np.searchsorted(self.times, t)) - 1]
         return March(self.model, self.numerics, t, before, self.source, self.events).advance(t)
 
-    def opinion_density(self, x: ArrayLike) -> Array:
-        """P(t, x) at every output time, which is the first axis."""
+    def opinion_density(self, x: ArrayLike, y: ArrayLike | None = None) -> Array:
+        """P(t, x), or P(t, x, y), at every output time, which is the first axis."""
+        x = as_points(x, y, self.model.dimension)
         sampling = self.final.opinion_space.sampling(x)
         rows = [sampling @ frame.opinion_density.coefficients for frame in self.frames]
         return np.reshape(rows, (-1, *np.shape(x)))

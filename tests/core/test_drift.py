@@ -26,7 +26,7 @@ def errors(name, boundary, edges):
     phi, radii = INTERACTIONS[name]
     model = femage.Model(phi, 0.1, 0.1, boundary=boundary)
     space = OpinionSpace(edges, 5, model.periodic)
-    found = Drift(model, space, POINTS)(density(space.nodes)[:, None]).ravel()
+    found = Drift([model.parts.pull], space, POINTS)(density(space.nodes)[:, None]).ravel()
 
     def exact(x):
         low, high = (-1, 1) if model.periodic else (-1 - x, 1 - x)

@@ -138,7 +138,7 @@ def test_the_fft_drift_is_the_integral_that_skfem_assembles(make):
     density, points = steady.state.opinion_density, gauss(3)[0]
     basis, values = density.field()
     basis = skfem.Basis(basis.mesh, basis.elem, intorder=30)
-    ours = Drift(MODEL, density.space, points)(density.coefficients[:, None]).ravel()
+    ours = Drift([MODEL.parts.pull], density.space, points)(density.coefficients[:, None]).ravel()
 
     @skfem.LinearForm
     def pull(v, w):

@@ -37,10 +37,11 @@ def ageless_modes(
         modes = np.where(values.imag < 0, vectors.imag, vectors.real).T
         for rate, mode in zip(values.real, modes, strict=True):
             if rate > floor:
-                turns = turn is not None and abs(rate) < 0.1 * slow and _parallel(turn, mode)
+                turns = turn is not None and abs(rate) < 0.1 * slow and _along(turn, mode)
                 value = complex(rate if abs(rate) > _NEUTRAL * slow else 0)
                 yield value, np.outer(mode, profile) + 0j, "translation" if turns else parity
 
 
-def _parallel(first: Array, second: Array) -> bool:
-    return bool(abs(np.vdot(first, second)) > 0.9 * np.linalg.norm(first) * np.linalg.norm(second))
+def _along(turns: Array, mode: Array) -> bool:
+    directions = np.linalg.qr(turns.reshape(len(turns), -1).T)[0]
+    return bool(np.linalg.norm(mode @ directions) > 0.9 * np.linalg.norm(mode))

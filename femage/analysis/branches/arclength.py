@@ -195,9 +195,10 @@ class _Equations:
     def _phased(self, residual: Array, offset: Array) -> Array:
         if self._turn is None:
             return residual
-        weighted = self._corrector.space.weights[:, None] * self._turn
-        share = np.vdot(weighted, offset - residual) / np.vdot(weighted, self._turn)
-        return residual + share * self._turn
+        shares = np.tensordot(
+            self._turn, self._corrector.space.lumps[:, None] * (offset - residual)
+        )
+        return residual + np.tensordot(shares, self._turn, 1)
 
     @cached_property
     def _along_parameter(self) -> Array:

@@ -225,4 +225,6 @@ def _broken(point: Point, heard: Array) -> Array:
 
 
 def _asymmetry(point: Point, heard: Array) -> float:
+    if not point.mapping.model.parts.is_symmetric:
+        return 1.0
     return symmetry.relative_size(point.corrector.space, _broken(point, heard), heard)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from femage.opinion.drift import Drift
+from femage.opinion.drift import drift_on
 from femage.polynomials.arrays import Array
 from femage.polynomials.quadrature import composite
 from femage.solvers.stationary_map import StationaryMap
@@ -21,8 +21,9 @@ class DriftMetric:
         pull = np.sqrt((model.parts.interaction(r) * r) ** 2 @ weights)
         loudness = np.linalg.norm(space.weights @ mapping.heard())
         points = mapping.discretisation.assembler.quadrature_points
-        shares = space.widths[:, None, None] / points.size
-        self._drift = Drift(model, space, points)
+        shares = space.widths[:, None, None] ** model.dimension / points.size
+        shares *= model.parts.extent.max() / shares.sum() / points.size
+        self._drift = drift_on([model.parts.pull], space, points)
         self._weights = 2 * np.sqrt(shares) / (pull * loudness or 1)
 
     def __call__(self, change: Array) -> Array:

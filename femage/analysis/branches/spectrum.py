@@ -92,7 +92,7 @@ def rightmost(
                 if value.imag >= 0 and value.real > -FLOOR * slow and plausible:
                     found.append((complex(value), converged, parity, coordinates))
         found.sort(key=lambda ritz: -ritz[0].real)
-        found = found[: count + linear.can_turn + sum(ritz[0].real > 0 for ritz in found)]
+        found = found[: count + linear.turns + sum(ritz[0].real > 0 for ritz in found)]
         if all(converged for _, converged, _, _ in found):
             pairs = [
                 Eigenpair(value, linear.density(searches[parity].vector(coordinates)), parity)
@@ -120,7 +120,7 @@ class _Linearised:
     def __init__(self, mapping: StationaryMap, heard: Array, shift: float, accuracy: float) -> None:
         on, model = mapping.discretisation, mapping.model
         self._space, self._people = on.opinion_space, on.people
-        self._scale = np.sqrt(np.outer(self._space.weights, on.age_space.weights))
+        self._scale = np.sqrt(np.outer(self._space.lumps, on.age_space.weights))
         self._accuracy, self._heard_shape = accuracy, heard.shape
         self._linear = linear = mapping.linearised(heard, shift)
         u = linear.u
@@ -128,7 +128,7 @@ class _Linearised:
 
         self.parities = ("even", "odd") if symmetry.splits_by_parity(self._space, u) else ("none",)
         self._turning = symmetry.turning(model, self._space, u)
-        self.can_turn = self._turning is not None
+        self.turns = 0 if self._turning is None else len(self._turning)
         # Every mode is driven by a change of λ, so the response to a random one holds them all.
         noise = np.random.default_rng(0).standard_normal(heard.shape)
         stirred = 1e-12 * linear.frozen.mass(np.broadcast_to(noise[:, :1], u.shape))
@@ -166,13 +166,17 @@ class _Linearised:
         """``pairs``, with the one that is ∂x ρ marked. The mesh moves it a little off zero."""
         if self._turning is None:
             return pairs
-        along = self._scale * self._turning / np.linalg.norm(self._scale * self._turning)
-        along /= self._people
-        alike = [pair for pair in pairs if abs(np.vdot(along, self._scale * pair.mode)) > 0.9]
-        neutral = min(alike, key=lambda pair: abs(pair.value), default=None)
+        slopes = (self._scale * self._turning).reshape(self.turns, -1)
+        along = np.linalg.qr(slopes.T)[0].T
+
+        def share(pair: Eigenpair) -> float:
+            return float(np.linalg.norm(along @ (self._scale * pair.mode / self._people).ravel()))
+
+        alike = (pair for pair in pairs if share(pair) > 0.9 and abs(pair.value) < 0.1 * slow)
+        neutral = sorted(alike, key=lambda pair: abs(pair.value))[: self.turns]
         return [
             Eigenpair(pair.value, pair.mode, "translation")
-            if pair is neutral and abs(pair.value) < 0.1 * slow
+            if any(pair is each for each in neutral)
             else pair
             for pair in pairs
         ]

@@ -15,6 +15,7 @@ from femage.age.upwind import Upwind
 from femage.analysis.branches.arclength import settled
 from femage.analysis.branches.spectrum import FLOOR, Eigenpair, rightmost, turnover
 from femage.errors import ConvergenceError, InputError
+from femage.opinion.spaces import on_a_line
 from femage.polynomials.arrays import Array
 from femage.solution.state import State
 from femage.solvers.ageless import steady_map
@@ -122,7 +123,9 @@ def stability(steady: SteadyState | ClassicalState, count: int = 4) -> Stability
     began = time.perf_counter()
     if isinstance(steady, ClassicalState) and steady.model is not None:
         # A tight residual would slide far-apart clusters away from where they were put.
-        numerics = Numerics.choose(steady.model, opinion=steady.space.edges, age=Upwind(cells=1))
+        numerics = Numerics.choose(
+            steady.model, opinion=on_a_line(steady.space).edges, age=Upwind(cells=1)
+        )
         steady = Search(steady.model, steady, "plain", _STEADY / 2).solve(numerics)
     if not isinstance(steady, SteadyState):
         raise InputError(
@@ -199,8 +202,8 @@ def _mode(pair: Eigenpair, error: float, like: SteadyState) -> Mode:
     opinion, scheme = like.state.opinion_space, like.numerics.age
     age = AgeSpace(scheme.cells, scheme.degree)
     # Of all phases, take the one with the largest real part.
-    values = pair.mode * np.exp(-0.5j * np.angle(opinion.weights @ pair.mode**2 @ age.weights))
-    values /= opinion.weights @ np.abs(values) @ age.weights
+    values = pair.mode * np.exp(-0.5j * np.angle(opinion.lumps @ pair.mode**2 @ age.weights))
+    values /= opinion.lumps @ np.abs(values) @ age.weights
     parts = (State(opinion, age, part) for part in (values.real, values.imag))
     return Mode(pair.value, error, pair.parity, *parts)
 

@@ -10,6 +10,7 @@ from femage.analysis.branches.metric import DriftMetric
 from femage.linalg.krylov import Recycler
 from femage.model.model import Model
 from femage.model.scales import Scales
+from femage.opinion.spaces import on_a_line
 from femage.polynomials.arrays import Array, Function
 from femage.polynomials.quadrature import composite
 from femage.solvers.fixed_point import FixedPoint, Iterates, newton_steps
@@ -71,7 +72,7 @@ def beside(mapping: StationaryMap, heard: Array, rng: np.random.Generator) -> Ar
 
     Other steady states lie that way: it is where they would come from in a bifurcation.
     """
-    space, jacobian = mapping.opinion_space, FixedPoint(mapping, heard.ravel()).jacobian
+    space, jacobian = on_a_line(mapping.opinion_space), FixedPoint(mapping, heard.ravel()).jacobian
     waves = np.cos(np.pi * np.outer(space.nodes - space.span[0], np.arange(1, 9)) / space.length)
     change: Array = heard * (waves @ rng.standard_normal(waves.shape[1]))[:, None]
     turn = symmetry.turning(mapping.model, space, heard)
@@ -89,5 +90,7 @@ def bare_newton(mapping: StationaryMap, heard: Array) -> Iterates:
     return newton_steps(_BARE_NEWTON, DriftMetric(mapping).length, mapping, heard)
 
 
-def _without(turn: Array | None, change: Array) -> Array:
-    return change if turn is None else change - turn * np.vdot(turn, change) / np.vdot(turn, turn)
+def _without(turns: Array | None, change: Array) -> Array:
+    for turn in () if turns is None else turns:
+        change = change - turn * np.vdot(turn, change) / np.vdot(turn, turn)
+    return change

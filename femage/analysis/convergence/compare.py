@@ -152,7 +152,7 @@ def _labelled(schemes: Any) -> dict[str, dict[str, Any]]:
 
 
 def _as_option(scheme: Any) -> dict[str, Any]:
-    if isinstance(scheme, Element) or hasattr(scheme, "element"):
+    if isinstance(scheme, Element) or (hasattr(scheme, "element") and not isinstance(scheme, type)):
         return {"opinion": opinion_scheme(scheme)}
     for name, protocol in _PROTOCOLS.items():
         if isinstance(scheme, protocol) and not isinstance(scheme, type):
