@@ -108,7 +108,7 @@ def classical_steady_state(
     low, high = model.opinions
     bare = _bare(model, Bands([low, low + 1e-3 * (high - low), high], [1, 0]))
     cells = 2 * Numerics.choose(bare).cells[0]
-    space = OpinionSpace(np.linspace(*model.opinions, cells + 1), Galerkin().degree, model.periodic)
+    space = OpinionSpace(np.linspace(low, high, cells + 1), Galerkin().degree, model.periodic)
     state = ClassicalState(space, _gibbs(bare, space, centres, shares / shares.sum()))
 
     settled = _bare(model, state)

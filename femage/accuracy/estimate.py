@@ -139,7 +139,7 @@ class Estimator:
 
     def __init__(self, numerics: Numerics, comparison: Comparison, ageing: bool) -> None:
         self._mesh, self._factor = np.array(numerics.age.cells), comparison.factor
-        self._ageing = ageing
+        self._ageing, self._plane = ageing, numerics.tiling is not None
         self._first_edge = comparison.numerics.age.cells[1]
         self._gauge: Gauge | None = None
 
@@ -150,16 +150,18 @@ class Estimator:
             self._gauge = Gauge(state.opinion_space, other.opinion_space, exactness)
         ages = judged_ages(state, other)
         changes, jumps = _changes_and_jumps(self._gauge, state, other, ages)
-        factors = np.full(changes.size, self._factor)
+        factors, missing = np.full(changes.size, self._factor), opinion_errors(coarse)
         if self._ageing:
             # ρ is singular at birth, so no order is relied on in the cell that touches it. No error
             # has built up at the youngest age, and half of what is there is put down to age.
             factors[ages[:, 0] < self._first_edge] = max(self._factor, 1)
-            jumps[0] = changes[0] / 2
+            # In the plane that is dear, so the layers at the walls are given their due first.
+            at_the_walls = missing[:, 0].sum() if self._plane else 0
+            jumps[0] = max(changes[0] / 2 - at_the_walls, 0)
         by_cell = np.zeros(self._mesh.size - 1)
         np.maximum.at(by_cell, np.searchsorted(self._mesh[1:-1], ages[:, 0]), factors * jumps)
         error = max(self._factor * self._gauge.of_everyone(state, other), *(factors * changes))
-        missing = self._factor * opinion_errors(coarse)
+        missing *= self._factor
         groups = np.array_split(missing, _AGE_GROUPS, axis=1)
         places = np.stack([group.max(axis=1, initial=0) for group in groups], axis=1)
         return Estimate(float(error), float(missing.sum(axis=0).max()), by_cell, places)

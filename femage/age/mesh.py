@@ -29,6 +29,8 @@ def graded_edges(model: Model, scales: Scales, degree: int, cells: int | None = 
         dying = span * model.parts.death_rate(middles) * model.survival(middles) ** 0.2
         widths = np.minimum(widths, np.maximum(0.4 / np.maximum(dying, 1), first))
     scale = {0: 1 / 24, 1: 1 / 5, 2: 1 / 2}.get(degree, (degree + 1) / 4)
+    if model.parts.plane:  # where every age is dear, and the error in opinion is the larger
+        scale *= 1.4
     if model.parts.age_jumps.size:  # each jump sets the opinions moving again
         scale *= 0.85
     # With two cells between any two jumps, there is a coarser mesh to compare with.

@@ -48,7 +48,7 @@ def _densest_share(model: Model, density: Function, radius: float) -> float:
         masses = density(points)
         near = np.abs(points[::4, None] - points) <= radius
         return float((near @ masses).max() / masses.sum()) if masses.any() else 1.0
-    edges = np.linspace(*model.opinions, 257)
+    edges = np.linspace(model.opinions[0], model.opinions[1], 257)
     below = np.concatenate([[0], np.cumsum(density((edges[1:] + edges[:-1]) / 2))])
     if below[-1] <= 0:  # narrower than the samples
         return 1.0

@@ -10,6 +10,7 @@ from skfem import BilinearForm
 from femage.errors import FemageError, InputError
 from femage.linalg.mass import MassSolver
 from femage.linalg.sparsity import Pattern, scatter_add
+from femage.opinion.integrands import Integrands
 from femage.opinion.plane_space import PlaneSpace
 from femage.opinion.regions import Region
 from femage.opinion.scheme import Flow, OpinionScheme, Term
@@ -27,7 +28,8 @@ class _Weighted(NamedTuple):
 
     term: Term
     weight: Callable[[Flow], Array]
-    integrands: Array
+    integrands: Integrands
+    positions: Indices
     name: str
 
 
@@ -67,7 +69,9 @@ class Assembler:
                 if term is terms[0]:  # projections take none of what the scheme adds to the mass
                     self.solve_mass = MassSolver(self.pattern, self._fixed[True].copy())
             else:
-                self._weighted.append(_Weighted(term, term.weight, integrands, f"{name}.weight"))
+                kept = Integrands(integrands)
+                places = self._positions[term.on].reshape(len(integrands), -1)[kept.order].ravel()
+                self._weighted.append(_Weighted(term, term.weight, kept, places, f"{name}.weight"))
         self.has_plain_mass = not any(term.mass for term in scheme.terms)
         self._weighted_regions = {each.term.on for each in self._weighted}
 
@@ -108,7 +112,7 @@ class Assembler:
             if entries[side] is self._fixed[side]:
                 entries[side] = entries[side].repeat(ages, axis=1)
             local = _checked(each.name, _integrals, each, flows[on])
-            scatter_add(entries[side], self._positions[on], local)
+            scatter_add(entries[side], each.positions, local)
         return entries[True], entries[False]
 
     def _flow(self, name: str, drift: Array) -> Flow:
@@ -143,7 +147,7 @@ def _integrals(each: _Weighted, flow: Flow) -> Array:
     if np.shape(values)[-3:] != (items, points, ages):
         values = values + np.zeros((items, points, ages))
     by_item = values.reshape(-1, items, points, ages).swapaxes(0, 1).reshape(items, -1, ages)
-    return (each.integrands @ by_item).reshape(-1, ages)
+    return each.integrands(by_item).reshape(-1, ages)
 
 
 def _checked(member: str, function: Callable[..., Array], *arguments: Any) -> Array:

@@ -21,7 +21,7 @@ _FEWEST_NODES, _MOST_NODES = 160, 6000
 # A first mesh of the plane need only show where the clusters are, since it is refined there.
 _SHARE_IN_THE_PLANE = 0.2
 _FEWEST_NODES_ACROSS, _MOST_NODES_ACROSS = 40, 160
-_DEGREES_IN_THE_PLANE = 2, 4
+_DEGREES_IN_THE_PLANE = 2, 5
 
 
 def opinion_mesh(model: Model, scales: Scales, scheme: OpinionScheme) -> Array | Tiling:
@@ -39,7 +39,11 @@ def opinion_mesh(model: Model, scales: Scales, scheme: OpinionScheme) -> Array |
     if isinstance(cells, Tiling):
         raise InputError("opinion is a plane mesh, but the model has one opinion; give a MeshLine")
     cells = cells or math.ceil(_nodes(model, scales, scheme.degree) / max(scheme.degree, 1))
-    edges = np.linspace(*model.opinions, cells + 1) if isinstance(cells, int) else cells
+    edges = (
+        np.linspace(model.opinions[0], model.opinions[1], cells + 1)
+        if isinstance(cells, int)
+        else cells
+    )
     return spanning("opinion", edges, model.opinions)
 
 

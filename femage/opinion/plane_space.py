@@ -94,13 +94,13 @@ class PlaneSpace:
         """The integral of each basis function. On triangles some are zero or negative."""
         local, weights = cell_rule(self.tiling.sides, self.degree + 1)
         dx = weights * self.tiling.stretch(np.arange(self.cells)[:, None], local)
-        return np.bincount(self.dofs.ravel(), (dx @ self.nodal_element.values(local)).ravel())
+        return np.bincount(self.dofs.ravel(), (dx @ self.nodal_element.values(local)).ravel()) * 1.0
 
     @cached_property
     def lumps(self) -> Array:
         """A positive share of the area for each node, by which to measure sizes."""
         count = self.unit_nodes.size
-        return np.bincount(self.dofs.ravel(), self.tiling.areas.repeat(count) / count)
+        return np.bincount(self.dofs.ravel(), self.tiling.areas.repeat(count)) / count
 
     def wrapped(self, points: Points) -> Points:
         """``points`` moved into the rectangle, if that is periodic."""

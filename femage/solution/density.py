@@ -125,7 +125,7 @@ def mean_and_variance(space: Space, coefficients: Array) -> Array:
     columns, spans = coefficients.reshape(space.size, -1), np.reshape(space.span, (-1, 2))
     fine = space.periodic and isinstance(space, OpinionSpace)
     points, integrate = space.testing(
-        np.linspace(*spans[0], _PANELS_OF_A_CIRCLE + 1) if fine else (), 3
+        np.linspace(spans[0, 0], spans[0, 1], _PANELS_OF_A_CIRCLE + 1) if fine else (), 3
     )
     found = []
     for x, span in zip(_coordinates(space, points), spans, strict=True):
