@@ -28,6 +28,10 @@ class Box:
             for k, span in enumerate(self.spans)
         )
 
+    def diffuse(self, rng: Generator, x: Array, spread: float) -> bool:
+        """Add Brownian motion of s.d. ``spread`` to ``x``. Folding one step is exact in a box."""
+        return self.move(x, np.zeros_like(x), 0.0, rng.standard_normal(x.shape), spread)
+
 
 @compiled
 def move(

@@ -1,10 +1,12 @@
-"""The drift (1/N) Σ_j M(a_i, a_j) φ(x_j - x_i) (x_j - x_i), by the quickest accurate method."""
+"""The drift (1/N) Σ_j M(a_i, a_j) φ(a_i, x_j - x_i) (x_j - x_i), by the quickest good method."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from particles import checks
+from particles.age_panels import TERMS
 from particles.arrays import BATCH, Array, batches, midpoints
 from particles.checks import InputError
 from particles.cubic_mesh import CubicMeshSum, Grid
@@ -12,10 +14,15 @@ from particles.model import CheckedModel
 from particles.pieces import approximate
 from particles.radial import RadialTable
 from particles.skeleton import MAX_RANK, find_skeleton, sample_ages
-from particles.summation import Summation, choose_summation
+from particles.summation import choose_summation
 
 TOLERANCE = 1e-5
 PROBES = 1 << 16
+# Fitting φ(a, r) in age takes a second or two, which so few particles would not repay.
+FEW = 200
+
+# Called with (opinions, ages, weights, out), it writes the sums for each row of weights.
+FastSum = Callable[[Array, Array, Array, Array], object]
 
 
 def pairwise_drift(model: CheckedModel, opinions: Array, ages: Array) -> Array:
@@ -23,7 +30,7 @@ def pairwise_drift(model: CheckedModel, opinions: Array, ages: Array) -> Array:
     n = len(opinions)
     drift = np.empty(opinions.shape)
     for rows in batches(n, max(1, BATCH // 4 // n)):
-        pulls = model.pulls(opinions[rows], opinions)
+        pulls = model.pulls(ages[rows], opinions[rows], opinions)
         drift[rows] = np.vecdot(model.attention(ages[rows], ages), pulls).T / n
     return drift
 
@@ -31,8 +38,8 @@ def pairwise_drift(model: CheckedModel, opinions: Array, ages: Array) -> Array:
 class Drift:
     """The drift of ``n`` particles.
 
-    In one opinion it is within ``TOLERANCE`` of :func:`pairwise_drift`. In two it is as accurate
-    as :mod:`particles.radial` says.
+    For φ(r) in one opinion it is within ``TOLERANCE`` of :func:`pairwise_drift`. Otherwise it is
+    as accurate as :class:`particles.radial.Resolution` says.
 
     Attributes:
         uses_ages: Whether the drift depends on the ages.
@@ -42,17 +49,17 @@ class Drift:
 
     def __init__(self, model: CheckedModel, n: int) -> None:
         self._model = model
-        self.uses_ages = not model.age_kernel.is_constant
+        self.uses_ages = model.phi_varies_with_age or not model.age_kernel.is_constant
         ages = sample_ages(model)
         attention = model.attention(ages, ages)
-        table = RadialTable(model) if model.dimension == 2 else None
+        table = RadialTable(model) if model.dimension == 2 or model.phi_varies_with_age else None
         largest, strongest = _extremes(model) if table is None else (table.largest, table.strongest)
         self.fastest_rate = largest * attention.mean(axis=1).max()
         # A pull above 1 needs more digits for the same absolute error, up to what floats hold.
         relative = max(TOLERANCE / max(1.0, strongest * attention.max()), 1e-10)
 
         self._skeleton, rank = None, 1
-        self._fast: Summation | None = None
+        self._fast: FastSum | None = None
         if model.age_kernel.variables == "ab":
             self._skeleton = find_skeleton(model, relative / 5 * attention.max())
             if self._skeleton is None:
@@ -70,7 +77,8 @@ class Drift:
             pieces = approximate(
                 model.pull, _probes(model), _knots(model), relative / 10 * strongest
             )
-            self._fast = choose_summation(model, pieces, n, relative / 2 * strongest)
+            summation = choose_summation(model, pieces, n, relative / 2 * strongest)
+            self._fast = lambda opinions, _, weights, out: summation(opinions, weights, out)
         else:
             self._fast = _cubic_mesh(model, table, n, rank)
         self._weights = np.full((rank, n), attention[0, 0] / n)
@@ -81,11 +89,11 @@ class Drift:
         model, skeleton, n = self._model, self._skeleton, len(opinions)
         if self._fast is None:
             return pairwise_drift(model, opinions, ages)
-        if self.uses_ages:
+        if not model.age_kernel.is_constant:
             listeners = ages[:1] if skeleton is None else skeleton.listeners
             for part in self._batches():
                 self._weights[:, part] = model.attention(listeners, ages[part]) / n
-        self._fast(opinions, self._weights, self._heard)
+        self._fast(opinions, ages, self._weights, self._heard)
         if skeleton is None:
             return self._heard[0]
         return np.concatenate(
@@ -100,19 +108,27 @@ class Drift:
         return batches(n, BATCH // max(rank, 1))
 
 
-def _cubic_mesh(model: CheckedModel, table: RadialTable, n: int, rank: int) -> Summation | None:
+def _cubic_mesh(model: CheckedModel, table: RadialTable, n: int, rank: int) -> FastSum | None:
     """The sum through a mesh; None where the plain sum is cheaper, or is all that is right."""
     if not table.strongest:
-        return lambda opinions, weights, out: out.fill(0)
+        return lambda opinions, ages, weights, out: out.fill(0)
+    if model.phi_varies_with_age and n <= FEW:
+        return None
     cells = table.cells(n)
-    if cells is None:
+    edges = None if cells is None else table.panels(cells)
+    if cells is None or edges is None:
         what = "particles with an interaction too fine for a grid"
         remedy = "lower n, or give a smoother φ or one of longer range"
         checks.within_limit(what, n, checks.MAX_PAIRWISE_PARTICLES, remedy)
         return None
     grid = Grid(model, cells, table.reach)
+    nodes = math.prod(grid.period) * (edges.size - 1) * (TERMS if model.phi_varies_with_age else 1)
     # A pair costs about as much as a node of the FFT.
-    return CubicMeshSum(table, grid) if n * n > rank * math.prod(grid.period) else None
+    if n * n <= rank * nodes:
+        return None
+    what, remedy = "values for the interaction", "give a smoother φ or one of longer range"
+    checks.within_limit(what, 2 * model.dimension * nodes, checks.MAX_VALUES_IN_MEMORY, remedy)
+    return CubicMeshSum(table, grid, edges)
 
 
 def _extremes(model: CheckedModel) -> tuple[float, float]:

@@ -21,18 +21,26 @@ class Function:
         forms: The arguments that it may take, a letter each, such as ``"x"`` and ``"ax"``.
         least: The lowest value allowed.
         cap: Higher values, infinity included, count as this one.
+        pair: Whether each value is a pair. The two parts are then the first axis of the result.
     """
 
     def __init__(
-        self, field: str, given: Any, *forms: str, least: float = 0.0, cap: float = np.inf
+        self,
+        field: str,
+        given: Any,
+        *forms: str,
+        least: float = 0.0,
+        cap: float = np.inf,
+        pair: bool = False,
     ) -> None:
-        self.field, self._least, self._cap = field, least, cap
+        self.field, self._least, self._cap, self._pair = field, least, cap, pair
         self._given: Any = 1.0 if given is None else given
-        self.is_constant = checks.is_number(self._given)
+        self.is_constant = _is_pair(given) if pair else checks.is_number(self._given)
         fitting = forms if self.is_constant else _fitting(given, forms)
         if not fitting:
             wanted = " or ".join(f"({', '.join(form)})" for form in forms)
-            raise checks.refusal(field, given, f"a finite number or a function of {wanted}")
+            constant = "a pair of finite numbers" if pair else "a finite number"
+            raise checks.refusal(field, given, f"{constant} or a function of {wanted}")
         self.variables = fitting[0]
 
     def name_at(self, *fixed: float) -> str:
@@ -43,6 +51,7 @@ class Function:
     def knots(self, variable: str) -> Array:
         """The declared breakpoints in ``variable``."""
         declared, position = getattr(self._given, "breakpoints", ()), self.variables.find(variable)
+        declared = () if declared is None else declared
         points = declared[position] if 0 <= position < len(declared) else ()
         return checks.numbers(f"{self.field}.breakpoints", points).ravel()
 
@@ -54,29 +63,46 @@ class Function:
         valid = np.isfinite(values) & (values >= self._least)
         if not valid.all():
             i = valid.argmin()
-            at = ", ".join(f"{v} = {points[k].flat[i]:g}" for k, v in enumerate(self.variables))
+            place = np.unravel_index(i, values.shape)[-1]
+            at = ", ".join(f"{v} = {points[k].flat[place]:g}" for k, v in enumerate(self.variables))
             wanted = "finite and not negative" if self._least == 0 else "finite"
-            raise InputError(f"{self.field} is {values[i]:g} at {at}; make it {wanted} everywhere")
-        return values.reshape(points[0].shape)
+            raise InputError(
+                f"{self.field} is {values.flat[i]:g} at {at}; make it {wanted} everywhere"
+            )
+        return values.reshape(values.shape[:-1] + points[0].shape)
 
     def _evaluate(self, points: list[Array]) -> Array:
         size = points[0].size
         if self.is_constant:
-            return np.full(size, float(self._given))
+            return np.repeat(np.array(self._given, dtype=float)[..., None], size, axis=-1)
         try:
             with np.errstate(all="ignore"):
-                result = np.asarray(self._given(*points))
+                result = self._given(*points)
+                several = self._pair and np.iterable(result)
+                parts = [np.asarray(part) for part in (result if several else [result])]
         except Exception as error:
             raise InputError(
                 f"{self.field} raised {error!r} on arrays; give a vectorised function that is "
                 "defined on the whole range"
             ) from error
+        if not self._pair:
+            return self._one_a_point(parts[0], size)
+        if len(parts) != 2:
+            raise InputError(f"{self.field} gave no pair; return (fx, fy) in two opinions")
+        return np.array([self._one_a_point(part, size) for part in parts])
+
+    def _one_a_point(self, result: Array, size: int) -> Array:
         if result.shape not in ((), (size,)) or not np.can_cast(result.dtype, float, "same_kind"):
             raise InputError(
                 f"{self.field} gave {result.dtype} values of shape {result.shape} for {size} "
                 "points; return one real number a point"
             )
         return result if result.ndim else np.full(size, result)
+
+
+def _is_pair(given: Any) -> bool:
+    parts = given.tolist() if isinstance(given, np.ndarray) else given
+    return isinstance(parts, tuple | list) and len(parts) == 2 and all(map(checks.is_number, parts))
 
 
 def _fitting(function: Any, forms: tuple[str, ...]) -> list[str]:

@@ -12,27 +12,32 @@ from particles.arrays import Array, Span
 from particles.checks import InputError
 from particles.functions import Function
 from particles.geometry import read_opinions
+from particles.inheritance import Inheritance
 
 
 class ModelLike(Protocol):
     """Any object with these fields, such as ``femage.Model``.
 
     A function may be a vectorised callable, a number, or None for the default. Densities need
-    not be normalised. In two opinions, functions take y after x. A further field
-    ``age_profile``, π0(a), is used if it is there.
+    not be normalised. In two opinions, functions take y after x. These further fields are used
+    if they are there:
+
+    - ``age_profile``: π0(a).
+    - ``force``: f(x), f(a, x) or f(t, a, x). In two opinions its value is a pair.
+    - ``inheritance``: an object with ``share``, ``spread`` and ``parents``.
     """
 
     @property
     def interaction(self) -> Any:
-        """φ(r), an even function."""
+        """φ(r), an even function, or φ(a, r) with a the listener's age and r a distance."""
 
     @property
     def ageing_rate(self) -> float:
         """τ."""
 
     @property
-    def noise(self) -> float:
-        """σ."""
+    def noise(self) -> Any:
+        """σ, σ(a) or σ(a, x), in Itô's sense."""
 
     @property
     def newborn(self) -> Any:
@@ -74,7 +79,6 @@ class CheckedModel:
             raise checks.refusal("boundary", model.boundary, "'reflecting' or 'periodic'")
         self.periodic = model.boundary == "periodic"
         self.ageing_rate = checks.number("ageing_rate", model.ageing_rate)
-        self.noise = checks.number("noise", model.noise)
         self.ages = checks.span("ages", model.ages)
         self.box, self.mesh = read_opinions(model.opinions)
         if self.periodic and self.mesh is not None:
@@ -89,7 +93,16 @@ class CheckedModel:
         # No two opinions are further apart.
         self.reach = math.hypot(*self.sides) / (2 if self.periodic else 1)
         x = "xy"[: self.dimension]
-        self.interaction = Function("interaction", model.interaction, "r", least=-np.inf)
+        self.interaction = Function("interaction", model.interaction, "r", "ar", least=-np.inf)
+        self.phi_varies_with_age = "a" in self.interaction.variables
+        self.noise: Function | float = (
+            Function("noise", model.noise, "a", "a" + x)
+            if callable(model.noise)
+            else checks.number("noise", model.noise)
+        )
+        self.force = _force(getattr(model, "force", None), x)
+        inheritance = getattr(model, "inheritance", None)
+        self.inheritance = None if inheritance is None else Inheritance(inheritance)
         self.newborn = Function("newborn", model.newborn, x, "t" + x)
         self.initial = Function("initial", model.initial, x, "a" + x)
         self.age_kernel = _age_kernel(model.age_kernel)
@@ -109,24 +122,35 @@ class CheckedModel:
         apart = np.abs(r) > 1e-100 * self.width
         return self.interaction(np.where(apart, r, self.width / 2)) * r * apart
 
-    def pulls(self, listeners: Array, speakers: Array) -> Array:
-        """The pull on each listener from each speaker. Shape ([2,] listeners, speakers)."""
-        if self.dimension == 1:
+    def phi(self, ages: Array, distances: Array) -> Array:
+        """φ for listeners of ``ages``, whether or not it depends on them."""
+        return self.interaction(*([ages] if self.phi_varies_with_age else []), distances)
+
+    def pulls(self, ages: Array, listeners: Array, speakers: Array) -> Array:
+        """The pull on the listeners, of ``ages``. Shape ([opinions,] listeners, speakers)."""
+        if self.dimension == 1 and not self.phi_varies_with_age:
             return self.pull(speakers - listeners[:, None])
-        r = np.array([speakers[:, k] - listeners[:, k, None] for k in range(self.dimension)])
+        here, there = (x.reshape(len(x), -1).T for x in (listeners, speakers))
+        r = np.subtract(there[:, None], here[:, :, None], order="C")
         if self.periodic:
             sides = self.sides[:, None, None]
             r -= sides * np.round(r / sides)
         distance = np.sqrt(np.einsum("k...,k...", r, r))
         apart = distance > 1e-100 * self.reach
-        r *= self.interaction(np.where(apart, distance, self.reach / 2)) * apart
-        return r
+        r *= self.phi(ages[:, None], np.where(apart, distance, self.reach / 2)) * apart
+        return r if self.dimension == 2 else r[0]
 
     def attention(self, listeners: Array, speakers: Array) -> Array:
         """M(a, b) for every listener's age a (rows) and speaker's age b (columns)."""
         if self.age_kernel.variables == "b":
             return np.broadcast_to(self.age_kernel(speakers), (listeners.size, speakers.size))
         return self.age_kernel(listeners[:, None], speakers)
+
+
+def _force(given: Any, x: str) -> Function | None:
+    if given is None:
+        return None
+    return Function("force", given, x, "a" + x, "ta" + x, least=-np.inf, pair=len(x) == 2)
 
 
 def _age_kernel(given: Any) -> Function:

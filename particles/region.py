@@ -10,6 +10,8 @@ from particles.compiler import compiled
 from particles.geometry import Triangulation
 
 MAX_REFLECTIONS = 100_000
+# Brownian motion goes in 8² to 64² steps, each about this share of the region's size.
+SUBSTEP = 0.02
 
 # The walls by horizontal strip: their rows, where each strip's rows start, the lowest y, strips
 # per unit of y, and a margin well above rounding. A row is (x0, y0, x1, y1, inward normal).
@@ -40,6 +42,16 @@ class Region:
     def move(self, x: Array, drift: Array, dt: float, normals: Array, spread: float) -> bool:
         """Add ``dt * drift + spread * normals`` to ``x``, and stay inside. False on overflow."""
         return _move(x, drift, dt, normals, spread, self._walls)
+
+    def diffuse(self, rng: Generator, x: Array, spread: float) -> bool:
+        """Add reflected Brownian motion of s.d. ``spread`` to ``x``. False on overflow."""
+        # One long step would only follow lines of sight, where heat flows round corners.
+        size = math.sqrt(self._cumulative_area[-1])
+        steps = math.ceil(min(max(spread / size / SUBSTEP, 8), 64) ** 2)
+        still, each = np.zeros_like(x), spread / math.sqrt(steps)
+        return all(
+            self.move(x, still, 0.0, rng.standard_normal(x.shape), each) for _ in range(steps)
+        )
 
 
 def _by_strip(ends: Array, spans: list[Span]) -> Walls:

@@ -13,6 +13,9 @@ from particles.checks import InputError
 from particles.demography import Births, LifeTable, Renewal, draw_founders
 from particles.densities import Domain
 from particles.drift import Drift
+from particles.forcing import at_particles, mean_force
+from particles.functions import Function
+from particles.inheritance import Inheritance
 from particles.model import CheckedModel
 from particles.region import Region
 from particles.swarm import Frame
@@ -26,7 +29,8 @@ class Stepper:
     ) -> None:
         self._model, self._time = model, 0.0
         # Frames have a stream of their own, so that their choice does not change the run.
-        self._noise_rng, life_rng, self._frame_rng = map(np.random.default_rng, seeds.spawn(3))
+        streams = map(np.random.default_rng, seeds.spawn(4))
+        self._noise_rng, life_rng, self._frame_rng, self._heir_rng = streams
         table = LifeTable(model)
         lives = dt * model.ageing_rate / table.expectancy
         checks.within_limit("lifetimes in one step", lives, checks.MAX_LIVES_PER_STEP, "lower dt")
@@ -45,6 +49,11 @@ class Stepper:
         self._renewal = Renewal(model, self._domain, table, life_rng, self._founder_ages)
         self._birth_times = np.zeros(n)
         self._normals = np.zeros_like(self._opinions)
+        by_age = [f for f in (model.force, model.noise) if isinstance(f, Function)]
+        self._uses_ages = self._drift.uses_ages or any("a" in f.variables for f in by_age)
+        if model.force is not None:
+            # With two particles, one array of values would pass for a pair.
+            at_particles(model.force, 0.0, self._founder_ages[[0] * 3], self._opinions[[0] * 3])
 
     def frame(self) -> Frame:
         """The particles now. The next step changes its arrays."""
@@ -52,21 +61,45 @@ class Stepper:
 
     def step(self, end: float, between: Array, keep: Callable[[Frame], None]) -> None:
         """Step to ``end``, and pass ``keep`` a frame at each of the times ``between``."""
-        ages = self.frame().ages if self._drift.uses_ages else self._founder_ages
+        model = self._model
+        ages = self.frame().ages if self._uses_ages else self._founder_ages
         drift = self._drift(self._opinions, ages)
-        if self._model.noise:
+        if model.force is not None:
+            drift = drift + mean_force(model.force, self._time, end, ages, self._opinions)
+        # σ is taken at the start of the step, which makes the noise Itô's.
+        noise: Array | float
+        if isinstance(model.noise, Function):
+            noise = at_particles(model.noise, self._time, ages, self._opinions)
+        else:
+            noise = model.noise
+        if model.noise:
             self._noise_rng.standard_normal(out=self._normals)
         births = self._renewal.births_until(end)
+        if model.inheritance is not None:
+            for born in births:
+                self._inherit(model.inheritance, born.opinions)
         for t in between:
             # Given the whole step's noise, the noise up to t is a Brownian bridge.
             share = (t - self._time) / (end - self._time)
             normals = math.sqrt(1 - share) * self._frame_rng.standard_normal(drift.shape)
             normals += math.sqrt(share) * self._normals
             opinions, birth_times = self._opinions.copy(), self._birth_times.copy()
-            self._advance(t, opinions, birth_times, drift, normals, births)
+            self._advance(t, opinions, birth_times, drift, noise, normals, births)
             keep(self._frame(t, opinions, birth_times))
-        self._advance(end, self._opinions, self._birth_times, drift, self._normals, births)
+        self._advance(end, self._opinions, self._birth_times, drift, noise, self._normals, births)
         self._time = end
+
+    def _inherit(self, inheritance: Inheritance, newborns: Array) -> None:
+        """Give some of the ``newborns`` the opinions of parents alive at the start of the step."""
+        rng = self._heir_rng
+        heirs = np.flatnonzero(rng.random(len(newborns)) < inheritance.share)
+        if not heirs.size:
+            return
+        parents = inheritance.draw_parents(rng, self._time, self.frame().ages, heirs.size)
+        opinions = self._opinions[parents]
+        if inheritance.spread and not self._domain.diffuse(rng, opinions, inheritance.spread):
+            raise checks.refusal("inheritance.spread", inheritance.spread, "a smaller one")
+        newborns[heirs] = opinions
 
     def _advance(
         self,
@@ -74,13 +107,18 @@ class Stepper:
         opinions: Array,
         birth_times: Array,
         drift: Array,
+        noise: Array | float,
         normals: Array,
         births: list[Births],
     ) -> None:
-        model, dt = self._model, t - self._time
-        spread = model.noise * math.sqrt(dt)
+        dt = t - self._time
+        if isinstance(noise, np.ndarray):
+            normals, noise = normals * noise.reshape(-1, *[1] * (normals.ndim - 1)), 1.0
+        spread = noise * math.sqrt(dt)
         if not self._domain.move(opinions, drift, dt, normals, spread):
-            raise InputError(f"opinions overflow at t = {t:g}; lower dt, noise or interaction")
+            raise InputError(
+                f"opinions overflow at t = {t:g}; lower dt, noise, force or interaction"
+            )
         for born in births:
             due = born.times <= t
             opinions[born.who[due]] = born.opinions[due]
