@@ -37,6 +37,23 @@ IN_TWO_OPINIONS: dict[str, dict[str, Any]] = {
 }
 
 
+def narrowing_bound(a: np.ndarray, r: np.ndarray) -> np.ndarray:
+    """A ramp from 0.7 to 0.9 for the youngest, and from 0.3 to 0.5 for the oldest."""
+    return femage.BoundedConfidence(0.7, 0.9)(r + 0.4 * a)
+
+
+HEIRS = SimpleNamespace(share=0.6, spread=0.15, parents=lambda a: np.exp(-100 * (a - 0.35) ** 2))
+BEYOND_THE_PAPER: dict[str, dict[str, Any]] = {
+    "φ(a, r)": {"interaction": narrowing_bound},
+    "φ(a, r), square": {"interaction": narrowing_bound, "opinions": SQUARE},
+    "force, σ(a), inheritance": {
+        "force": lambda t, a, x: 0.2 * (1 - a) * np.sin(t) * (1 - x**2),
+        "noise": lambda a: 0.1 - 0.05 * a,
+        "inheritance": HEIRS,
+    },
+}
+
+
 def cpu_seconds(work: Callable[[], object], repeats: int = 1) -> float:
     """The least CPU time that ``work`` takes."""
     spent = []
@@ -104,7 +121,8 @@ def main(argv: Sequence[str] | None = None) -> None:
             for what, above, below, unit, target in rows
         ),
     )
-    print_scaling(IN_TWO_OPINIONS, [2000, large] if quick else [10_000, 100_000, large])
+    sizes = [2000, large] if quick else [10_000, 100_000, large]
+    print_scaling(IN_TWO_OPINIONS | BEYOND_THE_PAPER, sizes)
 
 
 if __name__ == "__main__":
