@@ -52,6 +52,12 @@ def without_age(model: Model) -> Model:
 
 
 def _bare(model: Model, initial: Any) -> Model:
+    for field in ("interaction", "noise", "force"):
+        if model.parts.varies_with_age(field):
+            raise InputError(
+                f"{field} varies with age, or may since it takes t, and the classical model has "
+                "none; leave age out of it, or use evolve with ageing_rate = 0"
+            )
     return Model(
         model.interaction,
         0.0,
@@ -59,13 +65,15 @@ def _bare(model: Model, initial: Any) -> Model:
         initial=initial,
         opinions=model.opinions,
         boundary=model.boundary,
+        force=model.force,
+        parameters=model.parameters,
     )
 
 
 def evolve_classical(model: Model, t_end: float, **options: Any) -> Trajectory:
     """Solve the classical model from the opinions of ρ0, all ages taken together.
 
-    Of ``model`` it uses φ, σ, ρ0, the opinion range and the boundary; M is 1. ``options`` are
+    Of ``model`` it uses φ, σ, f, ρ0, the opinion range and the boundary; M is 1. ``options`` are
     those of :func:`evolve`. The density p at a time is ``run.at(t).opinion_density``.
     """
     return evolve(without_age(model), t_end, age=Upwind(cells=1), **options)
@@ -95,6 +103,11 @@ def classical_steady_state(
         ConvergenceError: Such clusters are not stationary.
     """
     model.parts.require_one_opinion("classical_steady_state")
+    if model.force is not None or callable(model.noise):
+        raise InputError(
+            "classical_steady_state takes no force, and noise as a number only; use steady_state "
+            "with ageing_rate = 0"
+        )
     checks.positive("residual_tol", residual_tol)
     given = [np.mean(model.opinions)] if clusters is None else np.atleast_1d(clusters)
     centres = increasing("clusters", given, least=1)
@@ -167,7 +180,7 @@ class _HeldClusters:
             self._offsets -= space.length * np.round(self._offsets / space.length)
         self._sides = np.abs(self._offsets).argmin(axis=1)[:, None] == np.arange(centres.size)
         self._tilts = np.zeros(centres.size)
-        pull = np.abs(model.parts.interaction(np.zeros(1))[0]) * shares
+        pull = np.abs(model.parts.pull.function(np.zeros(1))[0]) * shares
         self.first = self._at_nodes(self._shapes(-pull * self._offsets**2 / (2 * model.diffusion)))
 
     def step(self, density: Array) -> Array:

@@ -262,7 +262,7 @@ class Controller:
 
     def _affordable(self, model: Model, finer: Numerics, trial: Trial, local: bool) -> bool:
         dt = min(trial.mean_dt, finer.max_dt or math.inf)
-        cost = 1.0 if model.parts.ages_hear_alike else 3.0  # each age has its own matrices
+        cost = 1.0 if model.parts.ages_move_alike else 3.0  # each age has its own matrices
         if math.isinf(finer.stepper.stability_limit):
             cost *= 5  # the ages are coupled in every solve
         elif model.ageing_rate:

@@ -78,8 +78,8 @@ def evolve(
         max_dt: The longest adaptive step. Default: twice the time that a cluster takes to form.
         linear_solver: ``"auto"``, ``"direct"``, ``"superlu"``, ``"amg"``, or your own.
         source: A function of (t, a, x) to add to the equation's right-hand side.
-        events: Times at which μ or the source jumps. Those that are more than 1e-4 of a lifetime
-            apart are found without this.
+        events: Times at which μ, the force or the source jumps. Those that are more than 1e-4 of a
+            lifetime apart are found without this.
         progress: Whether to show a progress bar.
         recorder: Where the frames go. Default: memory.
 

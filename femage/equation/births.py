@@ -10,19 +10,26 @@ from femage.model.model import Model
 from femage.polynomials.arrays import Array
 
 
+def _share_of(model: Model) -> float:
+    """The share of newborns who do not inherit."""
+    return 1 - model.inheritance.share if model.inheritance else 1.0
+
+
 class Births(EquationTerm):
     """μ(t, ·) in the opinion space, with mass 1. How many are born is the age profile's affair."""
 
     field = "newborn"
+    brings_newborns = True
 
     def __init__(self, on: Spaces) -> None:
         self._parts, self._space, self._assembler = on.model.parts, on.opinion_space, on.assembler
+        self._share = _share_of(on.model)
         self._panels: Array = np.empty(0)
         self._at = lru_cache(maxsize=4)(self._project)  # a step ends where the next begins
 
     @staticmethod
     def keeps(model: Model, symmetry: Symmetry) -> bool:
-        if not model.ageing_rate:  # no one is born
+        if not model.ageing_rate or not _share_of(model):  # no one is born with μ
             return True
         if symmetry is Symmetry.TIME:
             return not model.parts.newborn_varies
@@ -32,7 +39,7 @@ class Births(EquationTerm):
         return bool(np.abs(newborn(x) - changed) @ weights < SAME)
 
     def effect(self, at: Stage, heard: Array) -> Effect:
-        return Effect(newborn=self(at.data_time))
+        return Effect(newborn=self._share * self(at.data_time))
 
     def __call__(self, t: float = 0.0) -> Array:
         return self._at(t if self._parts.newborn_varies else 0.0)

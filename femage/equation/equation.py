@@ -8,12 +8,14 @@ import numpy as np
 from femage.equation.ageing import Ageing
 from femage.equation.births import Births
 from femage.equation.diffusion import Diffusion
+from femage.equation.force import Force
+from femage.equation.inheritance import Parents
 from femage.equation.interaction import Interaction
 from femage.equation.term import Effect, EquationTerm, Stage, Symmetry
 from femage.model.model import Model
-from femage.polynomials.arrays import Array
+from femage.polynomials.arrays import Array, widened
 
-TERMS: list[type[EquationTerm]] = [Ageing, Births, Diffusion, Interaction]
+TERMS: list[type[EquationTerm]] = [Ageing, Births, Diffusion, Interaction, Force, Parents]
 
 
 def terms_of(model: Model) -> list[type[EquationTerm]]:
@@ -46,7 +48,7 @@ class Equation:
     @cached_property
     def speakers(self) -> Array:
         """The matrix with λ = q @ speakers."""
-        return np.hstack(self._speakers)
+        return np.hstack(self._speakers or [np.empty((self._at.generations.columns, 0))])
 
     def effect(self, heard: Array) -> Effect:
         """The coefficients of the linear equation under the densities ``heard``."""
@@ -65,5 +67,7 @@ def _total(effects: Iterable[Effect]) -> Effect:
     sums = []
     for shares in zip(*effects, strict=True):
         given = [share for share in shares if share is not None]
-        sums.append(sum(given[1:], given[0]) if given else None)
+        if len(given) > 1:
+            given = [sum(widened(*given))]
+        sums.append(given[0] if given else None)
     return Effect(*sums)

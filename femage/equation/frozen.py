@@ -8,7 +8,7 @@ import numpy as np
 from femage.equation.spaces import Spaces
 from femage.equation.term import Effect
 from femage.linalg.system import LinearSolver, Solve, System
-from femage.polynomials.arrays import Array
+from femage.polynomials.arrays import Array, widened
 
 
 class Frozen:
@@ -51,15 +51,16 @@ class Frozen:
         drift, widest = effect.velocity, self._on.opinion_space.widths.max()
         assert drift is not None
         # A flat state has no drift but rounding, and a step that small would be lost in diffusion.
-        scale = max(np.abs(drift).max(), np.max(effect.diffusion or 0) / widest)
+        scale = max(np.abs(drift).max(), self._on.model.diffusion / widest)
 
         def load(change: Effect) -> Array:
             total = np.zeros((assembler.elements.size, u.shape[1]))
             if change.velocity is not None:
                 # A central difference of the matrices alone, which is exact for Galerkin.
                 step = 1e-5 * scale / (np.abs(change.velocity).max() or 1)
+                known, more = widened(drift, step * change.velocity)
                 above, below = (
-                    assembler.matrices(drift + sign * step * change.velocity) for sign in (1, -1)
+                    assembler.matrices(known + sign * more, effect.diffusion) for sign in (1, -1)
                 )
                 for high, low, acted_on in zip(above, below, (rate, u), strict=True):
                     if high is not low:

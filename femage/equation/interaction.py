@@ -1,99 +1,66 @@
 """Interaction: who hears whom by age, and the drift Λ that follows."""
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
-from femage.age.profile import AgeProfile
+from femage.equation.columns import Columns, columns_at
 from femage.equation.spaces import Spaces
 from femage.equation.term import Effect, EquationTerm, Stage, Symmetry
-from femage.linalg.sparsity import cross_loads
-from femage.model.kernels import KernelFactors, SameAge, factorise
+from femage.model.kernels import SameAge, factorise, factorise_pulls
 from femage.model.model import Model
 from femage.opinion.drift import drift_on
-from femage.polynomials.arrays import Array
-from femage.polynomials.quadrature import composite
+from femage.polynomials.arrays import Array, widened
 
 
 class Interaction(EquationTerm):
-    """∂x (Λ q), on the mesh or on the moving cells of several generations.
-
-    Attributes:
-        kernel: M on the mesh, for a density ρ.
-        alike: Whether all ages feel the same drift.
-    """
+    """∂x (Λ q). Both M(a, b) and φ(a, r) are compressed to low rank in the listener's age."""
 
     field = "interaction"
 
     def __init__(self, on: Spaces) -> None:
-        model, mesh = on.model, on.age_space
-        self.kernel = factorise(model.parts.kernel, mesh.nodes, mesh.weights, mesh.cells)
-        self._same_age = isinstance(model.parts.kernel, SameAge)
-        self.alike = self.kernel.listeners is None and not self._same_age
-        self._mesh, self._pull = (
-            mesh,
-            drift_on([model.parts.pull], on.opinion_space, on.assembler.unit_points),
-        )
-        self._on_mesh, self._factors = lru_cache(1)(self._weighted), lru_cache(2)(self._factors_at)
+        parts, mesh = on.model.parts, on.age_space
+        kernel = factorise(parts.kernel, mesh.nodes, mesh.weights, mesh.cells)
+        self._loudness, self._listeners = kernel.speakers / mesh.weights[:, None], kernel.listeners
+        self._same_age = isinstance(parts.kernel, SameAge)
+        pulls, self._bounds = [parts.pull], None
+        if parts.varies_with_age("interaction"):
+            # It need be followed no more closely than the age scheme follows the solution.
+            tolerance = np.clip(0.03 * float(mesh.cells) ** -on.age_scheme.order, 1e-10, 1e-6)
+            rows, self._bounds = factorise_pulls(
+                parts.interaction, mesh.nodes, parts.reach, tolerance
+            )
+            pulls = [parts.pull_at(float(age)) for age in mesh.nodes[rows]]
+        self.by_age = self._same_age or self._listeners is not None or self._bounds is not None
+        self._drift = drift_on(pulls, on.opinion_space, on.assembler.unit_points)
+        self._speakers, self._felt = lru_cache(1)(self._speakers_of), lru_cache(1)(self._felt_by)
 
     @staticmethod
     def keeps(model: Model, symmetry: Symmetry) -> bool:
         return True
 
     def speakers(self, at: Stage) -> Array:
-        return self._factors(at).speakers
+        return self._speakers(columns_at(at))
 
     def effect(self, at: Stage, heard: Array) -> Effect:
-        drift, listeners = self._pull(heard), self._factors(at).listeners
-        if listeners is not None:
-            drift = (drift.reshape(-1, len(listeners)) @ listeners).reshape(*drift.shape[:-1], -1)
-        return Effect(velocity=drift)
+        drift, felt = self._drift(heard), self._felt(columns_at(at))
+        if felt is None:
+            return Effect(velocity=drift)
+        if self._same_age:
+            by_pull = drift.reshape(*drift.shape[:-1], *felt.shape)
+            return Effect(velocity=np.einsum("...ja,ja->...a", by_pull, felt))
+        return Effect(velocity=(drift.reshape(-1, len(felt)) @ felt).reshape(*drift.shape[:-1], -1))
 
     def derivative(self, at: Stage, heard: Array, change: Array) -> Effect:
         return self.effect(at, change)
 
-    def _factors_at(self, at: Stage) -> KernelFactors:
-        """M and π together, for the columns of the generations."""
-        if at.generations.is_single:
-            return self._on_mesh(at.profile, 0.0 if at.profile.stationary else at.t)
-        return self._on_moving_cells(at.generations.edges(at.t), at.profile, at.t)
+    def _speakers_of(self, columns: Columns) -> Array:
+        return np.diag(columns.people) if self._same_age else columns.counted(self._loudness)
 
-    def _weighted(self, profile: AgeProfile, t: float) -> KernelFactors:
-        people = profile.on(self._mesh, t)[:, None]
-        return KernelFactors(people * self.kernel.speakers, self.kernel.listeners)
-
-    def _on_moving_cells(self, edges: Array, profile: AgeProfile, t: float) -> KernelFactors:
-        """The mesh's polynomials for M, integrated against those of the cells.
-
-        Unlike values at the nodes, such integrals do not jump when a node crosses a jump of M or π.
-        """
-        mesh, oldest = self._mesh, self._mesh.span[1]
-        panels = np.sort(np.concatenate([edges, mesh.edges, profile.edges(t)]))
-        points, weights = composite(np.clip(panels, edges[0], edges[-1]), mesh.degree + 2)
-        people = weights * profile(t, np.minimum(points, oldest))
-
-        def integrals(values: Array, weights: Array) -> Array:
-            return cross_loads(edges, mesh.edges, mesh.unit_nodes, values, points, weights)
-
-        def averages(values: Array, weights: Array) -> Array:
-            masses = np.outer(edges[1:] - edges[:-1], mesh.unit_weights)
-            return integrals(values, weights) / masses.reshape(-1, 1)
-
-        if self._same_age:
-            return KernelFactors(np.diag(averages(np.ones((mesh.size, 1)), people)[:, 0]))
-        speakers = integrals(self._loudness, people * (points < oldest))
-        if self.alike:
-            return KernelFactors(speakers)
-        return KernelFactors(speakers, averages(self._listeners, weights).T)
-
-    @cached_property
-    def _loudness(self) -> Array:
-        """The speakers' factors of M at the nodes of the mesh, a column each."""
-        return self.kernel.speakers / self._mesh.weights[:, None]
-
-    @cached_property
-    def _listeners(self) -> Array:
-        """Likewise the listeners'."""
-        assert self.kernel.listeners is not None
-        by_cell_or_node = self.kernel.listeners.T
-        return by_cell_or_node.repeat(self._mesh.size // len(by_cell_or_node), axis=0)
+    def _felt_by(self, columns: Columns) -> Array | None:
+        """How much of the drift of each pull and each λ the columns feel; None if all of one."""
+        factors = [columns.felt(f) for f in (self._bounds, self._listeners) if f is not None]
+        if len(factors) < 2:
+            return factors[0] if factors else None
+        bounds, listeners = widened(*factors)
+        return (bounds[:, None] * listeners).reshape(-1, bounds.shape[1])

@@ -14,7 +14,7 @@ from femage.model.model import Model
 from femage.opinion.assembly import Assembler
 from femage.opinion.choice import space_for
 from femage.opinion.scheme import OpinionScheme
-from femage.polynomials.arrays import Array, Function
+from femage.polynomials.arrays import Array, Function, Points
 
 _VALUES_AT_ONCE = 1_000_000
 
@@ -32,12 +32,22 @@ class Spaces:
     """
 
     def __init__(self, model: Model, opinion: OpinionScheme, age: AgeScheme) -> None:
-        self.model, self.age_scheme = model, age
+        self.model, self.opinion_scheme, self.age_scheme = model, opinion, age
         self.opinion_space = space_for(model, opinion)
         self.age_space = AgeSpace(age.cells, age.degree)
-        self.assembler = Assembler(opinion, self.opinion_space, model.diffusion)
+        diffusion = None if callable(model.noise) else model.diffusion
+        self.assembler = Assembler(opinion, self.opinion_space, diffusion)
         self.one_generation = Generations.single(self.age_space, model.ageing_rate)
         self.stationary = Stationary(model)
+
+    @cached_property
+    def points(self) -> Points:
+        """Where the assembler needs the drift and the noise, with axes (cell, point)."""
+        points = self.opinion_space.points(self.assembler.unit_points)
+        if self.model.parts.plane is None:
+            return np.clip(points, *self.model.opinions)
+        # Rounding must not take a point on a wall outside, where a function need not exist.
+        return points + 1e-13 * (points.mean(axis=1, keepdims=True) - points)
 
     @cached_property
     def people(self) -> Array:

@@ -13,9 +13,12 @@ from abc import ABC, abstractmethod
 from enum import Enum
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
+import numpy as np
+
 from femage.age.generations import Generations
 from femage.age.profile import AgeProfile
 from femage.equation.spaces import Spaces
+from femage.model.functions import UserFunction, spread_over
 from femage.model.model import Model
 from femage.polynomials.arrays import Array
 
@@ -58,15 +61,29 @@ class Effect(NamedTuple):
         transport: τ ∂a, with its inflow.
         newborn: The opinions that flow in, as nodal values.
         velocity: The drift, with axes (cell, point, age) as the assembler takes them.
-        diffusion: D.
+        diffusion: D, as a number or with the same axes.
         gain: A source, with axes (opinion, age).
     """
 
     transport: "Ageing | None" = None
     newborn: Array | None = None
     velocity: Array | None = None
-    diffusion: float | None = None
+    diffusion: Array | float | None = None
     gain: Array | None = None
+
+
+def keeps_values(model: Model, function: UserFunction, symmetry: Symmetry, sign: int) -> bool:
+    """Whether a noise or a force has a symmetry. The mirror multiplies it by ``sign``."""
+    if "t" in function.variables:
+        return False
+    if symmetry is Symmetry.TIME or (sign > 0 and "x" not in function.variables):
+        return True
+    a, x = spread_over(model.ages, 64)[:, None], spread_over(model.parts.domain, 1024)
+    values = function.at(a=a, x=x)
+    changed = values[:, :1]
+    if symmetry is Symmetry.MIRROR:
+        changed = sign * function.at(a=a, x=2 * model.parts.centre - x)
+    return bool(np.abs(values - changed).mean() <= SAME * np.abs(values).mean())
 
 
 class EquationTerm(ABC):
@@ -74,6 +91,10 @@ class EquationTerm(ABC):
 
     #: The field of the model, or the argument, that the term comes from.
     field: ClassVar[str]
+    #: Whether its effect is on the newborns.
+    brings_newborns: ClassVar[bool] = False
+    #: Whether it makes people of different ages move differently.
+    by_age = False
 
     def __init__(self, on: Spaces) -> None:
         self._on = on

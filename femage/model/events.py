@@ -26,8 +26,8 @@ class Events:
     """The times inside a run that its steps end on.
 
     Attributes:
-        jumps: Where μ or the source jumps, with the times that the user listed.
-        pieces: These, and the ends of the pieces on which both are as good as polynomials in t.
+        jumps: Where μ, the force or the source jumps, with the times that the user listed.
+        pieces: These, and the ends of the pieces on which all are as good as polynomials in t.
         brief: The ends of those pieces that are too short for an age cell to carry.
     """
 
@@ -48,7 +48,7 @@ class Events:
         """Find them between the first and the last of ``listed``.
 
         Args:
-            model: Its μ is looked at.
+            model: Its μ and its force are looked at.
             source: So is this, unless it says that it is ``continuous``.
             listed: The start, the times that the user listed, and the end.
             degree: That of the polynomials on the pieces.
@@ -89,6 +89,8 @@ def _signals(model: Model, source: UserFunction | None) -> Iterator[Function]:
 
     if model.ageing_rate and model.parts.newborn_varies:
         yield newborn
+    if "t" in (force := model.parts.force).variables and force.may_jump:
+        yield lambda t: np.ascontiguousarray(force(t[:, None], a, x)).view(float)
     if source is not None and source.may_jump:
         yield lambda t: source(t[:, None], a, x)
 

@@ -3,12 +3,15 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from femage import checks
 from femage.errors import InputError
+from femage.model.functions import UserFunction
+from femage.model.parameters import Composite, number
 from femage.polynomials.arrays import Array, Function
 from femage.polynomials.quadrature import adapted_panels
 
@@ -38,8 +41,10 @@ class Pull:
 
 
 @dataclass(frozen=True)
-class BoundedConfidence:
+class BoundedConfidence(Composite):
     """φ(r) is 1 for ``|r| ≤ r1`` and 0 for ``|r| ≥ r2``, with a ramp between.
+
+    If a bound is a function of the listener's age, this is φ(a, r).
 
     Args:
         r1: The distance up to which people listen fully.
@@ -48,38 +53,61 @@ class BoundedConfidence:
             from 1 to 0 halfway between ``r1`` and ``r2``.
     """
 
-    r1: float
-    r2: float
+    r1: Any
+    r2: Any
     ramp: str = "quintic"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "r1", checks.nonnegative("r1", self.r1))
-        object.__setattr__(self, "r2", checks.positive("r2", self.r2))
+        object.__setattr__(self, "r1", number(checks.nonnegative, "r1", self.r1))
+        object.__setattr__(self, "r2", number(checks.positive, "r2", self.r2))
         checks.one_of("ramp", self.ramp, RAMPS)
-        if self.r1 > self.r2:
+        if self.variables == ("r",) and self.r1 > self.r2:
             raise InputError(f"r1 = {self.r1:g} is above r2 = {self.r2:g}; give r1 ≤ r2")
 
     @property
-    def breakpoints(self) -> tuple[Array]:
-        """The distances at which φ is not smooth."""
-        radii = [(self.r1 + self.r2) / 2] if self.ramp == "sharp" else [self.r1, self.r2]
-        return (np.union1d(radii, np.negative(radii)),)
+    def variables(self) -> tuple[str, ...]:
+        """The names of its arguments."""
+        return ("a", "r") if callable(self.r1) or callable(self.r2) else ("r",)
 
-    def __call__(self, r: ArrayLike) -> Array:
+    @property
+    def bounds(self) -> list[UserFunction]:
+        """r1 and r2, as checked functions of age."""
+        return [UserFunction.of(name, getattr(self, name), "a") for name in ("r1", "r2")]
+
+    def breakpoints_at(self, a: float) -> Array:
+        """The distances at which φ is not smooth for those aged ``a``."""
+        radii = [float(bound(a)) for bound in self.bounds]
+        radii = [sum(radii) / 2] if self.ramp == "sharp" else radii
+        return np.union1d(radii, np.negative(radii))
+
+    @property
+    def breakpoints(self) -> tuple[Array, ...]:
+        """The distances at which φ is not smooth, where they are the same at all ages."""
+        return (self.breakpoints_at(0.0),) if self.variables == ("r",) else ()
+
+    def __call__(self, r: ArrayLike, *after_age: ArrayLike) -> Array:
+        """φ(r); or φ(a, r), when it is called with two arguments."""
+        r1, r2 = self.r1, self.r2
+        if after_age or self.variables != ("r",):
+            if len(after_age) != 1:
+                raise InputError("r1 or r2 depends on age, so this is φ(a, r); give both")
+            (r1, r2), a, r = (bound(r) for bound in self.bounds), np.ravel(r), after_age[0]
+            if (r1 > r2).any():
+                raise InputError(f"r1 is above r2 at a = {a[np.argmax(r1 > r2)]:g}; give r1 ≤ r2")
         distance = np.abs(np.asarray(r, dtype=float))
-        if self.r1 == self.r2:
-            return (distance <= self.r1).astype(float)
-        return RAMPS[self.ramp](np.clip((self.r2 - distance) / (self.r2 - self.r1), 0, 1))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            on_ramp = np.where(r1 == r2, distance <= r1, (r2 - distance) / (r2 - r1))
+        return RAMPS[self.ramp](np.clip(on_ramp, 0, 1))
 
 
 @dataclass(frozen=True)
-class Constant:
+class Constant(Composite):
     """φ(r) = ``value``: everyone listens to everyone."""
 
-    value: float = 1.0
+    value: Any = 1.0
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "value", checks.finite("value", self.value))
+        object.__setattr__(self, "value", number(checks.finite, "value", self.value))
 
     def __call__(self, r: ArrayLike) -> Array:
         return np.full(np.shape(r), self.value)

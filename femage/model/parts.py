@@ -1,22 +1,28 @@
 """The checked forms of a model's functions, which the rest of the package works with."""
 
-from functools import cached_property
+import reprlib
+from functools import cache, cached_property, lru_cache
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from femage import checks
 from femage.errors import InputError
 from femage.model.demography import Survival
 from femage.model.densities import Domain, JointDensity, ProductDensity, Profile
-from femage.model.functions import UserFunction
-from femage.model.interactions import Pull
+from femage.model.functions import UserFunction, spread_over
+from femage.model.interactions import BoundedConfidence, Constant, Pull
 from femage.model.kernels import SameAge
+from femage.model.parameters import names_in
 from femage.polynomials.arrays import Array
-from femage.polynomials.quadrature import merged
+from femage.polynomials.quadrature import bisected, merged
 from femage.polynomials.tiling import Tiling
 
 if TYPE_CHECKING:
     from femage.model.model import Model
+
+_AGES_SAMPLED, _OPINIONS_SAMPLED = 1024, 128
 
 
 class Parts:
@@ -24,6 +30,10 @@ class Parts:
 
     def __init__(self, model: "Model") -> None:
         self._model = model
+        self.sampled, self.pull_at = cache(self._sampled), lru_cache(1024)(self._pull_at)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Parts, (self._model,)
 
     @property
     def reach(self) -> float:
@@ -78,8 +88,13 @@ class Parts:
 
     @cached_property
     def age_jumps(self) -> Array:
-        """The ages at which M or d jumps, and ρ0 too where no one ages."""
-        functions = [self.kernel, self.death_rate]
+        """The ages at which a function jumps at all times, and ρ0 too where no one ages."""
+        functions = [self.kernel, self.death_rate, self.noise, self.parents]
+        functions += [self.force] if "t" not in self.force.variables else []
+        interaction = self._model.interaction
+        functions += (
+            interaction.bounds if isinstance(interaction, BoundedConfidence) else [self.interaction]
+        )
         if not self._model.ageing_rate:
             functions += [self.initial, self.age_profile]
         jumps = [
@@ -87,7 +102,7 @@ class Parts:
             for function in functions
             if isinstance(function, UserFunction)
             for name in function.variables
-            if name != "x"
+            if name in "ab"
         ]
         return merged(np.array(self._model.ages), *jumps)[1:-1]
 
@@ -100,16 +115,58 @@ class Parts:
         return merged(np.array(self._model.ages), *found, *declared)[1:-1]
 
     @property
-    def ages_hear_alike(self) -> bool:
-        """Whether M is known not to depend on the listener's age."""
-        return isinstance(self.kernel, UserFunction) and self.kernel.variables == ("b",)
+    def ages_move_alike(self) -> bool:
+        """Whether the drift and the noise are known not to depend on one's own age."""
+        hear_alike = isinstance(self.kernel, UserFunction) and self.kernel.variables == ("b",)
+        return hear_alike and not any(map(self.varies_with_age, ("interaction", "noise", "force")))
+
+    def varies_with_age(self, field: str) -> bool:
+        """Whether the interaction, the noise or the force does. One that takes t is assumed to."""
+        variables = self.functions[field].variables if field in self.functions else ()
+        if "a" not in variables or self.functions[field].is_constant:
+            return False
+        values = self.sampled(field)
+        return "t" in variables or bool((values != values[0]).any())
+
+    def _sampled(self, field: str) -> Array:
+        """One of those three at t = 0, with axes (age, opinion or distance)."""
+        a = spread_over(self._model.ages, _AGES_SAMPLED)[:, None]
+        x, r = (spread_over(span, _OPINIONS_SAMPLED) for span in (self.domain, (0, self.reach)))
+        return self.functions[field].at(t=0.0, a=a, x=x, r=r)
+
+    @cached_property
+    def used_parameters(self) -> set[str]:
+        """The parameters that a function takes."""
+        return {name for given in vars(self._model).values() for name in names_in(given)}
+
+    @property
+    def numbers(self) -> dict[str, float]:
+        """All that can be varied by name: plain numbers, and the parameters that are used."""
+        model = self._model
+        found = {
+            name: float(value)
+            for owner in (model.inheritance, model.interaction, model)
+            for name in getattr(owner, "__dataclass_fields__", ())
+            if isinstance(value := getattr(owner, name), Real)
+        }
+        return found | {n: v for n, v in model.parameters.items() if n in self.used_parameters}
+
+    @property
+    def changes_in_time(self) -> bool:
+        """Whether the force does, or μ while anyone is born."""
+        return "t" in self.force.variables or (self.newborn_varies and self._model.ageing_rate > 0)
 
     @property
     def is_ageless(self) -> bool:
         """Whether age plays no part in a run from ρ0: no one ages, and all ages are alike."""
         functions = self.kernel, self.death_rate, self.age_profile
         even = all(isinstance(one, UserFunction) and one.is_constant for one in functions)
-        alike = even and "a" not in self.initial.variables and not self._model.death_rate
+        alike = (
+            self.ages_move_alike
+            and even
+            and "a" not in self.initial.variables
+            and not self._model.death_rate
+        )
         return alike and not self._model.ageing_rate
 
     @property
@@ -118,17 +175,48 @@ class Parts:
             "a": self._model.ages,
             "b": self._model.ages,
             "x": self.domain,
+            "r": (-self.reach, self.reach),
             "t": (0.0, 0.0),
         }
 
     @cached_property
     def interaction(self) -> UserFunction:
-        return UserFunction.of("interaction", self._model.interaction, "r", signed=True)
+        return UserFunction.of("interaction", self._model.interaction, "r", "a, r", signed=True)
 
     @cached_property
     def pull(self) -> Pull:
-        """φ(r), with its panels."""
-        return Pull(self.interaction, self.reach, self.interaction.breakpoints("r"))
+        """φ(r); where it varies with age, that of an age which listens most."""
+        if "a" not in self.interaction.variables:
+            return Pull(self.interaction, self.reach, self.interaction.breakpoints("r"))
+        loudest = np.abs(self.sampled("interaction")).sum(axis=1).argmax()
+        return self.pull_at(float(spread_over(self._model.ages, _AGES_SAMPLED)[loudest]))
+
+    def _pull_at(self, a: float) -> Pull:
+        """φ(a, ·), where φ takes an age."""
+        given = self._model.interaction
+        known = given.breakpoints_at(a) if isinstance(given, BoundedConfidence) else ()
+        return Pull(lambda r: self.interaction(a, r), self.reach, known)
+
+    @cached_property
+    def noise(self) -> UserFunction:
+        return self.function("noise", self._model.noise, "a", "a, x")
+
+    @cached_property
+    def force(self) -> UserFunction:
+        given = 0.0 if self._model.force is None else self._model.force
+        if self.plane and not callable(given) and self._model.force is not None:
+            if not (isinstance(given, tuple) and len(given) == 2):
+                raise InputError(
+                    f"force = {reprlib.repr(given)} has no direction; give a pair of numbers, or "
+                    "a function that returns a pair"
+                )
+            pair = [checks.finite("force", part) for part in given]
+            given = lambda x, y: pair  # noqa: E731
+        return self.function("force", given, "x", "a, x", "t, a, x", signed=True, vector=True)
+
+    @cached_property
+    def parents(self) -> UserFunction:
+        return UserFunction.of("parents", getattr(self._model.inheritance, "parents", None), "a")
 
     @property
     def interaction_panels(self) -> Array:
@@ -205,6 +293,9 @@ class Parts:
             self.kernel,
             self.death_rate,
             self.age_profile,
+            self.noise,
+            *([] if self._model.force is None else [self.force]),
+            *([] if self._model.inheritance is None else [self.parents]),
         )
         return {one.field: one for one in found if isinstance(one, UserFunction)}
 
@@ -218,16 +309,54 @@ class Parts:
 
     def check(self) -> None:
         """Refuse functions that are not vectorised, finite, of the right sign, or of some mass."""
+        model, inheritance = self._model, self._model.inheritance
+        numbers = {
+            "ageing_rate": model.ageing_rate,
+            "value": getattr(model.interaction, "value", 0),
+        }
+        numbers |= {name: getattr(inheritance, name, 0) for name in ("share", "spread")}
+        for name, value in numbers.items():
+            if callable(value) and (name != "value" or isinstance(model.interaction, Constant)):
+                raise InputError(f"{name} is a function; give a number, or one of parameters alone")
         for function in self.functions.values():
-            if function is not self.interaction and not function.is_constant:
+            if not function.is_constant:
                 function.probe(self.spans)
-        values = self.interaction.probe({"r": (-self.reach, self.reach)})
-        if np.abs(values - values[::-1]).max() > 1e-9 * np.abs(values).max():
-            r = np.linspace(0, self.reach, 4099)
-            r = r[np.abs(self.interaction(r) - self.interaction(-r)).argmax()]
+        self._require_even()
+        if "x" in self.noise.variables:
+            self._require_continuous_noise()
+        if inheritance and not self.parents.probe(self.spans).any():
             raise InputError(
-                f"interaction is not even: φ({r:g}) = {self.interaction(r):g} but φ({-r:g}) = "
-                f"{self.interaction(-r):g}; give φ(r), not φ(r) r, and write it with abs(r)"
+                "parents is zero at every age; give a weight that is positive somewhere"
             )
         # Normalising is what finds a density without mass.
         _ = self.first_newborn, self.first_population
+
+    def _require_even(self) -> None:
+        ages = spread_over(self._model.ages, 1 if self.interaction.variables == ("r",) else 16)
+        r = spread_over((0, self.reach), 4099)
+        right, left = (self.interaction.at(a=ages[:, None], r=sign * r) for sign in (1, -1))
+        worst = np.unravel_index(np.abs(right - left).argmax(), right.shape)
+        if abs(right[worst] - left[worst]) > 1e-9 * np.abs(right).max():
+            raise InputError(
+                f"interaction is not even: φ({r[worst[1]]:g}) = {right[worst]:g} but "
+                f"φ({-r[worst[1]]:g}) = {left[worst]:g}; give φ(r), not φ(r) r, and write it with "
+                "abs(r)"
+            )
+
+    def _require_continuous_noise(self) -> None:
+        """Where D jumps, ρ does too, which no scheme here would notice."""
+        x, ages = spread_over(self.domain, 600), spread_over(self._model.ages, 8)
+        nearest = np.argsort(np.abs(x[:, None] - x), axis=1)[:, 1:4]
+        low, high = x.repeat(3), x[nearest].ravel()
+        if self.plane:  # a way between two points may leave the domain
+            way = low + (high - low) * np.linspace(0, 1, 17)[:, None]
+            inside = (self.plane.locate(way.ravel())[0] >= 0).reshape(way.shape).all(axis=0)
+            low, high = low[inside], high[inside]
+        places, heights = bisected(lambda x: self.noise(ages, x[:, None]) ** 2, low, high)
+        if heights.max(initial=0) > 1e-4 * self._model.diffusion:
+            place = places[heights.argmax()]
+            where = f"({place.real:.4g}, {place.imag:.4g})" if self.plane else f"x = {place:.4g}"
+            raise InputError(
+                f"noise jumps at {where}, and the density would too; let it change smoothly in "
+                "opinion, as with tanh"
+            )

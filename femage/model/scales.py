@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from femage.model.functions import spread_over
 from femage.model.kernels import SameAge
 from femage.model.model import Model
 from femage.polynomials.arrays import Array, Function
@@ -16,7 +17,8 @@ class Scales:
     """Rough sizes, known before anything is solved.
 
     Attributes:
-        contraction: κ, the rate at which the heaviest likely cluster pulls its members in.
+        contraction: κ, the rate at which the heaviest likely cluster pulls its members in,
+            with the help of the force.
         cluster_width: σ/√(2κ), that cluster's standard deviation.
     """
 
@@ -27,7 +29,7 @@ class Scales:
     def of(cls, model: Model) -> "Scales":
         """Estimate the scales of ``model``."""
         r, weights = composite(model.parts.interaction_panels, 2)
-        phi = np.abs(model.parts.interaction(r))
+        phi = np.abs(model.parts.pull.function(r))
         radius = phi @ weights / (2 * phi.max()) if phi.any() else 0.0
         a, age_weights = composite(np.linspace(*model.ages, 17), 2)
         densities = (
@@ -37,8 +39,22 @@ class Scales:
         # A cluster gathers those within the radius, and some from beyond.
         share = min(1.0, 1.4 * max(_densest_share(model, f, radius) for f in densities))
         contraction = float(phi.max() * share * _loudest(model, a, age_weights))
-        width = model.noise / math.sqrt(2 * contraction) if contraction else math.inf
+        contraction += _squeezing(model) if model.force is not None else 0
+        noise = model.noise
+        if callable(noise):  # that of a quiet age
+            noise = np.quantile(np.sqrt(np.mean(model.parts.sampled("noise") ** 2, axis=1)), 0.1)
+        noise = noise or math.sqrt(2 * model.diffusion)
+        width = noise / math.sqrt(2 * contraction) if contraction else math.inf
         return cls(contraction, width)
+
+
+def _squeezing(model: Model) -> float:
+    """About the rate at which the force draws distant people together, at the start."""
+    force = model.parts.sampled("force")[::64]
+    x = spread_over(model.parts.domain, force.shape[1])
+    gaps, closing = x[:, None] - x, force[:, None] - force[..., None]
+    apart = np.abs(gaps) > model.parts.reach / 20  # so that a jump does not count as infinite
+    return max(0.0, float((closing[:, apart] / gaps[apart]).real.max()))
 
 
 def _densest_share(model: Model, density: Function, radius: float) -> float:

@@ -1,7 +1,7 @@
 """Assembly of an opinion scheme's matrices, for any drift and for all ages at once."""
 
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +15,8 @@ from femage.opinion.plane_space import PlaneSpace
 from femage.opinion.regions import Region
 from femage.opinion.scheme import Flow, OpinionScheme, Term
 from femage.opinion.spaces import Space
-from femage.polynomials.arrays import Array, Indices, Points
+from femage.polynomials.arrays import Array, Indices, Points, widened
+from femage.polynomials.piecewise import lagrange
 
 
 @BilinearForm
@@ -37,7 +38,7 @@ class Assembler:
     """Turns Λ at ``unit_points`` of every cell into the entries of the mass and flux matrices.
 
     Entries have a row for each entry of ``pattern``, and a column for each distinct drift. The
-    matrices act on the coefficients of ``elements``.
+    matrices act on the coefficients of ``elements``. A ``diffusion`` of None is one that varies.
 
     Attributes:
         unit_points: Those of the quadrature, and then those on the facets, if terms need them.
@@ -45,7 +46,7 @@ class Assembler:
         has_plain_mass: Whether that is the scheme's whole mass matrix.
     """
 
-    def __init__(self, scheme: OpinionScheme, space: Space, diffusion: float) -> None:
+    def __init__(self, scheme: OpinionScheme, space: Space, diffusion: float | None) -> None:
         self.elements, self._diffusion, self._space = space.elements, diffusion, space
         terms = (Term(_mass, mass=True), *scheme.terms)
         cells = Region.of_cells(space, scheme.quadrature)
@@ -62,16 +63,16 @@ class Assembler:
             if term.on not in self._regions:
                 continue
             name, region = f"opinion.terms[{index}]", self._regions[term.on]
-            integrands = _checked(f"{name}.form", region.integrands, term.form, diffusion)
-            if term.weight is None:
-                local = integrands.sum(axis=2).reshape(-1, 1)
-                scatter_add(self._fixed[term.mass], self._positions[term.on], local)
-                if term is terms[0]:  # projections take none of what the scheme adds to the mass
-                    self.solve_mass = MassSolver(self.pattern, self._fixed[True].copy())
-            else:
-                kept = Integrands(integrands)
-                places = self._positions[term.on].reshape(len(integrands), -1)[kept.order].ravel()
-                self._weighted.append(_Weighted(term, term.weight, kept, places, f"{name}.weight"))
+            for weight, integrands in _parts(name, term, region, diffusion):
+                if weight is None:
+                    local = integrands.sum(axis=2).reshape(-1, 1)
+                    scatter_add(self._fixed[term.mass], self._positions[term.on], local)
+                else:
+                    kept = Integrands(integrands)
+                    places = self._positions[term.on].reshape(len(integrands), -1)[kept.order]
+                    self._weighted.append(_Weighted(term, weight, kept, places.ravel(), name))
+            if term is terms[0]:  # projections take none of what the scheme adds to the mass
+                self.solve_mass = MassSolver(self.pattern, self._fixed[True].copy())
         self.has_plain_mass = not any(term.mass for term in scheme.terms)
         self._weighted_regions = {each.term.on for each in self._weighted}
 
@@ -103,43 +104,72 @@ class Assembler:
             for name, pair in pairs.items()
         }
 
-    def matrices(self, drift: Array) -> tuple[Array, Array]:
-        """The mass and flux entries for Λ of shape (cells, points, ages)."""
-        flows = {name: self._flow(name, drift) for name in self._weighted_regions}
+    def matrices(self, drift: Array, diffusion: Any = None) -> tuple[Array, Array]:
+        """The mass and flux entries for Λ, and D if it varies, with axes (cell, point, age)."""
+        if self._diffusion is None:
+            drift, diffusion = widened(drift, diffusion)
+            diffusion = np.broadcast_to(diffusion, drift.shape[-3:])
+        flows = {name: self._flow(name, drift, diffusion) for name in self._weighted_regions}
         entries, ages = dict(self._fixed), drift.shape[-1]
         for each in self._weighted:
             side, on = each.term.mass, each.term.on
             if entries[side] is self._fixed[side]:
                 entries[side] = entries[side].repeat(ages, axis=1)
-            local = _checked(each.name, _integrals, each, flows[on])
+            local = _checked(f"{each.name}.weight", _integrals, each, flows[on])
             scatter_add(entries[side], each.positions, local)
         return entries[True], entries[False]
 
-    def _flow(self, name: str, drift: Array) -> Flow:
-        w = self._regions[name].w
+    def _flow(self, name: str, drift: Array, diffusion: Any) -> Flow:
+        w, places = self._regions[name].w, self._places[name]
         normal = np.asarray(w["n"])[..., None] if "n" in w else None
-        here, h = drift[..., *self._places[name], :], np.asarray(w["h"])[:, :1, None]
-        return Flow(here, self._diffusion, h, self.quadrature_points, normal, self._divergence)
+        diffusion = diffusion[places] if self._diffusion is None else self._diffusion
+        here, h = drift[..., *places, :], np.asarray(w["h"])[:, :1, None]
+        return Flow(here, diffusion, h, self.quadrature_points, normal, self.gradient)
 
-    def _divergence(self, drift: Array) -> Array:
-        """That in the plane, of the polynomial that fits each cell's quadrature points best."""
-        in_x, in_y = self._slopes
-        return in_x @ drift[0] + in_y @ drift[1]
+    def gradient(self, values: Array) -> Array:
+        """That of the polynomial which fits each cell's ``values`` at its quadrature points best.
+
+        It has a first axis of components, and as many of ``unit_points`` as ``values`` has.
+        """
+        slopes = self._slopes[:, :, : values.shape[1]]
+        return slopes @ values[:, : slopes.shape[3]]
 
     @cached_property
     def _slopes(self) -> Array:
-        assert isinstance(self._space, PlaneSpace)
-        element, local = self._space.nodal_element, self.quadrature_points
-        fit = np.linalg.pinv(element.values(local))
-        slopes = np.array([element.values(local, each) @ fit for each in ((1, 0), (0, 1))])
-        inverse = self._space.mesh.mapping().invDF(np.array([local.real, local.imag]))
-        return np.einsum("ijcp,ipq->jcpq", inverse, slopes)
+        space, known, wanted = self._space, self.quadrature_points, self.unit_points
+        if not isinstance(space, PlaneSpace):
+            return (lagrange(known, wanted, derivative=1) / space.widths[:, None, None])[None]
+        fit = np.linalg.pinv(space.nodal_element.values(known))
+        slopes = [space.nodal_element.values(wanted, each) @ fit for each in ((1, 0), (0, 1))]
+        inverse = space.mesh.mapping().invDF(np.array([wanted.real, wanted.imag]))
+        return np.einsum("ijcp,ipq->jcpq", inverse, np.array(slopes))
 
     def project(self, loads: Array) -> Array:
         """The nodal values of the L2 projections of functions with these nodal ``loads``."""
         columns = np.array(loads.reshape(len(loads), -1), order="C")
         found = self.solve_mass(self.elements.loads(columns))
         return self.elements.values(found).reshape(loads.shape)
+
+
+def _parts(
+    name: str, term: Term, region: Region, diffusion: float | None
+) -> Iterator[tuple[Callable[[Flow], Any] | None, Array]]:
+    """The weights and integrands of a term. A D that varies moves from the form to the weight."""
+    integrands = partial(_checked, f"{name}.form", region.integrands, term.form)
+    if diffusion is not None:
+        yield term.weight, integrands(diffusion)
+        return
+    once, twice, thrice = map(integrands, (1.0, 2.0, 3.0))
+    each, rounding = twice - once, 1e-12 * np.abs(thrice).max()
+    if np.abs(thrice - twice - each).max() > rounding:
+        raise InputError(
+            f"{name}.form is not linear in w.diffusion, so it cannot take a noise that varies; "
+            "use flow.diffusion in its weight instead"
+        )
+    if np.abs(once - each).max() > rounding:
+        yield term.weight, once - each
+    if np.abs(each).max() > rounding:
+        yield lambda flow: flow.diffusion * (term.weight(flow) if term.weight else 1), each
 
 
 def _integrals(each: _Weighted, flow: Flow) -> Array:

@@ -19,10 +19,11 @@ def _fitted_velocity(flow: Flow) -> Array:
     The left one is never negative and the right one never positive, even after rounding, so the
     operator is an M-matrix at any Péclet number.
     """
-    peclet = flow.drift.mean(axis=1, keepdims=True) * flow.h / flow.diffusion
+    diffusion = np.atleast_3d(flow.diffusion).mean(axis=1, keepdims=True) + 1e-100
+    peclet = flow.drift.mean(axis=1, keepdims=True) * flow.h / diffusion
     inward = np.array([1.0, -1.0])[:, None]
     # The 2 undoes the trapezium rule's weight of one half.
-    return 2 * inward * flow.diffusion / flow.h / exprel(-inward * peclet)
+    return 2 * inward * diffusion / flow.h / exprel(-inward * peclet)
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
+import numpy as np
 from skfem import BilinearForm
 
 from femage import checks
@@ -20,20 +21,20 @@ class Flow:
     For a term on facets, the first axis runs over those.
 
     Attributes:
-        drift: Λ at the quadrature points. Ages that share it share a place on the last axis.
-            In two opinions its components come first, as in ``velocity``.
-        diffusion: D = σ²/2.
+        drift: Λ + f - ∂x D at the quadrature points. Ages that share it share a place on the last
+            axis. In two opinions its components come first, as in ``velocity``.
+        diffusion: D = σ²/2: a number, or an array if the noise varies.
         h: The width of each cell. On a facet, the mean of those of the cells beside it.
         points: The quadrature points on the unit cell.
         normal: On a facet, the unit normal out of its first cell, with a first axis of components.
     """
 
     drift: Array
-    diffusion: float
+    diffusion: Any
     h: Array
     points: Array
     normal: Array | None = None
-    _divergence: Callable[[Array], Array] | None = field(default=None, repr=False)
+    _gradient: Callable[[Array], Array] | None = field(default=None, repr=False)
 
     @property
     def velocity(self) -> Array:
@@ -50,11 +51,19 @@ class Flow:
     @property
     def drift_slope(self) -> Array:
         """∂Λ/∂x, or the divergence of Λ, from the polynomial through each cell's points."""
+        return sum(self._slopes(part)[axis] for axis, part in enumerate(self.velocity))
+
+    @property
+    def diffusion_gradient(self) -> Array:
+        """The slopes of D, with a first axis of components. Zero unless the noise varies."""
+        return self._slopes(self.diffusion) if np.ndim(self.diffusion) else np.zeros((1,) * 4)
+
+    def _slopes(self, values: Any) -> Any:
         if self.normal is not None:
-            raise InputError("drift_slope is known on cells only; give the Term on='cells'")
-        if self.drift.ndim > 3 and self._divergence:
-            return self._divergence(self.drift)
-        return lagrange(self.points, self.points, derivative=1) @ self.drift / self.h
+            raise InputError("slopes are known on cells only; give the Term on='cells'")
+        if self._gradient is None:
+            return (lagrange(self.points, self.points, derivative=1) @ values / self.h)[None]
+        return self._gradient(values)
 
 
 @dataclass(frozen=True)

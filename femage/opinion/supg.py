@@ -41,7 +41,7 @@ class SUPG(Galerkin):
         speed, spacing = np.linalg.norm(flow.velocity, axis=0), flow.h / self.degree
         # Second derivatives of polynomials are bounded by p² / h times the first.
         spreading = 12 * flow.diffusion * (self.degree / spacing) ** 2
-        return flow.velocity / np.hypot(2 * speed / spacing, spreading)
+        return flow.velocity / np.hypot(2 * speed / spacing, spreading + 1e-100)
 
     @property
     def terms(self) -> list[Term]:
@@ -50,6 +50,9 @@ class SUPG(Galerkin):
             *super().terms,
             Term(advection, lambda flow: -upwinding(flow), mass=True),
             Term(advection, lambda flow: -upwinding(flow) * flow.drift_slope),
-            Term(_slopes, lambda flow: flow.velocity[:, None] * upwinding(flow)),
+            Term(
+                _slopes,
+                lambda flow: (flow.velocity - flow.diffusion_gradient)[:, None] * upwinding(flow),
+            ),
             Term(_curvature, upwinding),
         ]

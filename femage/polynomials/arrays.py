@@ -54,3 +54,9 @@ def increasing(field: str, values: object, least: int = 2) -> Array:
             "more numbers, each larger than the one before"
         )
     return array
+
+
+def widened(*arrays: Array) -> list[Array]:
+    """``arrays`` with equally many ages on their last axis. Ages that shared a place repeat it."""
+    ages = max(array.shape[-1] for array in arrays)
+    return [a if a.shape[-1] == ages else a.repeat(ages // a.shape[-1], axis=-1) for a in arrays]

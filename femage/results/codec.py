@@ -17,6 +17,7 @@ from skfem import Element
 from femage.age.space import AgeSpace
 from femage.errors import InputError
 from femage.model.model import Model
+from femage.model.parameters import Derived
 from femage.opinion.galerkin import Galerkin
 from femage.opinion.plane_space import PlaneSpace
 from femage.opinion.space import OpinionSpace
@@ -51,6 +52,8 @@ class Source(Protocol):
 
 def encode(value: Any, sink: Sink) -> Any:
     """``value`` as JSON. Every object in it has one key, which says what it stands for."""
+    if isinstance(value, Derived):
+        return {"Derived": {"value": float(value), "rule": encode(value.rule, sink)}}
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):

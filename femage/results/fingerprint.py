@@ -48,9 +48,11 @@ def _text(part: Any, spans: Mapping[str, Any]) -> str:
         points = [_samples(spans[name], _STRIDES[name]) for name in part.variables]
         # Single precision, since the last bits of exp and its like differ between machines.
         with np.errstate(over="ignore"):
-            return np.asarray(part(*points), dtype=np.float32).tobytes().hex()
+            return np.asarray(part(*points), dtype=np.complex64).tobytes().hex()
     if isinstance(part, Element):  # its attributes hold caches
         return element_name(part) or type(part).__qualname__
+    if isinstance(part, Mapping):
+        part = sorted(part.items())
     if isinstance(part, Tiling):
         part = (part.p, part.t)
     if isinstance(part, State):

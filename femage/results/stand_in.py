@@ -64,7 +64,7 @@ def model_fields(model: Model) -> dict[str, Any]:
     fields = {field.name: getattr(model, field.name) for field in dataclasses.fields(model)}
     spans = {**model.parts.spans, "r": (-model.parts.reach, model.parts.reach)}
     for one in model.parts.functions.values():
-        if not one.is_constant and kind_of(one.given) is None:
+        if callable(fields.get(one.field)) and kind_of(one.given) is None:
             fields[one.field] = StandIn(f"{one.field} = {_name(one.given)}", _samples(one, spans))
     return fields
 

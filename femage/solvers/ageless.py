@@ -72,12 +72,13 @@ class AgelessMap(StationaryMap):
         self._loudness = self._equation.speakers.sum(axis=0)
 
     def _require_steady_problem(self, source: Any) -> None:
-        if source is not None or not self.model.parts.ages_hear_alike:
+        require_constant_in_time(self.model)
+        if source is not None or not self.model.parts.ages_move_alike:
             raise InputError(
                 "ageing_rate = 0 has a steady problem only where all ages hear the same; give "
-                "age_kernel as a number or a function of b, and no source, or use evolve"
+                "age_kernel as a number or a function of b, nothing else that varies with age, "
+                "and no source, or use evolve"
             )
-        require_constant_in_time(self.model)
 
     def _stage(self) -> Stage:
         on = self.discretisation

@@ -13,7 +13,6 @@ from femage.equation.ageing import Ageing
 from femage.equation.births import Births
 from femage.equation.equation import terms_of
 from femage.equation.frozen import Frozen
-from femage.equation.interaction import Interaction
 from femage.equation.source import Replacement, Source
 from femage.equation.spaces import Spaces
 from femage.equation.term import Effect, EquationTerm
@@ -53,7 +52,6 @@ class Discretisation(Spaces):
         self._terms = [term(self) for term in terms_of(model)]
         self._source = lru_cache(1)(partial(Source, self))
         self.ageing, self.births = self._term(Ageing), self._term(Births)
-        self.interaction = self._term(Interaction)
         self.shown_ages = AgeSpace(numerics.age.cells, shown_degree(numerics.age))
 
     def _term(self, kind: type[Kind]) -> Kind:
@@ -78,11 +76,18 @@ class Discretisation(Spaces):
         """
         drift, pattern = effect.velocity, self.assembler.pattern
         assert drift is not None
-        mass, flux = self.assembler.matrices(drift)
+        mass, flux = self.assembler.matrices(drift, effect.diffusion)
         if ratios is not None:
             flux = flux.repeat(columns // flux.shape[1], axis=1) * ratios[pattern.columns]
         system = System(
-            pattern, mass, flux, columns, coupling, shift, dt, lambda s: self._monotone.of(s, drift)
+            pattern,
+            mass,
+            flux,
+            columns,
+            coupling,
+            shift,
+            dt,
+            lambda s: self._monotone.of(s, effect),
         )
         if not (dt or coupling) and shift == 1 and self.assembler.has_plain_mass:
             return Frozen(self, effect, system, lambda _: self.assembler.solve_mass)

@@ -6,6 +6,7 @@ import numpy as np
 
 from femage.age.generations import Generations
 from femage.age.profile import AgeProfile
+from femage.equation.columns import columns_at
 from femage.equation.equation import Equation
 from femage.equation.frozen import Frozen
 from femage.equation.term import Effect, Stage
@@ -73,6 +74,10 @@ class Dynamics:
         if self._shared is None or self._shared[0] != dt:
             assert effect.velocity is not None
             typical = effect._replace(velocity=effect.velocity.mean(axis=-1, keepdims=True))
+            if np.ndim(effect.diffusion):  # the largest, so that the rest is not stiff
+                typical = typical._replace(
+                    diffusion=np.max(effect.diffusion, axis=-1, keepdims=True)
+                )
             self._shared = dt, self._on.frozen(typical, 1.0, dt, columns)
         return self._shared[1]
 
@@ -103,17 +108,21 @@ class Dynamics:
         ageing = self._on.ageing
         if ageing.is_linear:
             return u
-        return ageing.limited(self._generations, t, u, self.newborn(t))
+        return ageing.limited(self._generations, t, u, self.inflow(t, u))
 
     def newborn(self, t: float) -> Array:
         """μ(t, ·). At a jump it is the value on this step's side."""
         return self._on.births(self._stage(t).data_time)
 
+    def inflow(self, t: float, u: Array) -> Array:
+        """The opinions of all the newborns of ``u``, with those that are inherited."""
+        equation = Equation([term for term in self._terms if term.brings_newborns], self._stage(t))
+        return self._newborn(equation.effect(u @ equation.speakers))
+
     def size(self, u: Array) -> float:
         """The largest L1 norm of π u over opinions at any age, where a typical age has norm 1."""
-        mesh, edges = self._on.age_space, self._generations.edges(self._start)
-        ages = (edges[:-1, None] + np.diff(edges)[:, None] * mesh.unit_nodes).ravel()
-        people = mesh.length * self._profile(self._start, np.minimum(ages, mesh.span[1]))
+        ages = columns_at(self._stage(self._start)).ages
+        people = self._on.age_space.length * self._profile(self._start, ages)
         return float((self._on.opinion_space.lumps @ np.abs(u) * people).max())
 
     def _stage(self, t: float) -> Stage:

@@ -105,6 +105,6 @@ def cohorts(
         size=lambda misfits: np.abs(misfits) @ weights,
         most=0,
     )
-    if not on.interaction.alike:  # cohorts that start alike will come to differ
+    if any(term.by_age for term in on.terms()):  # cohorts that start alike will come to differ
         edges = without_slivers(merged(edges, mesh.edges, steps_in_age))
     return edges, np.ascontiguousarray(opinions(AgeSpace(edges, mesh.degree).nodes).T)

@@ -89,7 +89,9 @@ def automatic(mapping: StationaryMap, heard: Array) -> Iterates:
         if mapping.distance(before, settled) < _CLOSE:
             break
     yield from _until_stalled(mapping, anderson(mapping, settled), _PATIENCE)
-    if Scales.of(mapping.model).cluster_width < _THIN * mapping.model.parts.extent.max():
+    model = mapping.model
+    thin = Scales.of(model).cluster_width < _THIN * model.parts.extent.max()
+    if thin and not callable(model.noise):
         heard = _from_more_noise(mapping, heard)
     yield from newton(mapping, heard)
 

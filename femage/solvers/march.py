@@ -51,7 +51,7 @@ class March:
         t_end: The last time.
         start: The first state. Default: ρ0 at t = 0.
         source: A source term. It keeps everyone in one generation.
-        events: Times at which μ or the source jumps, beside those that are found.
+        events: Times at which a function jumps, beside those that are found.
 
     Attributes:
         at_rest: Whether the start is steady on these meshes, and so needs no generation of its own.
@@ -214,7 +214,7 @@ class March:
         until = self._schedule.next_opening(t)
         width = min(generations.mesh.widths[0], generations.rate * (until - t) or math.inf)
         seed = self._seed_share * width
-        newborn = self._dynamics(moment).newborn(t)
+        newborn = self._dynamics(moment).inflow(t, moment.u)
         return Moment(t, *generations.reopened(edges, t, moment.u, newborn, seed))
 
     def _dynamics(self, moment: Moment) -> Dynamics:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import exprel
 
 from femage.equation.spaces import Spaces
+from femage.equation.term import Effect
 from femage.errors import InputError
 from femage.linalg.sparsity import Pattern, scatter_add
 from femage.linalg.system import Companion, System
@@ -14,8 +15,15 @@ from femage.opinion.fitted import FittedP1
 from femage.opinion.plane_space import PlaneSpace
 from femage.opinion.space import OpinionSpace
 from femage.opinion.spaces import on_a_line
-from femage.polynomials.arrays import Array
+from femage.polynomials.arrays import Array, widened
 from femage.polynomials.piecewise import lagrange
+
+
+def _coefficients(effect: Effect) -> list[Array]:
+    """The drift, and the mean diffusion of each cell, for equally many ages."""
+    assert effect.velocity is not None
+    by_cell = np.atleast_3d(effect.diffusion).mean(axis=1, keepdims=True) + 1e-100
+    return widened(effect.velocity, by_cell + np.zeros((effect.velocity.shape[-3], 1, 1)))
 
 
 class Monotone:
@@ -27,15 +35,17 @@ class Monotone:
         if opinion.periodic or edges.size == 1:
             edges = np.append(edges, edges[0] + opinion.length)
         space = OpinionSpace(edges, 1, edges.size > opinion.size)
-        self._assembler = Assembler(FittedP1(), space, on.model.diffusion)
+        self._assembler = Assembler(FittedP1(), space, None)
         self._to_nodes = lagrange(on.assembler.quadrature_points, opinion.unit_nodes)
         self._ends, self._first = space.dofs, np.unique(opinion.dofs, return_index=True)[1]
+        self._cells = self._first[self._ends[:, 1]] // opinion.unit_nodes.size
 
-    def of(self, system: System, drift: Array) -> Companion:
-        """The counterpart of ``system``, which has the given drift."""
+    def of(self, system: System, effect: Effect) -> Companion:
+        """The counterpart of ``system``, which has that ``effect``."""
+        drift, diffusion = _coefficients(effect)
         at_nodes = self._to_nodes @ drift[:, : self._to_nodes.shape[1]]
         at_ends = at_nodes.reshape(-1, drift.shape[2])[self._first[self._ends]]
-        mass, flux = self._assembler.matrices(at_ends)
+        mass, flux = self._assembler.matrices(at_ends, diffusion[self._cells])
         coupling = system.coupling and system.coupling.monotone
         monotone = dataclasses.replace(
             system, pattern=self._assembler.pattern, mass=mass, flux=flux, coupling=coupling
@@ -53,7 +63,7 @@ class PlaneMonotone:
             raise InputError(
                 "linear_solver = 'amg' needs continuous elements in two opinions; take 'direct'"
             )
-        element, self._diffusion = space.nodal_element, on.model.diffusion
+        element = space.nodal_element
         self._starts = element.triangles
         self._ends, corners = np.roll(self._starts, 1, axis=1), space.points(space.unit_nodes)
         start, end = corners[:, self._starts], corners[:, self._ends]
@@ -71,15 +81,15 @@ class PlaneMonotone:
         self._mass = np.zeros((self._pattern.entries, 1))
         scatter_add(self._mass, self._positions[: i.size], np.abs(angles.imag).reshape(-1, 1) / 6)
 
-    def of(self, system: System, drift: Array) -> Companion:
-        """The counterpart of ``system``, which has the given drift."""
+    def of(self, system: System, effect: Effect) -> Companion:
+        """The counterpart of ``system``, which has that ``effect``."""
+        drift, diffusion = _coefficients(effect)
         x, y = self._to_nodes @ drift[:, :, : self._to_nodes.shape[1]]
         x, y = ((part[:, self._starts] + part[:, self._ends]) / 2 for part in (x, y))
-        peclet = (x * self._edges.real + y * self._edges.imag) / self._diffusion
+        diffusion = diffusion[..., None, :]
+        peclet = (x * self._edges.real + y * self._edges.imag) / diffusion
         out, back = (
-            (self._diffusion * self._conductance / exprel(sign * peclet)).reshape(
-                -1, drift.shape[3]
-            )
+            (diffusion * self._conductance / exprel(sign * peclet)).reshape(-1, drift.shape[3])
             for sign in (-1, 1)
         )
         flux = np.zeros((self._pattern.entries, drift.shape[3]))

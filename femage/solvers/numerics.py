@@ -228,8 +228,9 @@ def _require_solvable(model: Model) -> None:
         raise InputError(f"model = {reprlib.repr(model)} is not a femage.Model; give one")
     if not 0 < model.diffusion < np.inf:
         raise InputError(
-            f"noise = {model.noise:g} cannot be solved as a PDE: without noise clusters shrink to "
-            "points, which no mesh resolves; give a moderate noise above 0, or simulate particles"
+            f"noise = {math.sqrt(2 * model.diffusion):g} cannot be solved as a PDE: without noise "
+            "clusters shrink to points, which no mesh resolves; give a moderate noise above 0, or "
+            "simulate particles"
         )
 
 

@@ -7,14 +7,17 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from femage import checks
 from femage.errors import ConvergenceError
 from femage.model.model import Model
+from femage.polynomials.arrays import Array
 from femage.solution.state import State
 from femage.solvers.ageless import steady_map
 from femage.solvers.fixed_point import METHODS
 from femage.solvers.numerics import Numerics
+from femage.solvers.transport import transport_of
 
 
 @dataclass(frozen=True, repr=False)
@@ -52,6 +55,14 @@ class SteadyState:
             f"SteadyState({self.numerics.unknowns} unknowns, {len(self.residuals)} iterations, "
             f"residual {self.residuals[-1]:.0e})"
         )
+
+    def drift(self, a: ArrayLike, x: ArrayLike, y: ArrayLike | None = None) -> Array:
+        """Λ + f. Two opinions add a last axis of components."""
+        return transport_of(self.model, self.numerics).drift(self.state)(a, x, y)
+
+    def flux(self, a: ArrayLike, x: ArrayLike, y: ArrayLike | None = None) -> Array:
+        """The scheme's own (Λ + f) ρ - ∂x (D ρ), like :meth:`drift`."""
+        return transport_of(self.model, self.numerics).flux(self.state)(a, x, y)
 
 
 @dataclass(frozen=True)

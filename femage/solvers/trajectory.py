@@ -15,6 +15,7 @@ from femage.polynomials.arrays import Array, as_points
 from femage.solution.state import State
 from femage.solvers.march import March
 from femage.solvers.numerics import Numerics
+from femage.solvers.transport import transport_of
 
 ALL_FRAMES = "every age from 1% of the range up, in every frame after the first"
 LAST_FRAME = "every age from 1% of the range up, in the last frame"
@@ -102,3 +103,19 @@ class Trajectory:
         sampling = self.final.opinion_space.sampling(x)
         rows = [sampling @ frame.opinion_density.coefficients for frame in self.frames]
         return np.reshape(rows, (-1, *np.shape(x)))
+
+    def drift(
+        self, a: ArrayLike, x: ArrayLike, y: ArrayLike | None = None, *, t: float | None = None
+    ) -> Array:
+        """Λ + f at the time ``t``, by default the last. Two opinions add a last axis."""
+        return transport_of(self.model, self.numerics).drift(
+            self.final if t is None else self.at(t)
+        )(a, x, y)
+
+    def flux(
+        self, a: ArrayLike, x: ArrayLike, y: ArrayLike | None = None, *, t: float | None = None
+    ) -> Array:
+        """The scheme's own (Λ + f) ρ - ∂x (D ρ), like :meth:`drift`."""
+        return transport_of(self.model, self.numerics).flux(
+            self.final if t is None else self.at(t)
+        )(a, x, y)

@@ -220,5 +220,4 @@ class _Equations:
 
 def settled(model: Model, state: State, numerics: Numerics) -> Point:
     """The steady state of ``model`` that lies next to ``state``, on the meshes of ``numerics``."""
-    family = Family(model, ("noise",), model.noise, 2 * model.noise)
-    return Corrector(family, numerics).start(state, 1.0)
+    return Corrector(Family(model, (), 0.0, 1.0), numerics).start(state, 1.0)

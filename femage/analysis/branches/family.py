@@ -3,7 +3,6 @@
 import math
 import reprlib
 from dataclasses import dataclass
-from numbers import Real
 
 from femage import checks
 from femage.errors import InputError
@@ -16,6 +15,7 @@ class Family:
 
     The coordinate is logarithmic where the range allows, since rates matter by their ratios.
     Of several ``names`` the first is the parameter, and the others keep their distance from it.
+    With none, the family is the one model.
     """
 
     model: Model
@@ -61,7 +61,7 @@ class Family:
     @property
     def start(self) -> float:
         """The coordinate of ``model`` itself."""
-        value = numbers_of(self.model)[self.names[0]]
+        value = numbers_of(self.model)[self.names[0]] if self.names else self.low
         if self.low > 0:
             return self.length * (math.log(value / self.low) / math.log(self.high / self.low))
         return (value - self.low) / (self.high - self.low)
@@ -75,16 +75,13 @@ class Family:
 
     def at(self, coordinate: float) -> Model:
         """The model at ``coordinate``."""
+        if not self.names:
+            return self.model
         value, given = self.value(coordinate), numbers_of(self.model)
         first = given[self.names[0]]
         return self.model.replace(**{name: value + (given[name] - first) for name in self.names})
 
 
 def numbers_of(model: Model) -> dict[str, float]:
-    """The parameters of ``model`` and of its interaction that are plain numbers."""
-    return {
-        name: float(value)
-        for owner in (model.interaction, model)
-        for name in getattr(owner, "__dataclass_fields__", ())
-        if isinstance(value := getattr(owner, name), Real)
-    }
+    """All the numbers of ``model`` that can be varied by name."""
+    return model.parts.numbers

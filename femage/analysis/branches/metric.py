@@ -18,7 +18,7 @@ class DriftMetric:
     def __init__(self, mapping: StationaryMap) -> None:
         model, space = mapping.model, mapping.opinion_space
         r, weights = composite(model.parts.interaction_panels, 4)
-        pull = np.sqrt((model.parts.interaction(r) * r) ** 2 @ weights)
+        pull = np.sqrt((model.parts.pull.function(r) * r) ** 2 @ weights)
         loudness = np.linalg.norm(space.weights @ mapping.heard())
         points = mapping.discretisation.assembler.quadrature_points
         shares = space.widths[:, None, None] ** model.dimension / points.size

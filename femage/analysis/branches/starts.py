@@ -26,7 +26,7 @@ def spread_guesses(model: Model, rng: np.random.Generator) -> Iterator[Function]
     """μ, a flat density, evenly spaced clusters, and then random ones, every third symmetric."""
     low, high = model.opinions
     length, (r, weights) = high - low, composite(model.parts.interaction_panels, 2)
-    phi = np.abs(model.parts.interaction(r))
+    phi = np.abs(model.parts.pull.function(r))
     window = phi @ weights / phi.max() if phi.any() else length
     likely = int(np.clip(round(length / window), 1, 40))  # clusters lie about a window apart
     width = float(np.clip(Scales.of(model).cluster_width, length / 100, length / 10))

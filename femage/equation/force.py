@@ -1,0 +1,41 @@
+"""A force from outside: media, events, a pull towards a position."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from femage.equation.columns import Columns, columns_at
+from femage.equation.spaces import Spaces
+from femage.equation.term import Effect, EquationTerm, Stage, Symmetry, keeps_values
+from femage.model.model import Model
+from femage.polynomials.arrays import Array
+
+
+class Force(EquationTerm):
+    """∂x (f q)."""
+
+    field = "force"
+
+    def __init__(self, on: Spaces) -> None:
+        super().__init__(on)
+        self._force, self.by_age = on.model.parts.force, on.model.parts.varies_with_age("force")
+        self._effect = lru_cache(1)(self._effect_on)
+
+    @staticmethod
+    def is_in(model: Model) -> bool:
+        return model.force is not None
+
+    @staticmethod
+    def keeps(model: Model, symmetry: Symmetry) -> bool:
+        return keeps_values(model, model.parts.force, symmetry, sign=-1)
+
+    def effect(self, at: Stage, heard: Array) -> Effect:
+        t = at.data_time if "t" in self._force.variables else 0.0
+        return self._effect(columns_at(at) if self.by_age else None, t)
+
+    def _effect_on(self, columns: Columns | None, t: float) -> Effect:
+        ages = columns.ages if columns else self._on.age_space.nodes[:1]
+        force = self._force.at(t=t, a=ages, x=self._on.points[..., None])
+        if (force == force[..., :1]).all():  # all ages can then share one matrix
+            force = force[..., :1]
+        return Effect(velocity=np.array([force.real, force.imag]) if self._force.plane else force)
