@@ -22,8 +22,9 @@ def row(name: str) -> tuple[object, ...]:
         result = femage.steady_state(model, guess)
         error = references.error(result.state, name)
     parameters = model.interaction.r1, model.interaction.r2, model.ageing_rate, model.noise
+    shown = ("by age" if callable(each) else each for each in parameters)
     cells, good_to = "{} × {}".format(*result.numerics.cells), f"{references.GOOD_TO[name]:.0e}"
-    return (name, *parameters, good_to, cells, f"{error:.1e}", f"{result.error_estimate:.1e}")
+    return (name, *shown, good_to, cells, f"{error:.1e}", f"{result.error_estimate:.1e}")
 
 
 def main(argv: Sequence[str] | None = None) -> None:

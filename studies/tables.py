@@ -18,6 +18,8 @@ RESOLUTIONS: dict[str, tuple] = {
     "asymmetric_steady": (240,),
     "generations": (400, 0.05),
     "listeners": (400, 0.025),
+    "life_course": (400, 0.025),
+    "two_topics": (80, 0.25),
 }
 QUICK: dict[str, tuple] = {"wings_t60": (80, 0.25), "generations": (100, 0.1)}
 

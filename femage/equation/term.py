@@ -11,7 +11,7 @@ the eigenvalues know nothing else of it.
 
 from abc import ABC, abstractmethod
 from enum import Enum
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -68,7 +68,7 @@ class Effect(NamedTuple):
     transport: "Ageing | None" = None
     newborn: Array | None = None
     velocity: Array | None = None
-    diffusion: Array | float | None = None
+    diffusion: Any = None
     gain: Array | None = None
 
 

@@ -24,12 +24,10 @@ class Bound:
     def __call__(self, *arguments: Any) -> Any:
         return self.function(*arguments, **dict(self.values))
 
-    @property
-    def __signature__(self) -> inspect.Signature:
-        others = _arguments(self.function).items()
-        return inspect.Signature([each for name, each in others if name not in dict(self.values)])
-
     def __getattr__(self, name: str) -> Any:
+        if name == "__signature__":
+            others = _arguments(self.function).items()
+            return inspect.Signature([one for key, one in others if key not in dict(self.values)])
         if name in ("variables", "breakpoints", "continuous"):
             return getattr(self.function, name)
         raise AttributeError(name)

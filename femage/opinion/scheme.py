@@ -51,7 +51,7 @@ class Flow:
     @property
     def drift_slope(self) -> Array:
         """∂Λ/∂x, or the divergence of Λ, from the polynomial through each cell's points."""
-        return sum(self._slopes(part)[axis] for axis, part in enumerate(self.velocity))
+        return np.sum([self._slopes(part)[axis] for axis, part in enumerate(self.velocity)], axis=0)
 
     @property
     def diffusion_gradient(self) -> Array:

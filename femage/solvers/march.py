@@ -214,8 +214,12 @@ class March:
         until = self._schedule.next_opening(t)
         width = min(generations.mesh.widths[0], generations.rate * (until - t) or math.inf)
         seed = self._seed_share * width
-        newborn = self._dynamics(moment).inflow(t, moment.u)
-        return Moment(t, *generations.reopened(edges, t, moment.u, newborn, seed))
+        newborn = self._dynamics(moment).newborn(t)
+        opened = Moment(t, *generations.reopened(edges, t, moment.u, newborn, seed))
+        # The parents can be counted only now that the cells are known.
+        inflow = self._dynamics(opened).inflow(t, opened.u)
+        opened.u[:, : opened.generations.open_columns] = inflow[:, None]
+        return opened
 
     def _dynamics(self, moment: Moment) -> Dynamics:
         return Dynamics(

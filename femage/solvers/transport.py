@@ -1,7 +1,7 @@
 """The drift and the flux of a solution."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -85,7 +85,7 @@ class Transport:
             higher, flux = OpinionSpace(space.edges, higher.degree, periodic=True), flux[:-1]
         return State(higher, state.age_space, flux).density
 
-    def _effect(self, state: State, terms: list[EquationTerm]) -> Effect:
+    def _effect(self, state: State, terms: Sequence[EquationTerm]) -> Effect:
         mesh, t = self._on.age_space, state.time
         cells = Generations(mesh, self._on.model.ageing_rate, 0, state.age_space.edges, t)
         equation = Equation(terms, Stage(t, cells, _Everyone(), t))

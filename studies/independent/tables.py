@@ -2,7 +2,7 @@
 
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,13 +40,40 @@ TWO_GENERATIONS: dict[str, tuple[float, float, float, float, dict]] = {
 }
 
 
+def _closing(first: float) -> Function:
+    return lambda a: first - 0.4 * a
+
+
+#: Likewise the cases that go beyond the paper. The bounds and σ may be functions of age.
+BEYOND: dict[str, tuple[Any, Any, float, Any, dict]] = {
+    "life_course": (
+        *(_closing(0.7), _closing(0.9), 0.2, lambda a: 0.1 - 0.05 * a),
+        {
+            "newborn": _bell(0.2, 3),
+            "initial": _bell(-0.3, 4),
+            "force": lambda t, a, x: 0.2 * (1 - a) * np.sin(t) * (1 - x**2),
+            "inheritance": cohorts.Inheritance(0.6, 0.15, _bell(0.35, 100)),
+        },
+    ),
+    "two_topics": (
+        *(0.5, 0.7, 0.05, 0.06),
+        {
+            "newborn": lambda x, y: 2 + 0.6 * x + 0.3 * x * y,
+            "initial": lambda x, y: 1 + 0 * x,
+            "dimension": 2,
+        },
+    ),
+}
+BY_COHORTS = TWO_GENERATIONS | BEYOND
+
+
 def asymmetric_guess(x: Array) -> Array:
     """A guess from which the asymmetric steady state is reached."""
     return 0.05 + 0.9 * _bell(-0.49, 200)(x) + 1.1 * _bell(0.43, 200)(x)
 
 
 class Table(NamedTuple):
-    """``values`` has axes (time, P and then each age, x). A steady state has no ``times``."""
+    """``values`` has axes (time, P and then each age, x), with y before x in two opinions."""
 
     times: list[float]
     ages: list[float]
@@ -55,7 +82,10 @@ class Table(NamedTuple):
 
     def distance(self, values: Array) -> float:
         """The largest L1 distance from ``values``, over all columns and times."""
-        return float(np.trapezoid(abs(values - self.values), self.x).max())
+        errors: Any = abs(values - self.values)
+        while errors.ndim > 2:
+            errors = np.trapezoid(errors, self.x)
+        return float(errors.max())
 
 
 def read(name: str) -> Table:
@@ -68,15 +98,21 @@ def read(name: str) -> Table:
         return Table([] if t_end is None else [t_end], ages, rows[:, 0], rows[:, 1:].T[None])
     times = np.unique(rows[:, 0])
     blocks = rows.reshape(times.size, -1, rows.shape[1]).swapaxes(1, 2)
-    return Table(times.tolist(), ages, blocks[0, 1], blocks[:, 2:])
+    x = np.unique(blocks[0, 1])
+    if header.startswith("t,x,y"):
+        return Table(times.tolist(), ages, x, blocks[:, 3:].reshape(times.size, -1, x.size, x.size))
+    return Table(times.tolist(), ages, x, blocks[:, 2:])
 
 
 def write(table: Table, path: Path) -> None:
     """Write a table in the form of the stored ones, where t is left out if it has one value."""
-    header = ["t", "x", "P", *(f"rho_a{age:g}" for age in table.ages)]
+    axes = np.reshape(
+        np.meshgrid(*[table.x] * (table.values.ndim - 2)), (table.values.ndim - 2, -1)
+    )
+    header = ["t", *"xy"[: len(axes)], "P", *(f"rho_a{age:g}" for age in table.ages)]
     rows = np.concatenate(
         [
-            np.column_stack([np.full_like(table.x, t), table.x, *columns])
+            np.column_stack([np.full_like(axes[0], t), *axes, *map(np.ravel, columns)])
             for t, columns in zip(table.times or [np.inf], table.values, strict=True)
         ]
     )
@@ -108,19 +144,25 @@ def by_spectral(name: str, size: int, dt: float | None = None) -> Table:
 
 
 def problem(name: str) -> cohorts.Problem:
-    """One of ``TWO_GENERATIONS``, as the cohort solver takes it."""
-    r1, r2, ageing_rate, noise, functions = TWO_GENERATIONS[name]
-    return cohorts.Problem(lambda a, r: confidence(r, r1, r2), ageing_rate, noise, **functions)
+    """One of ``BY_COHORTS``, as the cohort solver takes it."""
+    r1, r2, ageing_rate, noise, functions = BY_COHORTS[name]
+
+    def interaction(a: Array, r: Array) -> Array:
+        near, far = (bound(a) if callable(bound) else bound for bound in (r1, r2))
+        return confidence(r, near, far)
+
+    return cohorts.Problem(interaction, ageing_rate, noise, **functions)
 
 
 def by_cohorts(name: str, cells: int, dt: float) -> Table:
-    """One of ``TWO_GENERATIONS`` on the nodes of ``cells``, extrapolated from twice as many."""
+    """One of ``BY_COHORTS`` on the nodes of ``cells``, extrapolated from twice as many."""
     table = read(name)
     coarse, fine = (
         np.array([frame.columns(table.ages) for frame in frames])
         for frames in (cohorts.solve(problem(name), cells * k, dt / k, table.times) for k in (1, 2))
     )
-    values = cohorts.richardson(coarse, fine)[:, :, 0]
+    values = cohorts.richardson(coarse, fine)
+    values = values if table.values.ndim == 4 else values[:, :, 0]
     return table._replace(x=np.linspace(-1, 1, cells + 1), values=values)
 
 
@@ -128,4 +170,6 @@ def distance_from_stored(table: Table, name: str) -> float:
     """The largest L1 distance, on the points of ``table``, which must be among those stored."""
     stored = read(name)
     stride = (stored.x.size - 1) // (table.x.size - 1)
-    return table.distance(stored.values[..., ::stride])
+    return table.distance(
+        stored.values[:, :, *[slice(None, None, stride)] * (table.values.ndim - 2)]
+    )

@@ -36,6 +36,15 @@ def test_two_generations(name, tol):
     assert min(state.lowest_density() for state in run.frames[1:]) > -1e-2
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "error"), [("life_course", 1e-3), ("two_topics", 2e-3)])
+def test_beyond_the_paper(name, error):
+    times = references.times(name)
+    run = femage.evolve(references.model(name), times[-1], times=times)
+    assert references.run_error(run, name) < min(error, 2 * run.error_estimate)
+    assert run.final.mass() == pytest.approx(1, abs=1e-11)
+
+
 def test_the_built_in_case_is_right_on_the_line_between_generations():
     run = femage.read_case("two-clusters").evolve()
     finer = {"opinion": femage.Galerkin(10, 50), "age": femage.UpwindDG(5, 30), "step_tol": 1e-6}

@@ -119,6 +119,8 @@ def find_steady_states(
         ResolutionWarning: A state looks under-resolved.
     """
     began = time.perf_counter()
+    if isinstance(model, Model):
+        model.parts.require_one_opinion("find_steady_states")
     if not isinstance(guesses, list | tuple):
         raise InputError(f"guesses is a {type(guesses).__name__}; give a list of guesses")
     total = len(guesses) + checks.whole("starts", starts, most=_MOST_STARTS)
