@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -61,7 +62,7 @@ def compare(model: femage.Model, degree: int, tol: float, stride: int = 1) -> Co
 def draw(comparison: Comparison, path: Path) -> None:
     figure = Figure(figsize=(9, 3.6), layout="constrained")
     widths, errors = figure.subplots(1, 2)
-    space = comparison.adaptive.state.opinion_space
+    space: Any = comparison.adaptive.state.opinion_space
     widths.stairs(space.widths, space.edges, baseline=None, label="adaptive")
     width = space.length / comparison.fewest_cells(comparison.error)
     widths.axhline(width, color="C1", label="uniform, same error")

@@ -52,7 +52,9 @@ class Assembler:
         cells = Region.of_cells(space, scheme.quadrature)
         self._regions = {"cells": cells}
         for name in sorted({term.on for term in terms} - {"cells"}):
-            if region := Region.of_facets(space, cells.dx.sum(axis=1), inner=name == "facets"):
+            if region := Region.of_facets(
+                space, cells.each(cells.dx.sum(axis=1)), inner=name == "facets"
+            ):
                 self._regions[name] = region
         self._find_points()
         self._find_pattern()
@@ -64,13 +66,11 @@ class Assembler:
                 continue
             name, region = f"opinion.terms[{index}]", self._regions[term.on]
             for weight, integrands in _parts(name, term, region, diffusion):
+                places = self._positions[term.on].reshape(len(region.dofs), -1)[integrands.order]
                 if weight is None:
-                    local = integrands.sum(axis=2).reshape(-1, 1)
-                    scatter_add(self._fixed[term.mass], self._positions[term.on], local)
+                    scatter_add(self._fixed[term.mass], places.ravel(), integrands.total())
                 else:
-                    kept = Integrands(integrands)
-                    places = self._positions[term.on].reshape(len(integrands), -1)[kept.order]
-                    self._weighted.append(_Weighted(term, weight, kept, places.ravel(), name))
+                    self._weighted.append(_Weighted(term, weight, integrands, places.ravel(), name))
             if term is terms[0]:  # projections take none of what the scheme adds to the mass
                 self.solve_mass = MassSolver(self.pattern, self._fixed[True].copy())
         self.has_plain_mass = not any(term.mass for term in scheme.terms)
@@ -123,7 +123,7 @@ class Assembler:
         w, places = self._regions[name].w, self._places[name]
         normal = np.asarray(w["n"])[..., None] if "n" in w else None
         diffusion = diffusion[places] if self._diffusion is None else self._diffusion
-        here, h = drift[..., *places, :], np.asarray(w["h"])[:, :1, None]
+        here, h = drift[..., *places, :], self._regions[name].each(w["h"][:, :1, None])
         return Flow(here, diffusion, h, self.quadrature_points, normal, self.gradient)
 
     def gradient(self, values: Array) -> Array:
@@ -153,13 +153,14 @@ class Assembler:
 
 def _parts(
     name: str, term: Term, region: Region, diffusion: float | None
-) -> Iterator[tuple[Callable[[Flow], Any] | None, Array]]:
+) -> Iterator[tuple[Callable[[Flow], Any] | None, Integrands]]:
     """The weights and integrands of a term. A D that varies moves from the form to the weight."""
-    integrands = partial(_checked, f"{name}.form", region.integrands, term.form)
+    integrands: Any = partial(_checked, f"{name}.form", region.integrands, term.form)
     if diffusion is not None:
         yield term.weight, integrands(diffusion)
         return
-    once, twice, thrice = map(integrands, (1.0, 2.0, 3.0))
+    found = [integrands(diffusion) for diffusion in (1.0, 2.0, 3.0)]
+    (once, twice, thrice), shapes = (one.values for one in found), found[0].shapes
     each, rounding = twice - once, 1e-12 * np.abs(thrice).max()
     if np.abs(thrice - twice - each).max() > rounding:
         raise InputError(
@@ -167,9 +168,12 @@ def _parts(
             "use flow.diffusion in its weight instead"
         )
     if np.abs(once - each).max() > rounding:
-        yield term.weight, once - each
+        yield term.weight, Integrands(once - each, shapes)
     if np.abs(each).max() > rounding:
-        yield lambda flow: flow.diffusion * (term.weight(flow) if term.weight else 1), each
+        yield (
+            lambda flow: flow.diffusion * (term.weight(flow) if term.weight else 1),
+            Integrands(each, shapes),
+        )
 
 
 def _integrals(each: _Weighted, flow: Flow) -> Array:
@@ -180,7 +184,7 @@ def _integrals(each: _Weighted, flow: Flow) -> Array:
     return each.integrands(by_item).reshape(-1, ages)
 
 
-def _checked(member: str, function: Callable[..., Array], *arguments: Any) -> Array:
+def _checked(member: str, function: Callable[..., Any], *arguments: Any) -> Any:
     """Call an author's code, and name it if it fails."""
     try:
         return function(*arguments)

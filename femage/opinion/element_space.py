@@ -59,10 +59,24 @@ class ElementSpace:
             self._table = values_of(self._given, space.separate_cells, nodal.doflocs.T)
             self.element = _Tabulated(self._given, nodal, self._table)
 
-    def basis(self, quadrature: tuple[Array, Array]) -> Basis:
-        """The basis at the points of a scikit-fem ``quadrature``."""
+    def basis(self, quadrature: tuple[Array, Array], cells: Indices | None = None) -> Basis:
+        """The basis at the points of a scikit-fem ``quadrature``, on some ``cells`` or all."""
         options = {"quadrature": quadrature, "dofs": self.dofs, "disable_doflocs": True}
-        return Basis(self._space.mesh, self.element, **options)
+        return Basis(self._space.mesh, self.element, elements=cells, **options)
+
+    def shapes(self) -> tuple[Indices, Indices]:
+        """One cell of each shape, and the shape of each cell. On a line, sharing would not pay."""
+        mesh = self._space.mesh
+        if mesh.dim() == 1:
+            return np.arange(mesh.nelements), np.arange(mesh.nelements)
+        arms = (mesh.p[:, mesh.t[1:]] - mesh.p[:, mesh.t[:1]]).reshape(-1, mesh.nelements)
+        sizes = np.abs(arms).max(axis=0)
+        keys = [arms / sizes, np.log(sizes)[None]]
+        if not self.is_nodal:  # a function may point along its edge's normal
+            keys.append(np.sign(self._table.sum(axis=2).round(6)).T)
+        rows = np.ascontiguousarray(np.vstack(keys).T.round(12) + 0.0)
+        as_bytes = rows.view(f"V{rows.shape[1] * rows.itemsize}").ravel()
+        return np.unique(as_bytes, return_index=True, return_inverse=True)[1:]
 
     def values(self, coefficients: Array) -> Array:
         """The nodal values of each column of ``coefficients``."""

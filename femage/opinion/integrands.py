@@ -4,48 +4,33 @@ import numpy as np
 
 from femage.polynomials.arrays import Array, Indices
 
-_CACHED_BYTES = 1_000_000  # fewer are read as fast as they are sorted
-_LEAST_SHARING = 3
-
 
 class Integrands:
-    """Weights a form's ``values``, which have axes (cell, pair of functions, point).
+    """A form's ``values``, with axes (shape, pair of functions, point), and each cell's shape.
 
-    In the plane they would not fit the processor's cache, but refined meshes have few shapes.
+    In the plane those of all cells would not fit the processor's cache. ``shapes`` is None where
+    every cell has values of its own.
 
     Attributes:
         order: The cells, in the order in which their integrals come.
     """
 
-    def __init__(self, values: Array) -> None:
-        self.order: Indices = np.arange(len(values))
-        self._values, self._groups = values, list[tuple[slice, Array]]()
-        if values.nbytes <= _CACHED_BYTES:
-            return
-        mix = np.cos(np.arange(values.shape[1] * values.shape[2]) ** 2).reshape(values.shape[1:])
-        keys, sizes = np.einsum("cpq,pq->c", values, mix), np.abs(values).max(axis=(1, 2))
-        order = np.argsort(keys, kind="stable")
-        starts = np.flatnonzero(np.diff(keys[order], prepend=-np.inf) > 1e-11 * sizes[order])
-        if _LEAST_SHARING * starts.size > order.size:
-            return
-        stops = np.append(starts[1:], order.size)
-        groups = [
-            (slice(i, j), values[order[i]].copy()) for i, j in zip(starts, stops, strict=True)
-        ]
-        gaps = (
-            np.abs(values[order[cells]] - one).max() - 1e-12 * np.abs(one).max()
-            for cells, one in groups
-        )
-        if all(gap <= 0 for gap in gaps):
-            self.order, self._groups, self._values = order, groups, values[:0].copy()
+    def __init__(self, values: Array, shapes: Indices | None = None) -> None:
+        self.values, self.shapes = values, shapes
+        self.order: Indices = np.arange(len(values)) if shapes is None else np.argsort(shapes)
+
+    def total(self) -> Array:
+        """The integrals under the weight 1, as one column."""
+        totals = self.values.sum(axis=2)
+        return (totals if self.shapes is None else totals[self.shapes[self.order]]).reshape(-1, 1)
 
     def __call__(self, weights: Array) -> Array:
         """The integrals with axes (cell, pair, age), for ``weights`` with (cell, point, age)."""
-        if not self._groups:
-            return self._values @ weights
-        weights = weights.take(self.order, axis=0)
-        found = np.empty((len(weights), self._values.shape[1], weights.shape[2]))
-        for cells, one in self._groups:
+        if self.shapes is None:
+            return self.values @ weights
+        weights, ends = weights.take(self.order, axis=0), np.cumsum(np.bincount(self.shapes))
+        found = np.empty((len(weights), self.values.shape[1], weights.shape[2]))
+        for one, cells in zip(self.values, map(slice, [0, *ends], ends), strict=True):
             if weights.shape[2] == 1:
                 np.matmul(weights[cells, :, 0], one.T, out=found[cells, :, 0])
             else:

@@ -37,7 +37,7 @@ class PlaneDrift:
         grid = self._period, tuple(self._steps), space.periodic
         self._spectra = np.stack([_spectrum(pull, *grid) for pull in pulls], axis=-1)
 
-        rule = cubature(space.tiling, space.degree + _STENCIL - 1)
+        rule = cubature(space.tiling, space.degree + _STENCIL + 3)  # the weights have kinks
         self._masses = SparseRows(sparse.diags_array(rule.weights) @ space.at_rule(rule))
         self._sources = self._stencils(rule.points)
         self._targets, self._shape = self._stencils(space.points(unit_points)), unit_points.size

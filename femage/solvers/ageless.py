@@ -65,7 +65,8 @@ class AgelessMap(StationaryMap):
         **options: Unpack[SpaceOptions],
     ) -> None:
         # A long step may need pivoting, and one column leaves nothing to vectorise.
-        options["linear_solver"] = "superlu"
+        if model.dimension == 1 and options.get("linear_solver", "auto") in ("auto", "direct"):
+            options["linear_solver"] = "superlu"
         super().__init__(model, source=source, **options)
         on, self._dt = self.discretisation, _STEP / settling_rate(model)
         self._profile = self._ages.on(on.age_space, 0.0)

@@ -32,7 +32,7 @@ def test_cohorts_stay_gaussian_under_a_force_that_jumps_and_noise_by_age(dt):
         return 0.15 - 0.1 * a
 
     def force(t, a, x):
-        return -(1 + a) * x + push * ((1.2345 < t) & (t < 1.2345 + dt))
+        return -(1 + a) * x + push * ((t > 1.2345) & (t < 1.2345 + dt))
 
     shape = {"newborn": norm(0.2, 0.1).pdf, "initial": norm(-0.1, 0.12).pdf}
     shape = {name: lambda x, f=f: f(x) for name, f in shape.items()}

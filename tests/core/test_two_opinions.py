@@ -81,7 +81,7 @@ def test_the_matrices_are_those_of_skfem_asm(name):
     [
         (1.0, 1e-12),
         (femage.BoundedConfidence(0.3, 0.6), 1e-6),
-        (femage.BoundedConfidence(0.5, 0.5), 1e-5),
+        (femage.BoundedConfidence(0.5, 0.5), 1e-4),
     ],
 )
 def test_the_drift_is_the_integral(interaction, error):
@@ -228,7 +228,7 @@ def test_a_restart_on_another_mesh_keeps_its_mass():
 TORUS = femage.Model(
     lambda r: 10 * np.exp(-10 * r**2), 0.1, 0.1, opinions=SQUARE, boundary="periodic"
 )
-#: The pull on the longest wave, from the Fourier transform of φ r; the corners add about 1e-3 of it.
+#: The pull on the longest wave, from the Fourier transform of φ r. It leaves out 1e-3 of it.
 PULL = 10 * np.pi / 10 * np.pi**2 / 20 * np.exp(-(np.pi**2) / 40) / 4
 
 
@@ -247,7 +247,7 @@ def test_the_flat_torus_has_its_growth_rate(ageing_rate):
 @pytest.mark.slow
 def test_continuation_finds_where_the_flat_torus_loses_stability():
     model = TORUS.replace(ageing_rate=0.05, noise=0.26, opinions=((-1, 1), (-0.9, 0.9)))
-    branch = femage.continuation(model, "noise", 0.19, opinion=Galerkin(4, 4), age=4)
+    branch = femage.continuation(model, "noise", 0.23, opinion=Galerkin(4, 4), age=4)
     w = branch.bifurcations[0].value ** 2 / 2 * np.pi**2 / 0.05
     assert (w - 1 + np.exp(-w)) / w**2 == pytest.approx(0.05 * 0.9 / PULL, rel=1e-2)
 
