@@ -14,7 +14,8 @@ import femage
 from femage import checks
 from femage.cases.building import without
 from femage.cases.data_files import DataFiles
-from femage.cases.model import read_function, read_model, read_numbers
+from femage.cases.formula import read_numbers
+from femage.cases.model import read_function, read_model
 from femage.cases.numerics import TIME_OPTIONS, read_numerics
 from femage.cases.sections import check_keys, check_sections
 from femage.errors import InputError
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
     from femage.solvers.steady import SteadyState
     from femage.solvers.trajectory import Trajectory
 
+_FRAMES_IN_THE_PLANE = 21  # each takes several megabytes
+
 
 @dataclass(frozen=True, eq=False)
 class Case:
@@ -34,7 +37,7 @@ class Case:
         name: The file's name without its ending, or the built-in name.
         settings: The sections, as they were read.
         folder: What paths in the case are relative to.
-        data: The tables that have been read from files. A saved result holds them.
+        data: The tables and meshes that have been read from files. A saved result holds them.
     """
 
     name: str
@@ -116,6 +119,8 @@ class Case:
         own = self.evolve_options()
         if {"frames", "times"} & set(options):
             own = without(own, "frames", "times")
+        elif self.model.dimension == 2 and "times" not in own:
+            own.setdefault("frames", _FRAMES_IN_THE_PLANE)
         if self.classical:
             return femage.evolve_classical(self.model, **without(own, "age") | options)
         return femage.evolve(self.model, **own | options)
@@ -130,7 +135,7 @@ class Case:
 
     def _numerics(self) -> dict[str, Any]:
         one_age = {"age": {"scheme": "upwind", "cells": 1}} if self.classical else {}
-        return read_numerics(self.section("numerics") | one_age)
+        return read_numerics(self.section("numerics") | one_age, self.model.dimension)
 
     @property
     def _files(self) -> DataFiles:

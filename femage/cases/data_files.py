@@ -15,6 +15,8 @@ from femage.errors import InputError
 from femage.model.model import Model
 from femage.model.survey import Survey
 from femage.model.tables import Bands
+from femage.polynomials.tiling import Tiling
+from femage.polynomials.tiling_checks import checked_tiling
 
 _READERS = {
     "age_kernel": "read_contacts",
@@ -56,10 +58,18 @@ class DataFiles:
 
     def survey(self, field: str, table: Mapping[str, Any], model: Model) -> Survey:
         """The survey that ``table`` names, or else that of the ``[survey]`` section."""
+        model.parts.require_one_opinion(f"{field}: a survey")
         options = table if "file" in table else {**self.settings.get("survey", {}), **table}
         if "file" not in options:
             raise InputError(f'{field} needs a survey; add a [survey] section with file = "..."')
         return self._read(field, options, {"ages": model.ages, "opinions": model.opinions})
+
+    def mesh(self, field: str, name: Any) -> Tiling:
+        """The mesh in the file ``name``."""
+        path, key = self._path(field, name), json.dumps(["mesh", name])
+        if key not in self.kept:
+            self.kept[key] = checked_tiling(field, path)
+        return self.kept[key]
 
     def result(self, field: str, name: str) -> Any:
         """The last state of the saved result ``name``."""

@@ -108,6 +108,13 @@ def read_formula(field: str, text: str, *forms: str) -> Formula | float:
     return Formula(text, next(choice for choice in choices if used <= set(choice)))
 
 
+def read_numbers(field: str, given: Any) -> Any:
+    """``given``, with formulas such as ``"2*pi"`` worked out."""
+    if isinstance(given, list):
+        return [read_numbers(field, item) for item in given]
+    return read_formula(field, given) if isinstance(given, str) else given
+
+
 def _parse(text: str) -> ast.expr:
     require_within("characters", len(text), MAX_LENGTH, "shorten the formula, or give a table")
     source = " ".join(text.translate(_SPELLINGS).split())

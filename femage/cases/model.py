@@ -10,7 +10,8 @@ import femage
 from femage import checks
 from femage.cases.building import build, without
 from femage.cases.data_files import DataFiles
-from femage.cases.formula import read_formula
+from femage.cases.domain import read_opinions
+from femage.cases.formula import read_formula, read_numbers
 from femage.cases.sections import SECTIONS, check_keys
 from femage.errors import InputError
 from femage.model.interactions import BoundedConfidence, Constant
@@ -36,9 +37,11 @@ def read_model(section: Mapping[str, Any], files: DataFiles) -> Model:
     """The model that a ``[model]`` section describes."""
     check_keys("[model]", section, SECTIONS["model"], ("interaction", "ageing_rate", "noise"))
     fields = without(section, *_FORMS)
-    for name in ("ageing_rate", "noise", "ages", "opinions"):
+    for name in ("ageing_rate", "noise", "ages"):
         if name in fields:
             fields[name] = read_numbers(name, fields[name])
+    if "opinions" in fields:
+        fields["opinions"] = read_opinions(fields["opinions"], files)
     fields["interaction"] = _interaction(section["interaction"])
     model = Model(**fields)
     for name in _FORMS:
@@ -49,16 +52,30 @@ def read_model(section: Mapping[str, Any], files: DataFiles) -> Model:
 
 def read_function(field: str, given: Any, model: Model, files: DataFiles) -> Any:
     """The function that a case gives for a ``field`` of ``model``, or for a ``"guess"``."""
+    in_plane = model.dimension == 2 and field in _DENSITIES
     if isinstance(given, str):
         if given.strip().lower() not in _kinds(field):
-            return read_formula(field, given, *_FORMS[field])
+            forms = (form.replace("x", "x, y") if in_plane else form for form in _FORMS[field])
+            return read_formula(field, given, *forms)
         given = {"kind": given.strip().lower()}
     if not isinstance(given, dict):
         return _plain(field, given)
     if "kind" not in given or not _kinds(field):
-        return files.function(field, given, model) if "file" in given else _table(field, given)
+        if "file" in given:
+            return files.function(field, given, model)
+        if in_plane:
+            raise InputError(
+                f"{field}: steps and curves work in one opinion only; give a formula in x and y, "
+                'such as "1 + (x > 0 and y > 0)"'
+            )
+        return _table(field, given)
     kind, options = checks.one_of(f"{field}.kind", given["kind"], _kinds(field)), given.copy()
     del options["kind"]
+    if in_plane:
+        raise InputError(
+            f"{field}: kind = {kind!r} works in one opinion only; give a formula in x and y, such "
+            'as "exp(-20*(x^2 + y^2))"'
+        )
     if kind == "classical":
         for key in {"clusters", "masses"} & set(options):
             options[key] = finite_array(f"{field}.{key}", options[key])
@@ -72,13 +89,6 @@ def _kinds(field: str) -> tuple[str, ...]:
     if field in _DENSITIES:
         return "classical", "survey"
     return ("same-age",) if field == "age_kernel" else ()
-
-
-def read_numbers(field: str, given: Any) -> Any:
-    """``given``, with formulas such as ``"2*pi"`` worked out."""
-    if isinstance(given, list):
-        return [read_numbers(field, item) for item in given]
-    return read_formula(field, given) if isinstance(given, str) else given
 
 
 def _plain(field: str, given: Any) -> Any:

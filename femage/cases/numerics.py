@@ -34,11 +34,14 @@ def as_table(given: Any) -> Any:
     return {"cells": given} if isinstance(given, int | float | list) else given
 
 
-def read_numerics(section: Mapping[str, Any]) -> dict[str, Any]:
+def read_numerics(section: Mapping[str, Any], dimension: int = 1) -> dict[str, Any]:
     """The solver options that a ``[numerics]`` section gives."""
     options = dict(section)
     for field, classes in SCHEMES.items():
         if isinstance(table := as_table(options.get(field)), dict):
+            if field == "opinion" and dimension == 2 and set(table) == {"cells"}:
+                options[field] = table["cells"]  # the plane has its own default degree
+                continue
             default = next(iter(classes))
             name = checks.one_of(f"{field}.scheme", table.get("scheme", default), classes)
             scheme = getattr(femage, classes[name])

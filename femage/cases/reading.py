@@ -32,11 +32,19 @@ def read_case(
         changes: New values by key, as for ``--set``: ``{"noise": 0.02, "run.t_end": 5}``.
         sections: The sections in which a key without its section is looked for first.
     """
+    case = unchecked_case(source, changes, sections)
+    _ = case.model
+    return case
+
+
+def unchecked_case(
+    source: FilePath, changes: Mapping[str, Any] | None, sections: Sequence[str]
+) -> Case:
+    """As :func:`read_case`, but no data file has been opened, and the model is not checked."""
     case = _find(source)
     for key, value in (changes or {}).items():
         _require_plain(key, value, key.count("."))
         case = dataclasses.replace(case, settings=overridden(case.settings, key, value, sections))
-    _ = case.model
     return case
 
 

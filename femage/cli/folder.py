@@ -1,20 +1,26 @@
 """Which output folder a command takes, and what is in it already."""
 
+import argparse
 import contextlib
+import dataclasses
 import glob
 import itertools
 import json
 import os
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from femage.errors import InputError
 
+if TYPE_CHECKING:
+    from femage.cases.case import Case
+
 UNFINISHED = "femage-unfinished"
-REQUEST, WORK, NEW = "request", "work", "new"  # what is in that subfolder
+REQUEST, CASE, WORK, NEW = "request", "case.nc", "work", "new"  # what is in that subfolder
 RESULT, PICTURE, INDEX, SUMMARY = "solution.nc", "overview.png", "solution.pvd", "summary.json"
 SERIES = "solution/solution_00000.vtu"  # the first file that INDEX lists
+VOLUME, VOLUMES = "solution_volume.pvd", "solution_volume/solution_volume_00000.vtu"
 
 
 class NothingToResume(Exception):
@@ -26,10 +32,33 @@ def numbered(first: Path, number: int) -> Path:
     return first if number == 1 else first.with_name(f"{first.name}-{number}")
 
 
+def default_folder(command: str, case: "Case") -> Path:
+    """The first of the folders that are taken without ``-o``."""
+    stem = Path(case.name).name.lstrip(".") or "case"
+    return Path("out", stem if command == "run" else f"{stem}-{command}")
+
+
+def _all_numbered(first: Path) -> list[Path]:
+    others = first.parent.glob(f"{glob.escape(first.name)}-*")
+    return [first, *sorted(one for one in others if one.name[len(first.name) + 1 :].isdigit())]
+
+
+def begun_case(arguments: argparse.Namespace, case: "Case") -> "Case | None":
+    """``case`` with the data that it had when this command was given before, if it was."""
+    from femage.results.results import load_part
+
+    first = default_folder(arguments.command, case)
+    folders = [Path(arguments.output)] if arguments.output else _all_numbered(first)
+    for name, folder in itertools.product((Path(UNFINISHED, CASE), RESULT), folders):
+        with contextlib.suppress(InputError):
+            if (kept := load_part(folder / name, "case")) and kept.text == case.text:
+                return dataclasses.replace(case, data=kept.data)
+    return None
+
+
 def folder_to_resume(first: Path, request: str) -> Path | None:
     """The one of FIRST, FIRST-2, ... that holds this ``request``, unfinished or else finished."""
-    others = first.parent.glob(f"{glob.escape(first.name)}-*")
-    folders = [first, *sorted(one for one in others if one.name[len(first.name) + 1 :].isdigit())]
+    folders = _all_numbered(first)
     unfinished = (one for one in folders if begun_request(one) == request)
     finished = (one for one in folders if read_summary(one).get("request") == request)
     found = next(itertools.chain(unfinished, finished), None)
@@ -72,6 +101,8 @@ def own_files(folder: Path) -> list[str]:
     from femage.results.vtk import series_files
 
     usual = [RESULT, PICTURE, INDEX, *series_files(folder / INDEX)]
+    if volumes := series_files(folder / VOLUME):
+        usual += [VOLUME, *volumes]
     if summary := read_summary(folder):
         return [*map(str, summary["files"]), *usual]
     with contextlib.suppress(InputError):

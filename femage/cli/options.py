@@ -2,7 +2,10 @@
 
 import argparse
 import sys
+import warnings
 from typing import TYPE_CHECKING
+
+from femage.errors import InputError
 
 if TYPE_CHECKING:
     from femage.cases.case import Case
@@ -46,7 +49,7 @@ def add_engine_options(parser: argparse.ArgumentParser) -> None:
 def case_from(arguments: argparse.Namespace, *sections: str) -> "Case":
     """The case that the options give. ``sections`` are those that the command reads."""
     from femage.cases.overrides import parse_assignment
-    from femage.cases.reading import read_case
+    from femage.cases.reading import unchecked_case
 
     changes: dict[str, object] = {}
     for key, value in map(parse_assignment, arguments.set):
@@ -54,7 +57,17 @@ def case_from(arguments: argparse.Namespace, *sections: str) -> "Case":
         changes[key] = value
     if getattr(arguments, "tol", None) is not None:
         changes["numerics.tol"] = arguments.tol
-    return read_case(arguments.case, changes, sections=sections)
+    case = unchecked_case(arguments.case, changes, sections)
+    try:
+        _ = case.model
+    except InputError as error:
+        from femage.cli.folder import begun_case
+
+        if not (getattr(arguments, "resume", False) and (begun := begun_case(arguments, case))):
+            raise
+        warnings.warn(f"this run keeps the data that it began with, as {error}", stacklevel=1)
+        return begun
+    return case
 
 
 def on_terminal() -> bool:

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 import femage
 from femage.cli.claim import claimed
 from femage.cli.folder import (
+    CASE,
     INDEX,
     NEW,
     PICTURE,
@@ -23,9 +24,12 @@ from femage.cli.folder import (
     SERIES,
     SUMMARY,
     UNFINISHED,
+    VOLUME,
+    VOLUMES,
     WORK,
     NothingToResume,
     begun_request,
+    default_folder,
     folder_to_resume,
     holds_work,
     own_files,
@@ -137,15 +141,15 @@ class Output:
         arguments = self._arguments
         if arguments.output:
             return claimed(Path(arguments.output))
-        stem = Path(self._case.name).name.lstrip(".") or "case"
-        first = Path("out", stem if arguments.command == "run" else f"{stem}-{arguments.command}")
+        first = default_folder(arguments.command, self._case)
         if self._resume and (earlier := folder_to_resume(first, self._fingerprint)):
             return claimed(earlier)
         return claimed(first, numbering=not arguments.force)
 
     def _check(self) -> None:
         folder, arguments = self.folder, self._arguments
-        require_own(folder, self._names + [SERIES] * (not arguments.no_export))
+        series = [SERIES, VOLUME, VOLUMES] if self._case.model.dimension == 2 else [SERIES]
+        require_own(folder, self._names + series * (not arguments.no_export))
         if self._resuming or arguments.force:
             return
         has_work = holds_work(folder)
@@ -171,6 +175,8 @@ class Output:
         """The subfolder for unfinished work, cleared of what cannot be resumed."""
         if not self._resuming:
             self._clear()
+            if self._case.data and hasattr(self._arguments, "resume"):  # the files may go
+                femage.save(self._case.model, self._unfinished / CASE, case=self._case)
             with files.replacing(self._unfinished / REQUEST) as draft:
                 draft.write_text(self._fingerprint, encoding="ascii")
         shutil.rmtree(self._unfinished / NEW, ignore_errors=True)
@@ -179,7 +185,8 @@ class Output:
         return self._unfinished
 
     def _clear(self) -> None:
-        (self._unfinished / REQUEST).unlink(missing_ok=True)
+        for name in (REQUEST, CASE):
+            (self._unfinished / name).unlink(missing_ok=True)
         for name in (NEW, WORK):
             shutil.rmtree(self._unfinished / name, ignore_errors=True)
 

@@ -31,6 +31,8 @@ def execute(arguments: argparse.Namespace) -> None:
 
 
 def _facts(number: int, found: "femage.FoundState") -> dict[str, object]:
+    import numpy as np
+
     shape = "symmetric" if found.symmetric else "asymmetric"
     facts: dict[str, object] = {
         "state": number,
@@ -40,4 +42,4 @@ def _facts(number: int, found: "femage.FoundState") -> dict[str, object]:
     if found.stability:
         facts |= {"verdict": found.stability.verdict, "growth_rate": found.stability.growth_rate}
     clusters = found.steady.state.clusters()
-    return facts | {"clusters_at": [round(cluster.position, 6) + 0.0 for cluster in clusters]}
+    return facts | {"clusters_at": [np.round(cluster.position, 6) + 0.0 for cluster in clusters]}

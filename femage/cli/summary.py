@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from femage.polynomials.arrays import Array
     from femage.solution.state import State
 
+_OF_EACH_OPINION = ("position", "mean", "variance")  # pairs, if there are two
+
 
 def of_state(state: "State") -> dict[str, Any]:
     """The facts that every command reports about a density."""
@@ -24,13 +26,18 @@ def of_state(state: "State") -> dict[str, Any]:
 def of_opinions(opinions: "Array", model: "Model") -> dict[str, Any]:
     """The mean and variance of particles, defined as those of a density are."""
     if not model.periodic:
-        return {"mean": opinions.mean(), "variance": opinions.var()}
+        return {"mean": opinions.mean(axis=0), "variance": opinions.var(axis=0)}
     import numpy as np
 
     from femage.solution.circle import circular_moments
 
-    found = circular_moments(np.sort(opinions), np.ones((opinions.size, 1)), model.opinions)
-    return {"mean": found[0].item(), "variance": found[1].item()}
+    columns, spans = opinions.reshape(len(opinions), -1).T, np.reshape(model.opinions, (-1, 2))
+    found = [
+        circular_moments(np.sort(x), np.ones((x.size, 1)), tuple(span))
+        for x, span in zip(columns, spans, strict=True)
+    ]
+    mean, variance = np.hstack(found).reshape(2, *opinions.shape[1:])
+    return {"mean": mean, "variance": variance}
 
 
 def as_json(value: Any) -> Any:
@@ -56,15 +63,18 @@ def as_lines(summary: Mapping[str, Any]) -> str:
     for key, value in entries.items():
         records = isinstance(value, list) and value and isinstance(value[0], dict)
         for number, item in enumerate(value if records else [value]):
-            lines.append(f"{'' if number else key.replace('_', ' '):{width}}{_shown(item)}")
+            lines.append(f"{'' if number else key.replace('_', ' '):{width}}{_shown(item, key)}")
     return "\n".join(lines)
 
 
-def _shown(value: Any) -> str:
+def _shown(value: Any, name: str = "") -> str:
     if isinstance(value, dict):
-        return ", ".join(f"{key.replace('_', ' ')} {_shown(item)}" for key, item in value.items())
+        return ", ".join(
+            f"{key.replace('_', ' ')} {_shown(item, key)}" for key, item in value.items()
+        )
     if isinstance(value, list):
-        return ", ".join(map(_shown, value)) or "none"
+        items = ", ".join(_shown(item, "position" * (name == "clusters_at")) for item in value)
+        return f"({items})" if name in _OF_EACH_OPINION else items or "none"
     if isinstance(value, float):
         return f"{value:.1e}" if 0 < abs(value) < 1e-4 else f"{value:.5g}"
     return "".join(letter if letter.isprintable() else " " for letter in str(value))

@@ -5,7 +5,8 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from femage.errors import InputError
-from femage.plots import panels
+from femage.opinion.plane_space import PlaneSpace
+from femage.plots import maps, panels
 from femage.results.kinds import parts
 from femage.solution.state import State
 from femage.solvers.trajectory import Trajectory
@@ -20,6 +21,14 @@ def draw_mesh(result: Any, figure: Figure) -> None:
     a, x = state.age_space, state.opinion_space
     figure.set_size_inches(8, 6)
     axes = figure.subplots()
+    if isinstance(x, PlaneSpace):
+        figure.set_figheight(1 + 6 * maps.shape_of(x.span))
+        maps.density(axes, state.opinion_density, large=True)
+        width = min(0.6, 30 / x.cells**0.5)
+        maps.cell_edges(axes, x.tiling, slice(None), color="white", linewidth=width, alpha=0.6)
+        cells = f"{x.cells:,} {'triangles' if x.tiling.sides == 3 else 'quadrilaterals'}"
+        axes.set_title(f"{cells} of degree {x.degree}, {a.cells} age cells of degree {a.degree}")
+        return
     panels.joint_density(axes, state)
     for lines, edges, (low, high) in (
         (axes.vlines, a.edges, x.span),

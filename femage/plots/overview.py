@@ -3,7 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from femage.plots import panels
+from femage.opinion.plane_space import PlaneSpace
+from femage.plots import maps, panels
 from femage.results.views import grid
 from femage.solution.density import OpinionDensity
 from femage.solution.state import State
@@ -18,6 +19,9 @@ def draw_trajectory(run: Trajectory, figure: Figure) -> None:
     final = run.final
     if run.times.size == 1:
         draw_state(final, figure)
+        return
+    if isinstance(final.opinion_space, PlaneSpace):
+        _plane_trajectory(run, figure, maps.shape_of(final.opinion_space.span))
         return
     history, end = figure.subplots(1, 2)
     x = grid(final.opinion_space)
@@ -46,13 +50,49 @@ def draw_steady_state(steady: SteadyState, figure: Figure) -> None:
 
 def draw_opinion_density(density: OpinionDensity, figure: Figure) -> None:
     """P(x)."""
+    if isinstance(density.space, PlaneSpace):
+        figure.set_size_inches(6.4, 0.8 + 4.5 * maps.shape_of(density.space.span))
+        maps.density(figure.subplots(), density, large=True)
+        return
     figure.set_figwidth(6)
     panels.opinion_density(figure.subplots(), density)
 
 
 def _density_panels(state: State, figure: Figure, when: str) -> None:
+    if isinstance(state.opinion_space, PlaneSpace):
+        _plane_state(state, figure, when, maps.shape_of(state.opinion_space.span))
+        return
     joint, marginal = figure.subplots(1, 2)
     panels.joint_density(joint, state)
     joint.set_title(f"Opinions by age {when}")
     panels.opinion_density(marginal, state.opinion_density)
     marginal.set_title("All ages together")
+
+
+def _plane_trajectory(run: Trajectory, figure: Figure, shape: float) -> None:
+    """P(x, y) at several times, and below it the final ρ(a, x, y) at several ages."""
+    rows = 1 if run.final.age_space.size == 1 else 2
+    figure.set_size_inches(13, rows * (1.15 + 2.1 * shape))
+    history, *end = figure.subfigures(rows, squeeze=False).flat
+    shown = [
+        (f"t = {run.times[k]:.4g}", run.frames[k].opinion_density)
+        for k in maps.evenly(run.times.size)
+    ]
+    maps.densities(history, shown, "P(x, y)")
+    history.suptitle("Opinions over time")
+    if end:
+        maps.by_age(end[0], run.final)
+        end[0].suptitle(f"Opinions by age at t = {run.final.time:g}")
+
+
+def _plane_state(state: State, figure: Figure, when: str, shape: float) -> None:
+    if state.age_space.size == 1:
+        draw_opinion_density(state.opinion_density, figure)
+        figure.suptitle(f"Opinions {when}")
+        return
+    figure.set_size_inches(11.5, 1.4 + 4 * shape)
+    joint, marginal = figure.subfigures(1, 2, squeeze=False).flat
+    maps.by_age(joint, state, 4, rows=2)
+    joint.suptitle(f"Opinions by age {when}")
+    maps.density(marginal.subplots(), state.opinion_density)
+    marginal.suptitle("All ages together")

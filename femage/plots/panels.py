@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import FigureBase
 
+from femage.opinion.spaces import on_a_line
 from femage.polynomials.arrays import Array
 from femage.results.views import grid
 from femage.solution.density import OpinionDensity
@@ -40,14 +41,15 @@ def heat_map(axes: Axes, across: Array, x: Array, density: Array, label: str) ->
 def joint_density(axes: Axes, state: State) -> None:
     """ρ(a, x), with age across and opinion up."""
     a = np.union1d(grid(state.age_space), np.linspace(*state.age_space.span, 301))
-    x = grid(state.opinion_space)
+    x = grid(on_a_line(state.opinion_space))
     heat_map(axes, a, x, state.density(a[:, None], x), "ρ(a, x)")
     axes.set_xlabel("age a")
 
 
 def opinion_density(axes: Axes, density: OpinionDensity) -> None:
     """P(x) as a curve."""
-    x = np.union1d(grid(density.space), np.linspace(*density.space.span, 1001))
+    space = on_a_line(density.space)
+    x = np.union1d(grid(space), np.linspace(*space.span, 1001))
     axes.plot(x, density(x))
-    axes.set(xlabel="opinion x", ylabel="P(x)", xlim=density.space.span)
+    axes.set(xlabel="opinion x", ylabel="P(x)", xlim=space.span)
     axes.set_ylim(bottom=min(0.0, float(density.coefficients.min())))

@@ -6,10 +6,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
+from femage.plots import maps
 from femage.polynomials.arrays import Array
 from particles import Swarm
 
 _MOST_PARTICLES = 500
+_MOST_DOTS = 5000
 _MOST_FRAMES = 2001
 _OPAQUE_PATHS = 3000
 #: A step across this share of all opinions is taken for one across the seam of a circle.
@@ -18,6 +20,9 @@ _SEAM = 0.75
 
 def draw_swarm(swarm: Swarm, figure: Figure) -> None:
     """Opinions against time, coloured by time of birth; and everyone's last age and opinion."""
+    if swarm.opinions.ndim == 3:
+        _draw_in_the_plane(swarm, figure)
+        return
     paths_axes, last_axes = figure.subplots(1, 2, width_ratios=(3, 1), sharey=True)
     colours = ScalarMappable(Normalize(0, swarm.times[-1] or 1), "viridis")
     # Particles are exchangeable, so the first ones are a random sample.
@@ -34,8 +39,7 @@ def draw_swarm(swarm: Swarm, figure: Figure) -> None:
     if glimpses := [i for i, path in enumerate(paths) if len(path) == 1]:
         points = np.vstack([paths[i] for i in glimpses]).T
         paths_axes.scatter(*points, s=1, c=painted[glimpses], linewidths=0, rasterized=True)
-    who = f"All {shown:,}" if shown == swarm.n else f"{shown:,} of {swarm.n:,}"
-    paths_axes.set(xlabel="time t", ylabel="opinion x", title=f"{who} particles, seed {swarm.seed}")
+    paths_axes.set(xlabel="time t", ylabel="opinion x", title=_title(swarm, shown))
     paths_axes.margins(x=0, y=0.02)
 
     last = swarm.final
@@ -43,6 +47,31 @@ def draw_swarm(swarm: Swarm, figure: Figure) -> None:
     last_axes.scatter(last.ages[:shown], last.opinions[:shown], s=5, c=born, linewidths=0)
     last_axes.set(xlabel="age a", title=f"t = {last.time:g}")
     figure.colorbar(colours, ax=last_axes, label="time of birth", aspect=30)
+
+
+def _draw_in_the_plane(swarm: Swarm, figure: Figure) -> None:
+    """The particles at several times, coloured by age."""
+    shown, rows = min(swarm.n, _MOST_DOTS), maps.evenly(swarm.times.size)
+    opinions, ages = swarm.opinions[rows, :shown], swarm.ages[rows, :shown]
+    # A swarm does not know its domain.
+    x, y = (
+        (float(axis.min() - margin), float(axis.max() + margin))
+        for axis in opinions.T
+        for margin in [0.02 * np.ptp(opinions, axis=(0, 1)).max() or 1]
+    )
+    figure.set_size_inches(13, 1.15 + 2.1 * maps.shape_of((x, y)))
+    panels = maps.grid_of_axes(figure, rows.size, (x, y))
+    norm, size = Normalize(ages.min(), ages.max()), np.clip(3000 / shown, 1.5, 12)
+    for axes, time, points, age in zip(panels, swarm.times[rows], opinions, ages, strict=True):
+        dots = axes.scatter(*points.T, s=size, c=age, norm=norm, linewidths=0, rasterized=True)
+        axes.set_title(f"t = {time:.4g}", fontsize="medium")
+    figure.colorbar(dots, ax=panels, label="age a", aspect=14, pad=0.015)
+    figure.suptitle(_title(swarm, shown))
+
+
+def _title(swarm: Swarm, shown: int) -> str:
+    who = f"All {shown:,}" if shown == swarm.n else f"{shown:,} of {swarm.n:,}"
+    return f"{who} particles, seed {swarm.seed}"
 
 
 def lives(times: Array, opinions: Array, birth_times: Array) -> tuple[list[Array], Array]:

@@ -40,7 +40,7 @@ def checked_tiling(field: str, given: Any) -> Tiling:
         return given
     if isinstance(given, str | os.PathLike):
         name = f"{field} = {os.fspath(given)!r}"
-        return _checked(name, *_read(name, Path(given)))
+        return checked_arrays(name, *_read(name, Path(given)))
     name = f"{field} = {type(given).__name__}"
     if hasattr(given, "dim") and given.dim() != 2:
         raise InputError(
@@ -53,7 +53,7 @@ def checked_tiling(field: str, given: Any) -> Tiling:
             f"{name} has curved cells or is periodic; give a MeshTri or a MeshQuad, or two ranges "
             "with boundary='periodic'"
         )
-    return _checked(name, np.asarray(given.p), np.asarray(given.t))
+    return checked_arrays(name, np.asarray(given.p), np.asarray(given.t))
 
 
 def _read(name: str, path: Path) -> tuple[Array, Indices]:
@@ -101,7 +101,8 @@ def _is_gmsh(path: Path) -> bool:
         return b"$MeshFormat" in file.read(4096)
 
 
-def _checked(name: str, p: Array, t: Indices) -> Tiling:
+def checked_arrays(name: str, p: Array, t: Indices) -> Tiling:
+    """The tiling of the vertices ``p`` and the cells ``t``. Errors begin with ``name``."""
     if t.ndim != 2 or len(t) not in (3, 4) or not t.size or p.ndim != 2 or len(p) < 2:
         raise InputError(f"{name} has no plane cells; give triangles or quadrilaterals")
     if t.dtype.kind not in "iu" or t.min() < 0 or t.max() >= p.shape[1]:

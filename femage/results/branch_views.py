@@ -1,6 +1,5 @@
 """Branches, eigenvalues and lists of steady states, for xarray and ParaView."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +8,7 @@ from femage.analysis.branches.branch import Branch
 from femage.analysis.branches.several_states import SteadyStates
 from femage.analysis.branches.stability import Stability
 from femage.results import vtk
-from femage.results.views import View, grid, of_state
+from femage.results.views import View, of_opinion_densities, of_state
 from femage.solution.state import State
 from femage.solvers.discretisation import Discretisation
 
@@ -21,9 +20,11 @@ def branch_columns(branch: Branch) -> dict[str, np.ndarray]:
     columns = {
         "branch": np.repeat(np.arange(len(parts)), [part.values.size for part in parts]),
         "value": np.concatenate([part.values for part in parts]),
-        "mean": np.array([state.mean() for state in states]),
-        "variance": np.array([state.variance() for state in states]),
     }
+    for name, measure in (("mean", State.mean), ("variance", State.variance)):
+        values = np.array([measure(state) for state in states])
+        names = [name] if values.ndim == 1 else [f"{name}_x", f"{name}_y"]
+        columns |= dict(zip(names, np.atleast_2d(values.T), strict=True))
     for name in ("growth_rates", "growing_modes") if branch.growth_rates is not None else ():
         columns[name] = np.concatenate([getattr(part, name) for part in parts])
     return columns
@@ -33,7 +34,7 @@ def of_branch(branch: Branch) -> View:
     """The columns of :func:`branch_columns`, and P(x) at each point."""
     states = [state for part in (branch, *branch.offshoots) for state in part.states]
     columns: View = {name: (("point",), column) for name, column in branch_columns(branch).items()}
-    return columns | _opinion_densities("point", states)
+    return columns | of_opinion_densities("point", states)
 
 
 def of_stability(result: Stability) -> View:
@@ -49,13 +50,7 @@ def of_stability(result: Stability) -> View:
 
 def of_steady_states(result: SteadyStates) -> View:
     """P(x) of each state."""
-    return _opinion_densities("state", [found.steady.state for found in result.found])
-
-
-def _opinion_densities(dimension: str, states: Sequence[State]) -> View:
-    x = max((grid(state.opinion_space) for state in states), key=len)
-    rows = np.array([state.opinion_density(x) for state in states])
-    return {"opinion": (("opinion",), x), "opinion_density": ((dimension, "opinion"), rows)}
+    return of_opinion_densities("state", [found.steady.state for found in result.found])
 
 
 def write_branch(branch: Branch, folder: Path) -> None:

@@ -11,8 +11,10 @@ import numpy as np
 from femage.data.text import FilePath
 from femage.errors import InputError
 from femage.model.model import Model
+from femage.opinion.plane_space import PlaneSpace
 from femage.results import files, vtk
 from femage.results.kinds import hook, kind_of, parts
+from femage.results.plane_meshes import Surface
 from femage.results.views import grid
 from femage.solution.density import OpinionDensity
 from femage.solution.state import State
@@ -45,6 +47,9 @@ def export(result: Any, folder: FilePath, *, force: bool = False) -> list[Path]:
             )
         for index in draft.glob("*.pvd"):
             files.remove(vtk.series_files(folder / index.name), folder)
+            volume = vtk.volume_index(folder / index.name)  # it would pass for the new result's
+            if force and (stale := vtk.series_files(volume)):
+                files.remove([*stale, volume.name], folder)
         files.move(names, draft, folder)
     return [folder / name for name in names]
 
@@ -60,10 +65,12 @@ def write_densities(result: Any, folder: Path) -> None:
         elif isinstance(part, State):
             vtk.write_densities(index, [part.time], [part])
         else:
-            vtk.write_series(index, [0.0], [_line(part)])
+            vtk.write_series(index, [0.0], [_mesh_of(part)])
 
 
-def _line(density: OpinionDensity) -> meshio.Mesh:
+def _mesh_of(density: OpinionDensity) -> meshio.Mesh:
+    if isinstance(density.space, PlaneSpace):
+        return Surface(density.space).mesh(density.coefficients)
     x = grid(density.space)
     segments = np.arange(x.size - 1)[:, None] + np.arange(2)
     return meshio.Mesh(np.outer(x, [0, 1, 0]), [("line", segments)], {"density": density(x)})

@@ -11,7 +11,7 @@ import numpy as np
 
 from femage.age.space import AgeSpace
 from femage.errors import InputError
-from femage.opinion.space import OpinionSpace
+from femage.opinion.spaces import Space
 from femage.polynomials.arrays import Array, Indices
 from femage.solution.state import State
 
@@ -43,7 +43,7 @@ class LazyFrames(Sequence[State]):
     """States of which one batch of at most 8 MB (or one state) is in memory.
 
     Args:
-        opinion: The space in x.
+        opinion: The space in opinion.
         age: The space in a of any of the states. They share its degree, but have their own edges.
         times: The time of each state.
         bounds: Where each record begins, and where the last one ends.
@@ -53,7 +53,7 @@ class LazyFrames(Sequence[State]):
 
     def __init__(
         self,
-        opinion: OpinionSpace,
+        opinion: Space,
         age: AgeSpace,
         times: Array,
         bounds: Indices,

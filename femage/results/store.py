@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from femage.age.space import AgeSpace
-from femage.opinion.space import OpinionSpace
+from femage.opinion.spaces import Space
 from femage.polynomials.arrays import Array, Indices
 from femage.results.frames import LazyFrames, split_records, verified
 from femage.results.netcdf import CACHE_BYTES, reading
@@ -85,7 +85,7 @@ class Reader:
         return values.astype(dtype, copy=False).reshape(place["shape"])
 
     def get_frames(
-        self, place: Any, opinion: OpinionSpace, age: AgeSpace, times: np.ndarray
+        self, place: Any, opinion: Space, age: AgeSpace, times: np.ndarray
     ) -> Sequence[State]:
         if self.version == 1:  # its frames share the edges of ``age``, and their records lack them
             bounds = place["start"] + opinion.size * age.size * np.arange(times.size + 1)

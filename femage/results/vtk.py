@@ -3,6 +3,7 @@
 import base64
 import functools
 import itertools
+import math
 import zlib
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -12,11 +13,15 @@ import meshio
 import numpy as np
 from numpy.typing import ArrayLike
 
+from femage.opinion.plane_space import PlaneSpace
+from femage.opinion.spaces import on_a_line
 from femage.polynomials.arrays import Array, Indices
+from femage.results.plane_meshes import Surface, layers
 from femage.results.views import grid, on_grid, spaces
 from femage.solution.state import State
 
-_QUAD = 9  # VTK's number for this kind of cell
+_CELL_TYPES = {4: 9, 6: 13}  # VTK's numbers for quadrilaterals and wedges, by their corners
+_MOST_VOLUME_POINTS = 1_500_000  # in a series, which then takes about 50 MB
 _VTU = b"""<?xml version="1.0"?>
 <VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64" \
 compressor="vtkZLibDataCompressor">
@@ -41,7 +46,7 @@ def grid_mesh(a: Array, x: Array, **fields: Array) -> meshio.Mesh:
 
 def elements_mesh(state: State) -> meshio.Mesh:
     """The finite-element mesh of ``state``, with the widths of its cells."""
-    a, x = state.age_space, state.opinion_space
+    a, x = state.age_space, on_a_line(state.opinion_space)
     mesh = grid_mesh(a.edges, x.edges, density=state.density(a.edges[:, None], x.edges))
     mesh.cell_data["age_width"] = [np.repeat(a.widths, x.cells)]
     mesh.cell_data["opinion_width"] = [np.tile(x.widths, a.cells)]
@@ -60,11 +65,14 @@ def write_densities(index: Path, times: Iterable[float], states: Sequence[State]
     Each cell in age has its own points, so that a jump of ρ stays sharp. meshio would compress the
     grid anew for each frame, which is most of the work.
     """
+    if isinstance(space := states[-1].opinion_space, PlaneSpace):
+        _write_plane_densities(index, list(times), states, Surface(space))
+        return
     paths = _write_index(index, times)
     unwritten, cells_of = iter(paths), functools.lru_cache(1)(_cells)
     for (age, opinion), alike in itertools.groupby(states, spaces):
         inner = age.edges[1:-1]  # each counts to the cell before it; the next number does not
-        a, x = np.union1d(grid(age), np.nextafter(inner, np.inf)), grid(opinion)
+        a, x = np.union1d(grid(age), np.nextafter(inner, np.inf)), grid(on_a_line(opinion))
         strips = tuple(np.flatnonzero(~np.isin(a[:-1], inner)))
         counts = a.size * x.size, len(strips) * (x.size - 1)
         geometry = _data_array("Points", _points(a, x), "<f8"), cells_of(strips, x.size)
@@ -73,6 +81,32 @@ def write_densities(index: Path, times: Iterable[float], states: Sequence[State]
             field = _data_array("density", density.ravel(), "<f8", level=0)
             next(unwritten).write_bytes(_VTU % (*counts, *geometry, field))
     elements_mesh(states[-1]).write(paths[0].with_name("mesh.vtu"))
+
+
+def volume_index(index: Path) -> Path:
+    """The ``.pvd`` file of ρ(a, x, y) that goes with that of P(x, y)."""
+    return index.with_stem(f"{index.stem}_volume")
+
+
+def _write_plane_densities(
+    index: Path, times: list[float], states: Sequence[State], surface: Surface
+) -> None:
+    """P of all ``states``, which share one mesh, and ρ of as many as there is room for."""
+    marginals = (surface.mesh(state.opinion_density.coefficients) for state in states)
+    write_series(index, times, marginals)
+    last = states[-1]
+    mesh = surface.elements_mesh(last.opinion_density.coefficients)
+    mesh.write(index.parent / index.stem / "mesh.vtu")
+    if last.age_space.size == 1:  # the model without age
+        return
+    room = max(1, _MOST_VOLUME_POINTS // (surface.nodes.size * layers(last)[0].size))
+    chosen = range(len(states))[:: -math.ceil(len(states) / room)][::-1]
+    paths = _write_index(volume_index(index), [times[number] for number in chosen])
+    for path, number in zip(paths, chosen, strict=True):
+        points, wedges, density = surface.volume(states[number])
+        geometry = _data_array("Points", points, "<f8"), _cell_arrays(wedges)
+        field = _data_array("density", density, "<f8", level=0)
+        path.write_bytes(_VTU % (len(points), len(wedges), *geometry, field))
 
 
 def series_files(index: Path) -> list[str]:
@@ -110,11 +144,15 @@ def _corners(strips: ArrayLike, opinions: int) -> Indices:
 
 
 def _cells(strips: tuple[int, ...], opinions: int) -> bytes:
-    corners = _corners(strips, opinions)
+    return _cell_arrays(_corners(strips, opinions))
+
+
+def _cell_arrays(corners: Indices) -> bytes:
+    count, size = corners.shape
     return (
         _data_array("connectivity", corners.ravel(), "<i4")
-        + _data_array("offsets", 4 * np.arange(1, len(corners) + 1), "<i4")
-        + _data_array("types", np.full(len(corners), _QUAD), "u1")
+        + _data_array("offsets", size * np.arange(1, count + 1), "<i4")
+        + _data_array("types", np.full(count, _CELL_TYPES[size]), "u1")
     )
 
 
