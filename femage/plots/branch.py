@@ -29,6 +29,8 @@ def draw_branch(branch: Branch, figure: Figure) -> None:
         figure.set_size_inches(13, sum(heights) + 0.4)
         above, below = figure.subfigures(2, height_ratios=heights, squeeze=False).flat
         *diagrams, growth = above.subplots(1, len(_measures(branch)) + 1, squeeze=False).flat
+        for axes in (*diagrams, growth):
+            axes.locator_params("x", nbins=3)
         _maps_along(below, branch, name)
     else:
         figure.set_figheight(7.5)

@@ -1,7 +1,5 @@
 """The domain of two opinions: a rectangle, a scikit-fem mesh or a mesh file, checked."""
 
-import contextlib
-import io
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,9 +9,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from femage import checks, limits
+from femage import checks
 from femage.errors import InputError
 from femage.polynomials.arrays import Array, Indices
+from femage.polynomials.mesh_files import read_mesh
 from femage.polynomials.tiling import Bounds, Tiling, cross
 
 _FLAT = 1e-9  # a corner's sine, or a width over the whole domain's
@@ -57,24 +56,7 @@ def checked_tiling(field: str, given: Any) -> Tiling:
 
 
 def _read(name: str, path: Path) -> tuple[Array, Indices]:
-    import meshio
-
-    if not path.is_file():
-        raise InputError(f"{name} is not a file; give the path of a mesh, or a range of opinions")
-    limits.require_within(
-        f"{name}: bytes", path.stat().st_size, limits.MAX_MESH_BYTES, "coarsen it"
-    )
-    said = io.StringIO()
-    try:
-        # meshio prints its complaints, and then exits.
-        with contextlib.redirect_stdout(said), contextlib.redirect_stderr(said):
-            found = meshio.read(path, "gmsh" if _is_gmsh(path) else None)
-    except (Exception, SystemExit) as error:
-        reason = " ".join((said.getvalue() or str(error) or type(error).__name__).split())
-        raise InputError(
-            f"{name} cannot be read as a mesh ({reason[:200]!r}); give a file "
-            "that meshio reads, such as Gmsh's .msh or a .vtu"
-        ) from None
+    found = read_mesh(name, path)
     blocks = [block for block in found.cells if len(block.data)]
     if other := sorted({b.type for b in blocks if b.dim >= 2} - {"triangle", "quad"}):
         raise InputError(
@@ -93,12 +75,6 @@ def _read(name: str, path: Path) -> tuple[Array, Indices]:
     # Gmsh writes a cell once for each physical group that it is in.
     once = np.sort(np.unique(np.sort(cells, axis=1), axis=0, return_index=True)[1])
     return np.asarray(found.points).T, cells[once].T
-
-
-def _is_gmsh(path: Path) -> bool:
-    """meshio would try ANSYS first, which shares the ending .msh."""
-    with path.open("rb") as file:
-        return b"$MeshFormat" in file.read(4096)
 
 
 def checked_arrays(name: str, p: Array, t: Indices) -> Tiling:
