@@ -14,12 +14,13 @@ from femage.errors import InputError
 
 _READ_PAST_THE_END = {
     ".msh": "ansys",
-    ".dat": "tecplot",
-    ".tec": "tecplot",
+    **dict.fromkeys((".dat", ".tec"), "tecplot"),
+    **dict.fromkeys((".bdf", ".fem", ".nas"), "nastran"),
     ".mdpa": "mdpa",
     ".off": "off",
     ".ply": "ply",
 }
+_READ_AS_TEXT = ("tecplot", "nastran", "off")
 # They are not needed, and meshio fails on a file in which only some cells are in a group.
 _GMSH_GROUPS = re.compile(
     rb"^\$(PhysicalNames|Entities)\s.*?\$End\1\s*?\n", re.DOTALL | re.MULTILINE
@@ -68,7 +69,7 @@ def _through_meshio(path: Path, copy: Path) -> Any:
     if ending in _READ_PAST_THE_END and not is_gmsh:
         kind = _READ_PAST_THE_END[ending]
         with _Finite(io.FileIO(path)) as file:
-            return meshio.read(io.TextIOWrapper(file) if kind in ("tecplot", "off") else file, kind)
+            return meshio.read(io.TextIOWrapper(file) if kind in _READ_AS_TEXT else file, kind)
     found = meshio.read(path, "gmsh" if is_gmsh else None)
     promised = re.search(rb"^CELL_TYPES +(\d+)", content, re.MULTILINE)
     if promised and int(promised[1]) > sum(map(len, found.cells)):

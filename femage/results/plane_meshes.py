@@ -50,22 +50,31 @@ class Surface:
         )
 
     def volume(self, state: State) -> tuple[Array, Indices, Array]:
-        """Points (x, y, age), the wedges between them, and ρ at the points."""
+        """Points (x, y, age), the tetrahedra between them, and ρ at the points."""
         ages, before_jump = layers(state)
         density = state.age_space.sampling(ages) @ state.coefficients[self.dofs].T
-        # VTK wants the first triangle of a wedge to face away from the second.
-        lower = np.add.outer(np.flatnonzero(~before_jump[:-1]) * self.nodes.size, self.triangles)
-        wedges = np.concatenate([lower[..., ::-1], lower[..., ::-1] + self.nodes.size], axis=-1)
-        return _in_space(self.nodes, ages[:, None]), wedges.reshape(-1, 6), density.ravel()
+        floors = np.flatnonzero(~before_jump[:-1]) * self.nodes.size
+        cells = np.add.outer(floors.astype(np.int32), self._tetrahedra).reshape(-1, 4)
+        return _in_space(self.nodes, ages[:, None]), cells, density.ravel()
+
+    @cached_property
+    def _tetrahedra(self) -> Indices:
+        """Those of the lowest layer. Versions of VTK disagree on which way round a wedge runs."""
+        corners = np.sort(self.triangles)  # so that neighbours cut their shared face alike
+        prisms = np.hstack([corners, corners + self.nodes.size])
+        cells = prisms[:, [[0, 1, 2, 5], [0, 1, 5, 4], [0, 3, 4, 5]]]
+        return np.where(self._clockwise(corners)[:, None, None], cells[..., [1, 0, 2, 3]], cells)
 
     @cached_property
     def _flat(self) -> Array:
         return _in_space(self.nodes, np.zeros(1))
 
-    def _anticlockwise(self, cells: Indices) -> Indices:
+    def _clockwise(self, cells: Indices) -> np.ndarray:
         first, second, third = self.nodes[cells.T[:3]]
-        turned = cross(second - first, third - first) < 0
-        return np.where(turned[:, None], cells[:, ::-1], cells).astype(np.int32)
+        return cross(second - first, third - first) < 0
+
+    def _anticlockwise(self, cells: Indices) -> Indices:
+        return np.where(self._clockwise(cells)[:, None], cells[:, ::-1], cells).astype(np.int32)
 
 
 def layers(state: State) -> tuple[Array, np.ndarray]:

@@ -20,8 +20,8 @@ from femage.results.plane_meshes import Surface, layers
 from femage.results.views import grid, on_grid, spaces
 from femage.solution.state import State
 
-_CELL_TYPES = {4: 9, 6: 13}  # VTK's numbers for quadrilaterals and wedges, by their corners
-_MOST_VOLUME_POINTS = 1_500_000  # in a series, which then takes about 50 MB
+_QUAD, _TETRAHEDRON = 9, 10  # VTK's numbers for these kinds of cell
+_MOST_VOLUME_POINTS = 800_000  # in a series, which then takes about 50 MB
 _VTU = b"""<?xml version="1.0"?>
 <VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64" \
 compressor="vtkZLibDataCompressor">
@@ -103,10 +103,10 @@ def _write_plane_densities(
     chosen = range(len(states))[:: -math.ceil(len(states) / room)][::-1]
     paths = _write_index(volume_index(index), [times[number] for number in chosen])
     for path, number in zip(paths, chosen, strict=True):
-        points, wedges, density = surface.volume(states[number])
-        geometry = _data_array("Points", points, "<f8"), _cell_arrays(wedges)
+        points, cells, density = surface.volume(states[number])
+        geometry = _data_array("Points", points, "<f8"), _cell_arrays(cells, _TETRAHEDRON)
         field = _data_array("density", density, "<f8", level=0)
-        path.write_bytes(_VTU % (len(points), len(wedges), *geometry, field))
+        path.write_bytes(_VTU % (len(points), len(cells), *geometry, field))
 
 
 def series_files(index: Path) -> list[str]:
@@ -144,15 +144,15 @@ def _corners(strips: ArrayLike, opinions: int) -> Indices:
 
 
 def _cells(strips: tuple[int, ...], opinions: int) -> bytes:
-    return _cell_arrays(_corners(strips, opinions))
+    return _cell_arrays(_corners(strips, opinions), _QUAD)
 
 
-def _cell_arrays(corners: Indices) -> bytes:
+def _cell_arrays(corners: Indices, kind: int) -> bytes:
     count, size = corners.shape
     return (
         _data_array("connectivity", corners.ravel(), "<i4")
         + _data_array("offsets", size * np.arange(1, count + 1), "<i4")
-        + _data_array("types", np.full(count, _CELL_TYPES[size]), "u1")
+        + _data_array("types", np.full(count, kind), "u1")
     )
 
 

@@ -47,7 +47,7 @@ FORMATS = [
     *(("a.msh", kind, {"binary": b}) for kind in ("gmsh22", "gmsh", "ansys") for b in (0, 1)),
     *((f"a.{kind}", kind, {"binary": b}) for kind in ("vtu", "vtk", "ply") for b in (0, 1)),
     ("a.vtk", "vtk42", {"binary": False}),
-    *((f"a.{end}", None, {}) for end in ("xdmf", "med", "mesh", "off", "tec", "mdpa")),
+    *((f"a.{end}", None, {}) for end in ("xdmf", "med", "mesh", "off", "tec", "mdpa", "bdf")),
 ]
 
 
