@@ -55,6 +55,8 @@ def _given_fields(instance: Any) -> dict[str, Any]:
 
 def _model_section(model: Model) -> dict[str, Any]:
     section = _given_fields(model)
+    if not model.parameters:
+        section.pop("parameters", None)
     for kind, cls in INTERACTIONS.items():
         if isinstance(model.interaction, cls):
             section["interaction"] = {"kind": kind, **_given_fields(model.interaction)}
