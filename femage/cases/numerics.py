@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from skfem import Element
+
 import femage
 from femage import checks
 from femage.cases.building import build, without
@@ -45,7 +47,7 @@ def read_numerics(section: Mapping[str, Any], dimension: int = 1) -> dict[str, A
             default = next(iter(classes))
             name = checks.one_of(f"{field}.scheme", table.get("scheme", default), classes)
             scheme = getattr(femage, classes[name])
-            if "element" in table:
+            if not isinstance(table.get("element"), Element | None):  # a saved result has it built
                 table = {**table, "element": named_element(table["element"])}
             options[field] = build(f"{field} ({name})", scheme, without(table, "scheme"))
     return options

@@ -49,7 +49,7 @@ def begun_case(arguments: argparse.Namespace, case: "Case") -> "Case | None":
 
     first = default_folder(arguments.command, case)
     folders = [Path(arguments.output)] if arguments.output else _all_numbered(first)
-    for name, folder in itertools.product((Path(UNFINISHED, CASE), RESULT), folders):
+    for name, folder in itertools.product((Path(UNFINISHED, CASE), Path(RESULT)), folders):
         with contextlib.suppress(InputError):
             if (kept := load_part(folder / name, "case")) and kept.text == case.text:
                 return dataclasses.replace(case, data=kept.data)

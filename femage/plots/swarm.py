@@ -63,7 +63,9 @@ def _draw_in_the_plane(swarm: Swarm, figure: Figure) -> None:
     panels = maps.grid_of_axes(figure, rows.size, (x, y))
     norm, size = Normalize(ages.min(), ages.max()), np.clip(3000 / shown, 1.5, 12)
     for axes, time, points, age in zip(panels, swarm.times[rows], opinions, ages, strict=True):
-        dots = axes.scatter(*points.T, s=size, c=age, norm=norm, linewidths=0, rasterized=True)
+        dots = axes.scatter(
+            points[:, 0], points[:, 1], size, age, norm=norm, linewidths=0, rasterized=True
+        )
         axes.set_title(f"t = {time:.4g}", fontsize="medium")
     figure.colorbar(dots, ax=panels, label="age a", aspect=14, pad=0.015)
     figure.suptitle(_title(swarm, shown))

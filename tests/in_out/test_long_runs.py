@@ -52,7 +52,7 @@ def test_a_run_that_is_interrupted_often_ends_exactly_as_one_that_is_not(
     here, command, steps, no_pictures, monkeypatch, changes
 ):
     changes = {"frames": 4, **changes}
-    monkeypatch.setattr("femage.solvers.numerics.default_cells", lambda *_: 12)  # too few
+    monkeypatch.setattr("femage.opinion.mesh._nodes", lambda *_: 96)  # too few
     meshes, begin = set(), checkpoints.DiskRecorder.begin
     monkeypatch.setattr(
         checkpoints.DiskRecorder,

@@ -283,3 +283,10 @@ def test_a_resumed_run_needs_no_mesh_file_and_ends_the_same(
     assert (resumed.frames, resumed.error_estimate) == (whole.frames, whole.error_estimate)
     assert not Path("out/case/femage-unfinished").exists()
     assert "nothing to resume" in command(line)[1]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "count"), [("square", 4), ("triangle", 3)])
+def test_a_built_in_case_has_a_cluster_for_each_corner(name, count):
+    final = femage.read_case(name, {"opinion": 8, "age": 4}).evolve().final
+    assert [one.mass for one in final.clusters()] == pytest.approx([1 / count] * count, abs=0.01)
