@@ -49,7 +49,8 @@ def _settings(path: Path) -> dict[str, Any]:
 
 
 def _given_fields(instance: Any) -> dict[str, Any]:
-    fields = {field.name: getattr(instance, field.name) for field in dataclasses.fields(instance)}
+    names = [field.name for field in dataclasses.fields(instance) if field.init]
+    fields = {name: getattr(instance, name) for name in names}
     return {name: value for name, value in fields.items() if value is not None}
 
 
