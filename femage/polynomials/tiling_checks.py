@@ -1,7 +1,5 @@
 """The domain of two opinions: a rectangle, a scikit-fem mesh or a mesh file, checked."""
 
-import contextlib
-import io
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,9 +9,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from femage import checks, limits
+from femage import checks
 from femage.errors import InputError
 from femage.polynomials.arrays import Array, Indices
+from femage.polynomials.mesh_files import read_mesh
 from femage.polynomials.tiling import Bounds, Tiling, cross
 
 _FLAT = 1e-9  # a corner's sine, or a width over the whole domain's
@@ -40,7 +39,7 @@ def checked_tiling(field: str, given: Any) -> Tiling:
         return given
     if isinstance(given, str | os.PathLike):
         name = f"{field} = {os.fspath(given)!r}"
-        return _checked(name, *_read(name, Path(given)))
+        return checked_arrays(name, *_read(name, Path(given)))
     name = f"{field} = {type(given).__name__}"
     if hasattr(given, "dim") and given.dim() != 2:
         raise InputError(
@@ -53,28 +52,11 @@ def checked_tiling(field: str, given: Any) -> Tiling:
             f"{name} has curved cells or is periodic; give a MeshTri or a MeshQuad, or two ranges "
             "with boundary='periodic'"
         )
-    return _checked(name, np.asarray(given.p), np.asarray(given.t))
+    return checked_arrays(name, np.asarray(given.p), np.asarray(given.t))
 
 
 def _read(name: str, path: Path) -> tuple[Array, Indices]:
-    import meshio
-
-    if not path.is_file():
-        raise InputError(f"{name} is not a file; give the path of a mesh, or a range of opinions")
-    limits.require_within(
-        f"{name}: bytes", path.stat().st_size, limits.MAX_MESH_BYTES, "coarsen it"
-    )
-    said = io.StringIO()
-    try:
-        # meshio prints its complaints, and then exits.
-        with contextlib.redirect_stdout(said), contextlib.redirect_stderr(said):
-            found = meshio.read(path, "gmsh" if _is_gmsh(path) else None)
-    except (Exception, SystemExit) as error:
-        reason = " ".join((said.getvalue() or str(error) or type(error).__name__).split())
-        raise InputError(
-            f"{name} cannot be read as a mesh ({reason[:200]!r}); give a file "
-            "that meshio reads, such as Gmsh's .msh or a .vtu"
-        ) from None
+    found = read_mesh(name, path)
     blocks = [block for block in found.cells if len(block.data)]
     if other := sorted({b.type for b in blocks if b.dim >= 2} - {"triangle", "quad"}):
         raise InputError(
@@ -95,13 +77,8 @@ def _read(name: str, path: Path) -> tuple[Array, Indices]:
     return np.asarray(found.points).T, cells[once].T
 
 
-def _is_gmsh(path: Path) -> bool:
-    """meshio would try ANSYS first, which shares the ending .msh."""
-    with path.open("rb") as file:
-        return b"$MeshFormat" in file.read(4096)
-
-
-def _checked(name: str, p: Array, t: Indices) -> Tiling:
+def checked_arrays(name: str, p: Array, t: Indices) -> Tiling:
+    """The tiling of the vertices ``p`` and the cells ``t``. Errors begin with ``name``."""
     if t.ndim != 2 or len(t) not in (3, 4) or not t.size or p.ndim != 2 or len(p) < 2:
         raise InputError(f"{name} has no plane cells; give triangles or quadrilaterals")
     if t.dtype.kind not in "iu" or t.min() < 0 or t.max() >= p.shape[1]:
