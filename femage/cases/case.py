@@ -17,6 +17,7 @@ from femage.cases.data_files import DataFiles
 from femage.cases.formula import read_numbers
 from femage.cases.model import read_function, read_model
 from femage.cases.numerics import TIME_OPTIONS, read_numerics
+from femage.cases.parameters import read_parameters
 from femage.cases.sections import check_keys, check_sections
 from femage.errors import InputError
 from femage.model.model import Model
@@ -50,8 +51,8 @@ class Case:
 
     @cached_property
     def model(self) -> Model:
-        """The model of the ``[model]`` section."""
-        return read_model(self.section("model"), self._files)
+        """The model of the sections ``[model]`` and ``[parameters]``."""
+        return read_model(self.section("model"), read_parameters(self.settings), self._files)
 
     @property
     def classical(self) -> bool:

@@ -13,6 +13,7 @@ from femage.cases.building import build, naming, without
 from femage.cases.sections import SECTIONS, check_keys
 from femage.errors import InputError
 from femage.model.model import Model
+from femage.model.parameters import names_in
 from femage.model.survey import Survey
 from femage.model.tables import Bands
 from femage.polynomials.tiling import Tiling
@@ -23,6 +24,7 @@ _READERS = {
     "death_rate": "read_life_table",
     "age_profile": "read_pyramid",
 }
+_OF_THE_AGES = ("age_profile", "initial", "death_rate")
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ class DataFiles:
             if isinstance(profile, dict) and "file" in profile:
                 # The file also knows the people outside the model's ages, whom the contacts count.
                 return self._read(field, {**table, "population": profile}, request)
-            return self._read(field, table, request, population=_age_profile(model))
+            return self._read(field, table, request, model)
         return self._read(field, table, request)
 
     def survey(self, field: str, table: Mapping[str, Any], model: Model) -> Survey:
@@ -84,11 +86,19 @@ class DataFiles:
         return self.kept[key]
 
     def _read(
-        self, field: str, table: Mapping[str, Any], ranges: Mapping[str, Any], **fixed: Any
+        self,
+        field: str,
+        table: Mapping[str, Any],
+        ranges: Mapping[str, Any],
+        peopled_as: Model | None = None,
     ) -> Any:
         reader = _READERS.get(field, "read_survey")
+        fixed = {"population": _age_profile(peopled_as)} if peopled_as else {}
         people = self.settings["model"] if fixed else {}
-        basis = [people.get(name) for name in ("age_profile", "initial", "death_rate")]
+        basis = [people.get(name) for name in _OF_THE_AGES]
+        if peopled_as:
+            used = (one for name in _OF_THE_AGES for one in names_in(getattr(peopled_as, name)))
+            basis += [peopled_as.parameters[name] for name in used]
         key = json.dumps([reader, table, ranges, basis], sort_keys=True)
         if key not in self.kept:
             options = without(table, "file")

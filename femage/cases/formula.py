@@ -6,7 +6,7 @@ import inspect
 import math
 import reprlib
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,7 +31,7 @@ def _erf(x: Array) -> Array:
     return erf(x)
 
 
-_CONSTANTS = {"pi": math.pi, "e": math.e}
+CONSTANTS = {"pi": math.pi, "e": math.e}
 _ELEMENTARY = "abs sign floor ceil sqrt exp expm1 log log1p log2 log10 sin cos tan sinh cosh tanh"
 #: Each function, with the number of its arguments.
 FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
@@ -70,49 +70,98 @@ _SPELLINGS = str.maketrans({"^": "**", "−": "-", "×": "*", "·": "*", "π": "
 
 @dataclass(frozen=True)
 class Formula:
-    """A vectorised function of ``variables``, given as arithmetic such as ``"1.2 + x^2"``."""
+    """A vectorised function of ``variables``, given as arithmetic such as ``"1.2 + x^2"``.
+
+    It takes its ``parameters`` by name.
+    """
 
     text: str
     variables: tuple[str, ...]
+    parameters: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "_whole", _interpret(_parse(self.text), self.variables))
+        whole = _interpret(_parse(self.text), (*self.variables, *self.parameters))
+        object.__setattr__(self, "_whole", whole)
         # Models tell μ(x) from μ(t, x) by the number of arguments.
-        positional = inspect.Parameter.POSITIONAL_ONLY
-        parameters = [inspect.Parameter(name, positional) for name in self.variables]
-        object.__setattr__(self, "__signature__", inspect.Signature(parameters))
+        arguments = [
+            *(inspect.Parameter(one, inspect.Parameter.POSITIONAL_ONLY) for one in self.variables),
+            *(inspect.Parameter(one, inspect.Parameter.KEYWORD_ONLY) for one in self.parameters),
+        ]
+        object.__setattr__(self, "__signature__", inspect.Signature(arguments))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Formula, (self.text, self.variables)
+        return Formula, (self.text, self.variables, self.parameters)
 
-    def __call__(self, *arguments: ArrayLike) -> Array:
+    def __call__(self, /, *arguments: ArrayLike, **parameters: Any) -> Array:
         points = np.broadcast_arrays(*(np.asarray(a, dtype=float) for a in arguments))
+        known = dict(zip(self.variables, points, strict=True)) | parameters
         with np.errstate(all="ignore"):  # whoever calls a model's function checks its values
-            values = _value(vars(self)["_whole"], dict(zip(self.variables, points, strict=True)))
+            values = _value(vars(self)["_whole"], known)
         return values + np.zeros(points[0].shape if points else ())
 
 
-def read_formula(field: str, text: str, *forms: str) -> Formula | float:
+@dataclass(frozen=True)
+class FormulaPair:
+    """A vector in the plane. Its two formulas take the same arguments."""
+
+    along_x: Formula
+    along_y: Formula
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """Those of both formulas."""
+        return self.along_x.variables
+
+    @property
+    def __signature__(self) -> inspect.Signature:
+        return inspect.signature(self.along_x)
+
+    def __call__(self, /, *arguments: ArrayLike, **parameters: Any) -> tuple[Array, Array]:
+        return self.along_x(*arguments, **parameters), self.along_y(*arguments, **parameters)
+
+
+def read_formula(
+    field: str, text: str, *forms: str, parameters: Collection[str] = ()
+) -> Formula | float:
     """The number that ``text`` comes to, or else a function of the first fitting one of ``forms``.
 
-    A form lists variables, as in ``"t, x"``. Each holds all variables of those before it.
+    A form lists variables, as in ``"t, x"``. Each holds all variables of those before it. A formula
+    of ``parameters`` alone has no variables.
     """
-    choices = [tuple(form.split(", ")) for form in forms] or [()]
-    try:
-        tree = _parse(text)
-        if isinstance(whole := _interpret(tree, choices[-1]), float):
-            return whole
-    except InputError as error:
-        raise InputError(f"{field} = {reprlib.repr(text)}: {error}") from None
-    used = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)} & set(choices[-1])
-    return Formula(text, next(choice for choice in choices if used <= set(choice)))
+    variables, named = _arguments(field, [text], ("", *forms), parameters)
+    formula = Formula(text, variables, named)
+    return formula if variables or named else float(formula())
 
 
-def read_numbers(field: str, given: Any) -> Any:
-    """``given``, with formulas such as ``"2*pi"`` worked out."""
+def read_pair(
+    field: str, texts: Sequence[str], *forms: str, parameters: Collection[str] = ()
+) -> FormulaPair:
+    """As :func:`read_formula`, for the two parts of a vector. It is always a function."""
+    arguments = _arguments(field, texts, forms, parameters)
+    return FormulaPair(*(Formula(text, *arguments) for text in texts))
+
+
+def read_numbers(field: str, given: Any, parameters: Collection[str] = ()) -> Any:
+    """``given``, with formulas such as ``"2*pi"`` worked out, unless they use ``parameters``."""
     if isinstance(given, list):
         return [read_numbers(field, item) for item in given]
-    return read_formula(field, given) if isinstance(given, str) else given
+    return read_formula(field, given, parameters=parameters) if isinstance(given, str) else given
+
+
+def _arguments(
+    field: str, texts: Sequence[str], forms: Sequence[str], parameters: Collection[str]
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The first of ``forms`` that serves all ``texts``, and the parameters that they use."""
+    choices = [tuple(form.replace(",", " ").split()) for form in forms]
+    used: set[str] = set()
+    for text in texts:
+        try:
+            _interpret(tree := _parse(text), (*choices[-1], *parameters))
+        except InputError as error:
+            raise InputError(f"{field} = {reprlib.repr(text)}: {error}") from None
+        used |= {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
+    variables = next(choice for choice in choices if used & set(choices[-1]) <= set(choice))
+    return variables, tuple(name for name in parameters if name in used)
 
 
 def _parse(text: str) -> ast.expr:
@@ -141,10 +190,10 @@ def _interpret(node: ast.expr, variables: tuple[str, ...], depth: int = 1) -> _P
             return checks.finite("a number", number)
         case ast.Name(id=name) if name in variables:
             return lambda values: values[name]
-        case ast.Name(id=name) if name in _CONSTANTS:
-            return _CONSTANTS[name]
+        case ast.Name(id=name) if name in CONSTANTS:
+            return CONSTANTS[name]
         case ast.Name(id=name):
-            known = ", ".join([*variables, *_CONSTANTS])
+            known = ", ".join([*variables, *CONSTANTS])
             raise InputError(f"{reprlib.repr(name)} is unknown here; use {known}")
         case ast.UnaryOp(op=sign) if type(sign) in _OPERATORS:
             return apply(_OPERATORS[type(sign)], node.operand)

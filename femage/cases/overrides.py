@@ -9,15 +9,22 @@ from typing import Any
 
 from femage import checks
 from femage.cases.numerics import SCHEMES, as_table
-from femage.cases.sections import SECTIONS
+from femage.cases.parameters import given_parameters, place_of_parameters
+from femage.cases.sections import INNER_KEYS, SECTIONS
 from femage.errors import InputError
 
 Path = tuple[str, ...]
 
 _ALWAYS_READ = ("model", "numerics")
 _INNER_KEYS = [
-    *(("model", "interaction", key) for key in ("r1", "r2", "ramp")),
+    *(("model", owner, key) for owner, keys in INNER_KEYS.items() for key in keys),
     *(("numerics", axis, key) for axis in ("opinion", "age") for key in ("degree", "cells")),
+]
+_KEYS = [
+    (section, key)
+    for section, keys in SECTIONS.items()
+    for key in keys
+    if (section, key) != ("model", "parameters")  # the bare word is the key of [fit]
 ]
 _RIVALS = {"frames": "times", "times": "frames"}
 
@@ -47,8 +54,11 @@ def overridden(
         sections: Those that will be read. An earlier one wins a key that several of them have.
     """
     first, *rest = key.split(".")
-    front = (first,) if first in SECTIONS and rest else _locate(first, settings, sections)
-    if sections and front[0] not in (*sections, *_ALWAYS_READ, "survey"):
+    if first == "parameters" and rest:  # a parameter has a number, and a fitted one a range
+        front = ("fit", first) if isinstance(value, list | tuple) else place_of_parameters(settings)
+    else:
+        front = (first,) if first in SECTIONS and rest else _locate(first, settings, sections)
+    if sections and front[0] not in (*sections, *_ALWAYS_READ, "survey", "parameters"):
         warnings.warn(f"{key} is in [{front[0]}], which this command may not read", stacklevel=2)
     path = (*front, *rest)
     if path[1] in ("initial", "age_profile") and "start" in settings.get("run", {}):
@@ -57,8 +67,8 @@ def overridden(
 
 
 def _locate(name: str, settings: Mapping[str, Any], sections: Sequence[str]) -> Path:
-    direct = [(section, key) for section, keys in SECTIONS.items() for key in keys]
-    given = list(_paths(settings))
+    direct, parameters = _KEYS, given_parameters(settings)
+    given = [path for path in _paths(settings) if path != ("model", "parameters")]
     inner = [path for path in (*_INNER_KEYS, *given) if len(path) > 2]
     ranks: list[Sequence[Path]] = [
         *([path for path in direct if path[0] == section] for section in sections),
@@ -68,13 +78,15 @@ def _locate(name: str, settings: Mapping[str, Any], sections: Sequence[str]) -> 
         [path for path in direct if path[0] in settings],
         direct,
     ]
+    if name in parameters:  # no key gives way to it in silence
+        ranks = [[(*place_of_parameters(settings), name), *direct, *_INNER_KEYS]]
     for rank in ranks:
         found = sorted({path for path in rank if path[-1] == name})
         if len(found) == 1:
             return found[0]
         if found:
             raise InputError(f"{name} is ambiguous; write {' or '.join(map('.'.join, found))}")
-    names = dict.fromkeys([*(path[-1] for path in (*direct, *inner)), *SECTIONS])
+    names = dict.fromkeys([*(path[-1] for path in (*direct, *inner)), *parameters, *SECTIONS])
     names.pop(name, None)
     raise InputError(f"{reprlib.repr(name)} is no key of a case; {checks.suggestion(name, names)}")
 
@@ -89,7 +101,8 @@ def _paths(table: Mapping[str, Any], front: Path = ()) -> Iterator[Path]:
 def _assigned(table: Mapping[str, Any], path: Path, value: Any, depth: int = 0) -> dict[str, Any]:
     key, changed = path[depth], dict(table)
     if depth == len(path) - 1:
-        changed.pop(_RIVALS.get(key, ""), None)
+        if "parameters" not in path:
+            changed.pop(_RIVALS.get(key, ""), None)
         return changed | {key: value}
     inner = table.get(key, {})
     if path[:depth] == ("numerics",) and key in SCHEMES:

@@ -36,6 +36,8 @@ def _settings(path: Path) -> dict[str, Any]:
     if source is not None:
         raise InputError(f"{path} was computed with a source term; run it again from Python")
     settings = {"model": _model_section(model)}
+    if model.parameters:
+        settings["parameters"] = dict(model.parameters)
     if numerics is not None:
         settings["numerics"] = _numerics_section(numerics)
     if isinstance(result, femage.Trajectory):
@@ -56,8 +58,9 @@ def _given_fields(instance: Any) -> dict[str, Any]:
 
 def _model_section(model: Model) -> dict[str, Any]:
     section = _given_fields(model)
-    if not model.parameters:
-        section.pop("parameters", None)
+    del section["parameters"]
+    if model.inheritance:
+        section["inheritance"] = _given_fields(model.inheritance)
     for kind, cls in INTERACTIONS.items():
         if isinstance(model.interaction, cls):
             section["interaction"] = {"kind": kind, **_given_fields(model.interaction)}

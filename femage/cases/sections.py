@@ -14,7 +14,9 @@ SECTIONS: dict[str, tuple[str, ...]] = {
     "model": (
         *("interaction", "ageing_rate", "noise", "newborn", "initial", "age_kernel"),
         *("death_rate", "age_profile", "ages", "opinions", "boundary"),
+        *("force", "inheritance", "parameters"),
     ),
+    "parameters": (),  # its keys are the user's own
     "survey": (
         *("file", "opinion", "age", "weight", "missing", "categories", "ordinal"),
         *("select", "sheet", "decimal", "survey_year", "labels", "lines"),
@@ -35,6 +37,11 @@ SECTIONS: dict[str, tuple[str, ...]] = {
     "validate": ("n", "members", "dt", "seed", "t_end", "bands", "particle_model"),
     "particles": ("n", "dt", "seed", "member", "t_end", "frames", "times"),
 }
+#: The keys of the tables inside ``[model]``.
+INNER_KEYS = {
+    "interaction": ("r1", "r2", "ramp", "value"),
+    "inheritance": ("share", "spread", "parents"),
+}
 
 
 def check_sections(settings: Mapping[str, Any]) -> None:
@@ -47,7 +54,7 @@ def check_sections(settings: Mapping[str, Any]) -> None:
             raise InputError(f"{reprlib.repr(name)} is no section of a case; {remedy}")
         if not isinstance(section, dict):
             raise InputError(f"{name} = {reprlib.repr(section)} will not do; write [{name}]")
-        for key in section:
+        for key in section if name != "parameters" else ():
             if key not in SECTIONS[name]:
                 remedy = _home(key) or checks.suggestion(key, SECTIONS[name])
                 raise InputError(f"[{name}] has no key {reprlib.repr(key)}; {remedy}")
@@ -68,5 +75,7 @@ def check_keys(
 
 
 def _home(key: str) -> str:
+    if key == "parameters":
+        return "give named numbers under [parameters], and those to be fitted under [fit]"
     homes = [f"[{name}]" for name, keys in SECTIONS.items() if key in keys]
     return f"put it under {' or '.join(homes)}" if homes else ""

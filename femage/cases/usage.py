@@ -25,10 +25,10 @@ READS = {
     "particles": ("particles", "run.t_end"),
     "validate": ("validate", "particles.t_end", "particles.dt", "run.t_end", *_MESHES),
 }
-_ALWAYS = ("model", "survey", "run.classical")
+_ALWAYS = ("model", "parameters", "survey", "run.classical")
 _OF_AGE = (
     *("model.ageing_rate", "model.newborn", "model.age_kernel", "model.death_rate"),
-    "numerics.age",
+    *("model.inheritance", "numerics.age"),
 )
 
 

@@ -14,6 +14,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     case = case_from(arguments, "states")
+    case.model.parts.require_one_opinion("femage states")
     options = case.section("states") | case.space_options("tol", "max_unknowns")
     given = options.get("guesses", [])
     options["guesses"] = [case.density(g) for g in (given if isinstance(given, list) else [given])]

@@ -8,6 +8,7 @@ from femage.analysis.branches.branch import Branch
 from femage.analysis.branches.several_states import SteadyStates
 from femage.analysis.branches.stability import Stability
 from femage.results import vtk
+from femage.results.motion import Motion
 from femage.results.views import View, of_opinion_densities, of_state
 from femage.solution.state import State
 from femage.solvers.discretisation import Discretisation
@@ -66,4 +67,5 @@ def write_branch(branch: Branch, folder: Path) -> None:
 def write_steady_states(result: SteadyStates, folder: Path) -> None:
     """One file for each state."""
     for number, found in enumerate(result.found, 1):
-        vtk.write_densities(folder / f"state_{number}.pvd", [0.0], [found.steady.state])
+        motion = Motion(found.steady.model, found.steady.numerics)
+        vtk.write_densities(folder / f"state_{number}.pvd", [0.0], [found.steady.state], motion)

@@ -14,10 +14,12 @@ from femage.model.model import Model
 from femage.opinion.plane_space import PlaneSpace
 from femage.results import files, vtk
 from femage.results.kinds import hook, kind_of, parts
+from femage.results.motion import Motion
 from femage.results.plane_meshes import Surface
 from femage.results.views import grid
 from femage.solution.density import OpinionDensity
 from femage.solution.state import State
+from femage.solvers.steady import SteadyState
 from femage.solvers.trajectory import Trajectory
 
 
@@ -56,12 +58,16 @@ def export(result: Any, folder: FilePath, *, force: bool = False) -> list[Path]:
 
 def write_densities(result: Any, folder: Path) -> None:
     """Every density in ``result``, named after its field; ``solution.pvd`` if there is one only."""
-    everything = parts(result, (Trajectory, State, OpinionDensity, Model))
+    everything = parts(result, (Trajectory, SteadyState, State, OpinionDensity, Model))
     found = [(name, part) for name, part in everything if not isinstance(part, Model)]
     for name, part in found:
-        index = folder / f"{name if len(found) > 1 else 'solution'}.pvd"
+        stem = f"{name}_state" if isinstance(part, SteadyState) else name
+        index = folder / f"{stem if len(found) > 1 else 'solution'}.pvd"
         if isinstance(part, Trajectory):
-            vtk.write_densities(index, part.times, part.frames)
+            vtk.write_densities(index, part.times, part.frames, Motion(part.model, part.numerics))
+        elif isinstance(part, SteadyState):
+            motion = Motion(part.model, part.numerics)
+            vtk.write_densities(index, [part.state.time], [part.state], motion)
         elif isinstance(part, State):
             vtk.write_densities(index, [part.time], [part])
         else:

@@ -133,6 +133,7 @@ KINDS = {
     "Derived": Kind("femage.model.parameters:Derived"),
     "FittedP1": Kind("femage.opinion.fitted:FittedP1"),
     "Formula": Kind("femage.cases.formula:Formula"),
+    "FormulaPair": Kind("femage.cases.formula:FormulaPair"),
     "Galerkin": Kind("femage.opinion.galerkin:Galerkin"),
     "ImexRK": Kind("femage.solvers.steppers.runge_kutta:ImexRK"),
     "ImplicitRK": Kind("femage.solvers.steppers.runge_kutta:ImplicitRK"),

@@ -1,6 +1,7 @@
 """What takes the place of Python code in a result file."""
 
 import dataclasses
+import inspect
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
@@ -9,6 +10,7 @@ import numpy as np
 from femage.errors import InputError
 from femage.model.functions import UserFunction
 from femage.model.model import Model
+from femage.model.parameters import Bound, Composite, Derived
 from femage.model.tables import BandTable, Curve
 from femage.opinion.choice import coefficients
 from femage.polynomials.tiling import Tiling
@@ -29,6 +31,7 @@ class StandIn:
         degree: That of a scheme, like ``order`` and ``cells``.
         stability_limit: That of a stepper.
         saved_unknowns: Those of an opinion scheme on its cells.
+        parameters: Those of a function of parameters alone, which stands for a number.
     """
 
     name: str
@@ -38,6 +41,13 @@ class StandIn:
     cells: Any = field(default=None, repr=False)
     stability_limit: float | None = field(default=None, repr=False)
     saved_unknowns: int | None = field(default=None, repr=False)
+    parameters: tuple[str, ...] = field(default=(), repr=False)
+
+    def __post_init__(self) -> None:
+        # A model then asks for the number anew when a parameter changes, and does not keep the old.
+        if self.parameters:
+            named = [inspect.Parameter(p, inspect.Parameter.KEYWORD_ONLY) for p in self.parameters]
+            object.__setattr__(self, "__signature__", inspect.Signature(named))
 
     @classmethod
     def of(cls, code: Any) -> "StandIn":
@@ -48,7 +58,7 @@ class StandIn:
             known["saved_unknowns"] = coefficients(code)
         return cls(_name(code), **known)
 
-    def __call__(self, *arguments: Any) -> NoReturn:
+    def __call__(self, /, *arguments: Any, **parameters: Any) -> NoReturn:
         raise InputError(
             f"{self.name} was Python code, which a result file does not hold, so nothing new can "
             "be computed from the file; the saved frames are exact. To go on, give the original "
@@ -61,12 +71,28 @@ class StandIn:
 
 def model_fields(model: Model) -> dict[str, Any]:
     """The fields of ``model``, with sampled stand-ins for its Python functions."""
-    fields = {field.name: getattr(model, field.name) for field in dataclasses.fields(model)}
-    spans = {**model.parts.spans, "r": (-model.parts.reach, model.parts.reach)}
-    for one in model.parts.functions.values():
-        if callable(fields.get(one.field)) and kind_of(one.given) is None:
-            fields[one.field] = StandIn(f"{one.field} = {_name(one.given)}", _samples(one, spans))
-    return fields
+    return {
+        field.name: _without_code(field.name, getattr(model, field.name), model)
+        for field in dataclasses.fields(model)
+    }
+
+
+def _without_code(name: str, given: Any, model: Model) -> Any:
+    """What a file holds for the field ``name`` of ``model``, its interaction or its inheritance."""
+    if isinstance(given, Composite) and kind_of(given):
+        members = {key: _without_code(key, one, model) for key, one in given.members().items()}
+        return type(given)(**members)
+    rule = given.rule if isinstance(given, Derived) else given
+    code = rule.function if isinstance(rule, Bound) else rule
+    if not callable(code) or kind_of(code):
+        return given
+    label = f"{name} = {_name(code)}"
+    if isinstance(given, Derived):
+        stand_in = StandIn(label, parameters=tuple(dict(rule.values)))
+        return Derived(given, Bound(stand_in, rule.values))
+    function = model.parts.functions.get(name) or UserFunction.of(name, given, "a")
+    stand_in = StandIn(label, _samples(function, model.parts.spans))
+    return Bound(stand_in, given.values) if isinstance(given, Bound) else stand_in
 
 
 def model_from(fields: dict[str, Any]) -> Model:

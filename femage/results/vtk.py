@@ -5,7 +5,7 @@ import functools
 import itertools
 import math
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -16,12 +16,15 @@ from numpy.typing import ArrayLike
 from femage.opinion.plane_space import PlaneSpace
 from femage.opinion.spaces import on_a_line
 from femage.polynomials.arrays import Array, Indices
+from femage.results.motion import Motion
 from femage.results.plane_meshes import Surface, layers
 from femage.results.views import grid, on_grid, spaces
 from femage.solution.state import State
 
 _QUAD, _TETRAHEDRON = 9, 10  # VTK's numbers for these kinds of cell
-_MOST_VOLUME_POINTS = 800_000  # in a series, which then takes about 50 MB
+_MOST_VOLUME_POINTS = (
+    800_000  # in a series, which then takes about 50 MB, and 15 MB more with drift and flux
+)
 _VTU = b"""<?xml version="1.0"?>
 <VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64" \
 compressor="vtkZLibDataCompressor">
@@ -34,7 +37,7 @@ compressor="vtkZLibDataCompressor">
 </UnstructuredGrid>
 </VTKFile>
 """
-_TYPES = {"<f8": "Float64", "<i4": "Int32", "u1": "UInt8"}
+_TYPES = {"<f8": "Float64", "<f4": "Float32", "<i4": "Int32", "u1": "UInt8"}
 
 
 def grid_mesh(a: Array, x: Array, **fields: Array) -> meshio.Mesh:
@@ -59,14 +62,16 @@ def write_series(index: Path, times: Iterable[float], meshes: Iterable[meshio.Me
         mesh.write(path)
 
 
-def write_densities(index: Path, times: Iterable[float], states: Sequence[State]) -> None:
+def write_densities(
+    index: Path, times: Iterable[float], states: Sequence[State], motion: Motion | None = None
+) -> None:
     """Like :func:`write_series`, for ρ of ``states``; and ``mesh.vtu`` of the last of them.
 
     Each cell in age has its own points, so that a jump of ρ stays sharp. meshio would compress the
-    grid anew for each frame, which is most of the work.
+    grid anew for each frame, which is most of the work. ``motion`` adds the drift and the flux.
     """
     if isinstance(space := states[-1].opinion_space, PlaneSpace):
-        _write_plane_densities(index, list(times), states, Surface(space))
+        _write_plane_densities(index, list(times), states, Surface(space), motion)
         return
     paths = _write_index(index, times)
     unwritten, cells_of = iter(paths), functools.lru_cache(1)(_cells)
@@ -76,10 +81,10 @@ def write_densities(index: Path, times: Iterable[float], states: Sequence[State]
         strips = tuple(np.flatnonzero(~np.isin(a[:-1], inner)))
         counts = a.size * x.size, len(strips) * (x.size - 1)
         geometry = _data_array("Points", _points(a, x), "<f8"), cells_of(strips, x.size)
-        for density in on_grid(alike, a, x):
-            # Merely stored: such numbers hardly compress.
-            field = _data_array("density", density.ravel(), "<f8", level=0)
-            next(unwritten).write_bytes(_VTU % (*counts, *geometry, field))
+        these, same = itertools.tee(alike)
+        for state, density in zip(these, on_grid(same, a, x), strict=True):
+            fields = _point_data(density, motion(state, a, x) if motion else {})
+            next(unwritten).write_bytes(_VTU % (*counts, *geometry, fields))
     elements_mesh(states[-1]).write(paths[0].with_name("mesh.vtu"))
 
 
@@ -89,11 +94,14 @@ def volume_index(index: Path) -> Path:
 
 
 def _write_plane_densities(
-    index: Path, times: list[float], states: Sequence[State], surface: Surface
+    index: Path,
+    times: list[float],
+    states: Sequence[State],
+    surface: Surface,
+    motion: Motion | None,
 ) -> None:
     """P of all ``states``, which share one mesh, and ρ of as many as there is room for."""
-    marginals = (surface.mesh(state.opinion_density.coefficients) for state in states)
-    write_series(index, times, marginals)
+    write_series(index, times, (_marginal(state, surface, motion) for state in states))
     last = states[-1]
     mesh = surface.elements_mesh(last.opinion_density.coefficients)
     mesh.write(index.parent / index.stem / "mesh.vtu")
@@ -105,8 +113,34 @@ def _write_plane_densities(
     for path, number in zip(paths, chosen, strict=True):
         points, cells, density = surface.volume(states[number])
         geometry = _data_array("Points", points, "<f8"), _cell_arrays(cells, _TETRAHEDRON)
-        field = _data_array("density", density, "<f8", level=0)
-        path.write_bytes(_VTU % (len(points), len(cells), *geometry, field))
+        ages = points[:: surface.nodes.size, 2]
+        fields = _point_data(density, motion(states[number], ages, surface.nodes) if motion else {})
+        path.write_bytes(_VTU % (len(points), len(cells), *geometry, fields))
+
+
+def _marginal(state: State, surface: Surface, motion: Motion | None) -> meshio.Mesh:
+    """P. The model without age has no volume, so its drift and the flux of P go here."""
+    mesh, age = surface.mesh(state.opinion_density.coefficients), state.age_space
+    if motion and age.size == 1:
+        for name, field in motion(state, age.nodes, surface.nodes).items():
+            mesh.point_data[name] = _by_point(field * (age.length if name == "flux" else 1))
+    return mesh
+
+
+def _point_data(density: Array, motion: Mapping[str, Array]) -> bytes:
+    """Such numbers are merely stored, as they hardly compress, unless all ages have the same."""
+    arrays = [_data_array("density", density.ravel(), "<f8", level=0)]
+    for name, field in motion.items():
+        values = _by_point(field)
+        repeats = np.allclose(field[0], field[-1], rtol=1e-7, atol=1e-12)
+        arrays.append(_data_array(name, values, "<f4", level=int(repeats or values.ndim == 2)))
+    return b"".join(arrays)
+
+
+def _by_point(field: Array) -> np.ndarray:
+    """In single precision, which halves the room. ParaView's vectors have three components."""
+    values = field.ravel() if field.ndim == 2 else np.pad(field.reshape(-1, 2), [(0, 0), (0, 1)])
+    return values.astype(np.float32)
 
 
 def series_files(index: Path) -> list[str]:

@@ -1,4 +1,4 @@
-"""The built-in cases: the figures of arXiv:2503.04319, and two cases of two opinions."""
+"""The built-in cases: the figures of arXiv:2503.04319, and four that go beyond it."""
 
 from importlib import resources
 
@@ -16,6 +16,8 @@ NAMES = (
     "particles-merging",
     "particles-periodic",
     "two-steady-states",
+    "generation",
+    "heirs",
     "square",
     "triangle",
 )
