@@ -111,7 +111,7 @@ def _options(case: "Case", steady: bool) -> dict[str, Any]:
         raise InputError("converge begins at the model's initial density; leave start out of [run]")
     if isinstance(options.get("refine"), str):
         options["refine"] = _listed(options["refine"])
-    variables = "a, x" if steady else "t, a, x"
+    variables = ("a, x" if steady else "t, a, x") + ", y" * (case.model.dimension == 2)
     for name in _FORMULAS:
         if isinstance(text := options.get(name), str):
             read_formula(name, text, variables)  # for an error that names the field

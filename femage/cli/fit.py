@@ -18,6 +18,7 @@ def execute(arguments: argparse.Namespace) -> None:
     from femage.analysis.fitting.result import INTERVALS_COVER
 
     case = case_from(arguments, "fit", "steady")
+    case.model.parts.require_one_opinion("fit")
     if case.classical:
         raise InputError("classical = true has no ages to fit a survey by; leave it out")
     options = case.section("fit") | case.space_options()

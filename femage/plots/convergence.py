@@ -24,6 +24,8 @@ def draw_convergence(result: Convergence, figure: Figure) -> None:
     """Each norm of ρ and of P on a log-log scale, and the work-precision diagram."""
     *by_size, by_time = figure.subplots(1, 3, sharey=True)
     name = _SIZE_OF.get(result.refine[-1], result.refine[-1].replace("-", " "))
+    if name == "opinion cells" and result.model.dimension == 2:
+        name = "cells per axis"
     sizes = np.array(result.sizes()[name])
     seconds = [level.seconds for level in result.levels]
     for number, (axes, (field, symbol)) in enumerate(zip(by_size, SYMBOLS.items(), strict=True)):
@@ -32,7 +34,7 @@ def draw_convergence(result: Convergence, figure: Figure) -> None:
         if result.declared_order:
             lowest = min(result.errors(norm, field)[-1] for norm in NORMS)
             _slope(axes, sizes, lowest, result.declared_order)
-        axes.set_xticks(sizes, map(str, sizes))
+        axes.set_xticks(sizes, map("{:.10g}".format, sizes))
         axes.set_xticks([], minor=True)
         axes.set(xlabel=name, title=f"Error of {symbol}")
         style = _style(0) | ({"linestyle": "--", "markerfacecolor": "white"} if number else {})

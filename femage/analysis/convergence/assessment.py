@@ -4,16 +4,20 @@ import dataclasses
 from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from femage.age.space import AgeSpace
-from femage.analysis.convergence.ladder import declared_order, unrefined
+from femage.analysis.convergence.ladder import cells_per_axis, declared_order, unrefined
 from femage.analysis.convergence.norms import error_norms
 from femage.analysis.convergence.orders import Extrapolation, judge, slopes
 from femage.analysis.convergence.problem import Problem, Solution
 from femage.analysis.convergence.reference import Reference
 from femage.analysis.convergence.result import Convergence, Level
+from femage.errors import InputError
+from femage.model.model import Model
+from femage.opinion.plane_space import PlaneSpace
 from femage.opinion.space import OpinionSpace
 from femage.polynomials.arrays import Array, Function
 from femage.solution.state import State
@@ -58,8 +62,9 @@ def assess(
         ),
         reference.state if reference else shown,
         tuple(
-            Extrapolation.of(name, _values(f, states), resolutions)
-            for name, f in problem.quantities.items()
+            Extrapolation.of(name, values, resolutions)
+            for label, quantity in problem.quantities.items()
+            for name, values in _values(problem.model, label, quantity, states).items()
         ),
         *verdict,
         successive=successive,
@@ -79,11 +84,18 @@ def _unrefined_error(problem: Problem, first: Solution, others: list[str]) -> fl
     return float(error_norms(first.state, problem.solve(finer).state)[0, 0])
 
 
-def _values(quantity: Callable[[State], float], states: list[State]) -> Array:
-    values, space = np.array([float(quantity(state)) for state in states]), states[0].opinion_space
-    # A mean on a circle may cross the seam from one level to the next.
-    on_a_circle = space.periodic and quantity is State.mean
-    return np.unwrap(values[::-1], period=space.length)[::-1] if on_a_circle else values
+def _values(
+    model: Model, name: str, quantity: Callable[[State], Any], states: list[State]
+) -> dict[str, Array]:
+    """The ``quantity`` at each level, by its name. A pair becomes one in x and one in y."""
+    columns = np.array([np.ravel(quantity(state)) for state in states], dtype=float).T
+    if len(columns) not in (1, model.dimension):
+        raise InputError(f"quantities[{name!r}] gives {len(columns)} values; let it give one")
+    if model.periodic and quantity is State.mean:  # it may cross the seam between two levels
+        pairs = zip(columns, model.parts.extent, strict=True)
+        columns = np.array([np.unwrap(one[::-1], period=length)[::-1] for one, length in pairs])
+    names = [name] if len(columns) == 1 else [f"{name} of x", f"{name} of y"]
+    return dict(zip(names, columns, strict=True))
 
 
 def _resolutions(
@@ -93,11 +105,16 @@ def _resolutions(
     if declared is None:
         return np.arange(len(solutions), dtype=float)
     slowest = min(refine, key=lambda name: solutions[0].numerics.scheme(name).order)
-    counts = [(*each.numerics.cells, each.steps) for each in solutions]
+    counts = [(*cells_per_axis(each.numerics), each.steps) for each in solutions]
     return np.log([count[("opinion", "age", "time").index(slowest)] for count in counts])
 
 
 def _interpolated(exact: Function, finest: State) -> State:
-    opinion = OpinionSpace(finest.opinion_space.edges, finest.opinion_space.degree + 3)
+    space = finest.opinion_space
+    opinion = (
+        PlaneSpace(space.tiling, space.degree + 3)
+        if isinstance(space, PlaneSpace)
+        else OpinionSpace(space.edges, space.degree + 3)
+    )
     age = AgeSpace(finest.age_space.edges, finest.age_space.degree + 3)
     return State(opinion, age, exact(age.nodes, opinion.nodes[:, None]), finest.time)

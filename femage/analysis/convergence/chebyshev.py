@@ -11,6 +11,7 @@ from scipy.fft import dctn
 from femage.errors import InputError
 from femage.model.functions import UserFunction
 from femage.polynomials.arrays import Array
+from femage.polynomials.quadrature import composite
 
 _NEGLIGIBLE = 1e-14
 _FEWEST_TERMS, _MOST_TERMS, _MOST_VALUES = 32, 1024, 10_000_000
@@ -51,6 +52,11 @@ class Series:
         low, high = self.spans[axis]
         unit = (2 * np.asarray(points) - low - high) / (high - low)
         return chebyshev.chebvander(unit, self.coefficients.shape[axis] - 1)
+
+    def integrals(self, axis: int) -> Array:
+        """Those of the polynomials of one variable, over its range."""
+        nodes, weights = composite(np.linspace(*self.spans[axis], _MOST_TERMS + 1))
+        return weights @ self.basis(axis, nodes)
 
     def derivative(self, axis: int) -> Array:
         """The matrix that differentiates the coefficients of one variable."""

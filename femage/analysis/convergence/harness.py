@@ -41,8 +41,10 @@ def converge(
         refine: One or more of ``"opinion"``, ``"age"``, ``"time"``, ``"opinion-degree"`` and
             ``"age-degree"``.
         levels: The number of solutions to measure.
-        ratio: The growth of cells and time steps from level to level. Degrees rise by 1.
-        exact: The true ρ(t, a, x), or ρ(a, x) for a steady state or for ``t_end`` alone.
+        ratio: The growth of cells and time steps from level to level. Degrees rise by 1. In two
+            opinions it counts along each axis, and a mesh that you give takes powers of 2 only.
+        exact: The true ρ(t, a, x), or ρ(a, x) for a steady state or for ``t_end`` alone. In two
+            opinions y follows x.
         manufactured: A smooth ρ to be made exact by :func:`manufacture`.
         source: As for :func:`evolve` or :func:`steady_state`.
         guess: As for :func:`steady_state`.

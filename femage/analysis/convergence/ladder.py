@@ -6,13 +6,17 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from femage import checks
+import numpy as np
+
+from femage import checks, limits
 from femage.errors import InputError
 from femage.model.model import Model
+from femage.polynomials.tiling import Tiling
 from femage.solvers.numerics import Numerics, Options, left_open
 
 DIRECTIONS = ("opinion", "age", "time", "opinion-degree", "age-degree")
 _MOST_LEVELS = 24
+_UNEVEN_GROWTH = 0.04  # between the two axes, which would shift an order by half that share
 
 
 def checked_levels(levels: int) -> int:
@@ -34,6 +38,15 @@ def declared_order(numerics: Numerics, refine: tuple[str, ...]) -> float | None:
     if any(name.endswith("-degree") for name in refine):
         return None
     return float(min(numerics.scheme(name).order for name in refine))
+
+
+def cells_per_axis(numerics: Numerics) -> tuple[float, int]:
+    """The cells in opinion and in age. In the plane: how many typical ones span its longer side."""
+    opinion, age = numerics.cells
+    if not (tiling := numerics.tiling):
+        return opinion, age
+    squares = opinion / (2 if tiling.sides == 3 else 1)
+    return np.ptp(tiling.bounds, axis=1).max() * math.sqrt(squares / tiling.areas.sum()), age
 
 
 def unrefined(refine: tuple[str, ...], steady: bool) -> list[str]:
@@ -79,7 +92,9 @@ class Ladder:
         """``first`` with the meshes and degrees of ``level``."""
         numerics = first
         for name, cells in zip(("opinion", "age"), first.cells, strict=True):
-            if name in self.refine:
+            if name == "opinion" and name in self.refine and first.tiling:
+                numerics = numerics.remeshed(opinion=self._tiling(first.tiling, level))
+            elif name in self.refine:
                 factor = self._grown(name, cells, level) / cells
                 numerics = numerics.scaled(self.model, **{name: factor})
             if f"{name}-degree" in self.refine:
@@ -95,6 +110,29 @@ class Ladder:
         """The steps of the first level, such that each level has as many as it needs."""
         growth = self.ratio if "time" in self.refine else 1
         return math.ceil(max((count + 1) / growth**level for level, count in enumerate(needed)))
+
+    def _tiling(self, first: Tiling, level: int) -> Tiling:
+        """``first`` with ``ratio`` times the cells along each axis, for each ``level``."""
+        if not first.grid:
+            if math.log2(self.ratio) % 1:
+                raise InputError(
+                    f"ratio = {self.ratio:g} will not do for {first}, whose cells can only be "
+                    "halved; give ratio = 2, or a rectangle and a number of cells"
+                )
+            cells = first.cells * self.ratio ** (2 * level)
+            limits.require_within("cells", cells, limits.MAX_PLANE_UNKNOWNS, "take fewer levels")
+            return first.scaled(self.ratio**level)
+        before, (x, y) = (
+            [self._grown("opinion", count, each) for count in first.grid]
+            for each in (max(level - 1, 0), level)
+        )
+        limits.require_within("cells", x * y, limits.MAX_PLANE_UNKNOWNS, "take fewer levels")
+        if np.ptp(np.log([x, y]) - np.log(before)) > _UNEVEN_GROWTH * math.log(self.ratio):
+            raise InputError(
+                f"ratio = {self.ratio:g} takes {before[0]} × {before[1]} cells to {x} × {y}, which "
+                "refines x and y unequally; give a whole ratio, or other cells"
+            )
+        return Tiling.rectangle(first.bounds, (x, y), first.sides)
 
     def _grown(self, name: str, count: int, level: int) -> int:
         if count * (self.ratio - 1) < 1:

@@ -10,13 +10,13 @@ import numpy as np
 from femage import checks
 from femage.analysis.convergence.residual import Residual
 from femage.errors import InputError
-from femage.model.functions import UserFunction
+from femage.model.functions import spread_over
 from femage.model.model import Model
-from femage.polynomials.arrays import Array, Function
+from femage.polynomials.arrays import Array, Function, Points, as_points
 from femage.polynomials.quadrature import composite
 
 _MISMATCH = 1e-8  # relative; differentiating a long series leaves about 1e-11
-_TIMES_CHECKED = 7
+_TIMES_CHECKED, _POINTS_CHECKED = 7, 33
 
 
 @dataclass(frozen=True)
@@ -40,61 +40,101 @@ def manufacture(
     """Make a smooth ``density`` the exact solution of ``model``, by a source term.
 
     The source shares no code with the solvers' operators: derivatives come from a Chebyshev
-    series, and the nonlocal drift from Gauss quadrature of that series.
+    series, and the nonlocal drift from Gauss quadrature of that series, or in two opinions of its
+    Fourier transform.
 
     Args:
         model: Its φ, τ, σ, M, d, ranges and boundary are kept.
-        density: A nonnegative ρ(t, a, x), or ρ(a, x) for a steady problem, of any mass.
+        density: A nonnegative ρ(t, a, x), or ρ(a, x) for a steady problem, of any mass. Two
+            opinions must fill a rectangle, and y then follows x.
         t_end: The last time at which the source is needed. None means a steady problem.
 
     Raises:
         InputError: ``density`` is not smooth, or breaks the wall or the birth condition.
     """
     steady = t_end is None
-    given = UserFunction.of("manufactured", density, "a, x" if steady else "t, a, x")
+    plane = model.parts.plane
+    if plane and abs(plane.areas.sum() / model.parts.extent.prod() - 1) > 1e-12:
+        raise InputError(
+            f"manufactured needs opinions that fill a rectangle, which {plane} does not; give a "
+            "solution and its source as exact= and source=, or measure against a finer run"
+        )
+    given = model.parts.function("manufactured", density, "a, x" if steady else "t, a, x")
     duration = 1.0 if steady else checks.positive("t_end", t_end)
-    in_time = UserFunction(given.field, lambda t, a, x: given(a, x), ("t", "a", "x"))
-    residual = Residual(model, in_time if steady else given, duration)
+    residual = Residual(model, given, duration)
     times = np.linspace(0, duration, _TIMES_CHECKED)
     for t in times:
         _require_walls(model, residual, t)
         _require_births(model, residual, t)
 
-    def exact(t: Array, a: Array, x: Array) -> Array:
+    def exact(t: Array, a: Array, x: Points) -> Array:
         return (given(a, x) if steady else given(t, a, x)) / residual.mass
 
-    def source(t: Array, a: Array, x: Array) -> Array:
+    def source(t: Array, a: Array, x: Points) -> Array:
         return residual(t, a, x)
 
+    public = _with_y if plane else lambda function, _: function
     youngest, start = np.array(model.ages[0]), np.array(0.0)
     newborn: Any = None
     if model.ageing_rate:
         # A μ that changes in time is normalised anew at every stage, so avoid that if possible.
-        shapes = exact(times[:, None], youngest, composite(np.linspace(*model.opinions, 9))[0])
-        fixed = np.linalg.matrix_rank(shapes, rtol=1e-13) == 1
-        newborn = partial(exact, start, youngest) if fixed else lambda t, x: exact(t, youngest, x)
-    solved = model.replace(newborn=newborn, initial=partial(exact, start), age_profile=None)
+        shapes = exact(times[:, None], youngest, spread_over(model.parts.domain, 64))
+        if np.linalg.matrix_rank(shapes, rtol=1e-13) == 1:
+            newborn = public(partial(exact, start, youngest), "x")
+        else:
+            newborn = public(lambda t, x: exact(t, youngest, x), "t, x")
+    first = public(partial(exact, start), "a, x")
+    solved = model.replace(newborn=newborn, initial=first, age_profile=None)
     if steady:
-        return Manufactured(solved, partial(source, start), partial(exact, start))
-    source.continuous = True  # type: ignore[attr-defined]  # so it is not searched for events
-    return Manufactured(solved, source, exact)
+        return Manufactured(solved, public(partial(source, start), "a, x"), first)
+    forcing: Any = public(source, "t, a, x")
+    forcing.continuous = True  # so it is not searched for events
+    return Manufactured(solved, forcing, public(exact, "t, a, x"))
+
+
+def _with_y(function: Function, variables: str) -> Function:
+    """A ``function`` whose last variable is x + iy, as one that takes x and y."""
+
+    def of_both(*arguments: Any) -> Array:
+        if len(arguments) != len(names):
+            raise InputError(f"{len(arguments)} arguments are given; give {', '.join(names)}")
+        *others, x, y = arguments
+        return function(*others, as_points(x, y, 2))
+
+    names = of_both.variables = (*variables.split(", "), "y")  # type: ignore[attr-defined]
+    return of_both
+
+
+def _walls(model: Model) -> Points:
+    """Points with axes (opinion, its lower or upper wall, place along that)."""
+    if not (plane := model.parts.plane):
+        return np.reshape(model.opinions, (1, 2, 1))
+    x, y = (np.linspace(*span, _POINTS_CHECKED) for span in plane.bounds)
+    return np.array([x[[0, -1], None] + 1j * y, x + 1j * y[[0, -1], None]])
 
 
 def _require_walls(model: Model, residual: Residual, t: float) -> None:
-    a, x = composite(np.linspace(*model.ages, 5), 4)[0], np.linspace(*model.opinions, 33)
-    density, flux = residual.density_and_flux(t, a, x)
-    scale = np.abs(flux).max() + model.diffusion * density.max() / np.ptp(x)
+    a, walls = composite(np.linspace(*model.ages, 5), 4)[0], _walls(model)
+    inside = spread_over(model.parts.domain, _POINTS_CHECKED**model.dimension)
+    density, flux = residual.density_and_flux(t, a, np.append(walls, inside))
+    highest = density.max()
+    scale = np.abs(flux).max() + model.diffusion * highest / model.parts.extent.max()
+    density, flux = (
+        f[..., : walls.size].reshape(*f.shape[:-1], *walls.shape) for f in (density, flux)
+    )
+    across = np.einsum("iaiwp->aiwp", flux)
     if model.periodic:
-        gaps = [np.abs(f[:, 0] - f[:, -1]).max() for f in (density / density.max(), flux / scale)]
-        if max(gaps) > _MISMATCH:
+        gap = max(np.abs(np.diff(f, axis=2)).max() for f in (density / highest, across / scale))
+        if gap > _MISMATCH:
             raise InputError(
                 f"manufactured is not periodic: at t = {t:g} its value or flux differs between "
-                f"the two ends by a share of {max(gaps):.1e}; build it from sines and cosines"
+                f"the two ends by a share of {gap:.1e}; build it from sines and cosines"
             )
-    elif (leak := np.abs(flux[:, [0, -1]]).max()) > _MISMATCH * scale:
+    elif (leak := np.abs(across).max()) > _MISMATCH * scale:
+        factor = " ".join(f"(1 - {name}²)²" for name in "xy"[: model.dimension])
         raise InputError(
             f"manufactured breaks the wall condition: the flux Λρ - D ∂x ρ is {leak:.1e} there at "
-            f"t = {t:g}; multiply it by a factor with a double zero at each wall, like (1 - x²)²"
+            f"t = {t:g}; multiply it by a factor with a double zero at each wall, like {factor}"
         )
 
 

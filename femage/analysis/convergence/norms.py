@@ -1,60 +1,116 @@
 """Norms of the difference between a computed density and another."""
 
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
 import numpy as np
 
+from femage.opinion.plane_space import PlaneSpace
 from femage.polynomials.arrays import Array, Function
 from femage.polynomials.meshes import subdivided
 from femage.polynomials.piecewise import Piecewise, lagrange
-from femage.polynomials.quadrature import lobatto, merged
+from femage.polynomials.quadrature import gauss, lobatto, merged
+from femage.polynomials.tiling import cross
 from femage.solution.state import State
 
 FIELDS = ("density", "opinion_density")
 NORMS = ("L1", "L2", "max", "H1")
 
 _FEWEST_PANELS = 24
+_FEWEST_PLANE_CELLS, _FEWEST_AGE_PANELS_IN_THE_PLANE = 32, 4
+_NEAR_A_SIDE = 1e-4  # yet so far from it that a point is found in its own cell
 _VALUES_AT_ONCE = 1_000_000
 
 
-class _Rule:
+class _LineRule:
     """A quadrature rule for piecewise polynomials of all ``spaces``, and for smooth functions."""
 
-    def __init__(self, spaces: list[Piecewise]) -> None:
+    directions = (1,)
+
+    def __init__(self, spaces: Sequence[Piecewise], fewest: int = _FEWEST_PANELS) -> None:
         edges = merged(*(space.edges for space in spaces))
-        panels = Piecewise(subdivided(edges, -(-_FEWEST_PANELS // (edges.size - 1))), 0)
+        panels = Piecewise(subdivided(edges, -(-fewest // (edges.size - 1))), 0)
         nodes, weights = lobatto(max(space.degree for space in spaces) + 6)
         nodes = np.clip(nodes, 1e-9, 1 - 1e-9)  # errors peak at a cell's ends, and may jump there
         self.points = panels.points(nodes).ravel()
         self.weights = np.outer(panels.widths, weights).ravel()
         self._widths, self._derivative = panels.widths, lagrange(nodes, nodes, derivative=1)
 
-    def slope(self, values: Array) -> Array:
+    def slopes(self, values: Array) -> list[Array]:
         by_panel = values.reshape(len(values), self._widths.size, -1)
-        return (by_panel @ self._derivative.T / self._widths[:, None]).reshape(values.shape)
+        return [(by_panel @ self._derivative.T / self._widths[:, None]).reshape(values.shape)]
+
+
+class _PlaneRule:
+    """The same on the finest tiling. A triangle is a square with one side shrunk to a point."""
+
+    directions = (1, 1j)
+
+    def __init__(self, spaces: Sequence[PlaneSpace]) -> None:
+        tiling = max(spaces, key=lambda space: space.cells).tiling
+        while tiling.cells < _FEWEST_PLANE_CELLS:
+            tiling = tiling.refined()
+        nodes, weights = gauss(max(space.degree for space in spaces) + 4)
+        # The outer nodes have no weight, and serve the largest error.
+        nodes, weights = np.r_[_NEAR_A_SIDE, nodes, 1 - _NEAR_A_SIDE], np.pad(weights, 1)
+        local = nodes[:, None] + 1j * nodes * (1 - nodes[:, None] * (tiling.sides == 3))
+        cells, self._derivative = np.arange(tiling.cells), lagrange(nodes, nodes, derivative=1)
+        points = tiling.points(cells[:, None, None], local)
+        along, across = self._along_the_square(points - points[:, :1, :1])
+        stretch = cross(along, across)
+        self.points = points.ravel()
+        self.weights = (np.abs(stretch) * np.outer(weights, weights)).ravel()
+        self._gradients = -1j * across / stretch, 1j * along / stretch
+
+    def _along_the_square(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self._derivative @ values, values @ self._derivative.T
+
+    def slopes(self, values: Array) -> list[Array]:
+        along, across = self._along_the_square(values.reshape(-1, *self._gradients[0].shape))
+        gradient = (along * self._gradients[0] + across * self._gradients[1]).reshape(values.shape)
+        return [gradient.real, gradient.imag]
+
+
+@lru_cache(maxsize=1)  # the frames of a run share their space
+def _rule_for(*spaces: Any) -> tuple[_LineRule | _PlaneRule, dict[Any, list[Any]]]:
+    """A rule, and for each space the matrices that give its values and its slopes there."""
+    rule = (_PlaneRule if isinstance(spaces[0], PlaneSpace) else _LineRule)(spaces)
+    derivatives = 0, *rule.directions
+    return rule, {one: [one.sampling(rule.points, d) for d in derivatives] for one in set(spaces)}
 
 
 def error_norms(state: State, truth: State | Function) -> Array:
     """The norms of ``state`` - ``truth``, with axes (``FIELDS``, ``NORMS``).
 
-    H1 counts the derivative in opinion only, since ρ may jump in age.
+    H1 counts the derivatives in opinion only, since ρ may jump in age.
     """
     states = [state, truth] if isinstance(truth, State) else [state]
-    exact = truth.density if isinstance(truth, State) else truth
-    ages = _Rule([each.age_space for each in states])
-    opinions = _Rule([each.opinion_space for each in states])
-    x, marginal, by_age = opinions.points, np.zeros((1, opinions.points.size)), []
-    batches = 1 + ages.points.size * x.size // _VALUES_AT_ONCE
+    opinions, sampling = _rule_for(*(each.opinion_space for each in states))
+    fewest = _FEWEST_PANELS if isinstance(opinions, _LineRule) else _FEWEST_AGE_PANELS_IN_THE_PLANE
+    ages = _LineRule([each.age_space for each in states], fewest)
+
+    def with_slopes(density: State | Function, a: Array) -> Array:
+        if isinstance(density, State):
+            slices = density.coefficients @ density.age_space.sampling(a).T
+            return np.array([(each @ slices).T for each in sampling[density.opinion_space]])
+        values = density(a[:, None], opinions.points)
+        return np.array([values, *opinions.slopes(values)])
+
+    marginal, by_age = np.zeros((1 + len(opinions.directions), opinions.points.size)), []
+    batches = min(ages.points.size, 1 + ages.points.size * opinions.points.size // _VALUES_AT_ONCE)
     for batch in np.array_split(np.arange(ages.points.size), batches):
-        a = ages.points[batch, None]
-        error = state.density(a, x) - exact(a, x)
+        error = with_slopes(state, ages.points[batch]) - with_slopes(truth, ages.points[batch])
         marginal += ages.weights[batch] @ error
-        by_age.append(_over_opinions(error, opinions))
-    of_density = _over_ages(np.hstack(by_age), ages.weights)
-    return np.array([of_density, _over_ages(_over_opinions(marginal, opinions), np.ones(1))])
+        by_age.append(_over_opinions(error, opinions.weights))
+    of_marginal = _over_ages(_over_opinions(marginal[:, None], opinions.weights), np.ones(1))
+    return np.array([_over_ages(np.hstack(by_age), ages.weights), of_marginal])
 
 
-def _over_opinions(error: Array, rule: _Rule) -> Array:
-    integrands = np.abs(error), error**2, rule.slope(error) ** 2
-    return np.array([*(f @ rule.weights for f in integrands), integrands[0].max(axis=1)])
+def _over_opinions(error: Array, weights: Array) -> Array:
+    """``error`` has axes (value and slopes, age, opinion)."""
+    integrands = np.abs(error[0]), error[0] ** 2, (error[1:] ** 2).sum(axis=0)
+    return np.array([*(f @ weights for f in integrands), integrands[0].max(axis=1)])
 
 
 def _over_ages(by_age: Array, weights: Array) -> list[float]:

@@ -14,7 +14,6 @@ from femage import checks
 from femage.analysis.convergence.ladder import Ladder
 from femage.analysis.convergence.manufactured import manufacture
 from femage.errors import InputError
-from femage.model.functions import UserFunction
 from femage.model.model import Model
 from femage.polynomials.arrays import Function
 from femage.solution.state import State
@@ -71,8 +70,8 @@ class Problem:
             made, against = manufacture(model, manufactured, t_end), "manufactured solution"
             model, source, exact = made.model, made.source, made.exact
         if t_end is not None and source is not None:
-            source = UserFunction.of("source", source, "t, a, x", signed=True)
-        known = None if exact is None else _at_the_end(exact, t_end)
+            source = model.parts.function("source", source, "t, a, x", signed=True)
+        known = None if exact is None else _at_the_end(model, exact, t_end)
         return cls(model, t_end, source, known, against, measured)
 
     def steady_state(self, guess: Any, numerics: Numerics) -> State:
@@ -125,7 +124,7 @@ class Problem:
         return March(self.model, numerics, self.t_end, source=self.source)
 
 
-def _at_the_end(exact: Callable[..., Any], t_end: float | None) -> Function:
+def _at_the_end(model: Model, exact: Callable[..., Any], t_end: float | None) -> Function:
     forms = ("a, x",) if t_end is None else ("t, a, x", "a, x")
-    function = UserFunction.of("exact", exact, *forms, signed=True)
+    function = model.parts.function("exact", exact, *forms, signed=True)
     return partial(function, t_end) if t_end is not None and "t" in function.variables else function

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from dataclasses import dataclass
 
-from femage.analysis.convergence.ladder import DIRECTIONS, Ladder, raised
+from femage.analysis.convergence.ladder import DIRECTIONS, Ladder, cells_per_axis, raised
 from femage.analysis.convergence.norms import error_norms
 from femage.analysis.convergence.problem import Problem, Solution
 from femage.polynomials.arrays import Array
@@ -54,8 +54,11 @@ def reference_meshes(
             rise = max(each.scheme(name).degree for each in levels) - default.degree
             scheme = raised(name, default, max(rise, 0))
             first = dataclasses.replace(first, **{name: scheme})
-            nodes = max(each.cells[axis] * (each.scheme(name).degree + 1) for each in levels)
-            factor = nodes / (first.cells[axis] * (scheme.degree + 1))
+            own, *nodes = (
+                cells_per_axis(each)[axis] * (each.scheme(name).degree + 1)
+                for each in (first, *levels)
+            )
+            factor = max(nodes) / own
             first = first.scaled(model, **{name: max(factor, 1)})
     ladder = Ladder(model, finer, 2)
     if t_end is None or "time" in shared:

@@ -1,60 +1,62 @@
 """What is left of the equation when a smooth function is put in for ρ."""
 
+import dataclasses
 from functools import lru_cache
 
 import numpy as np
 
 from femage.analysis.convergence.chebyshev import Series
+from femage.analysis.convergence.modes import LineModes, Local, Velocity
+from femage.analysis.convergence.plane_modes import PlaneModes
 from femage.errors import InputError
 from femage.model.functions import UserFunction
 from femage.model.kernels import SameAge
 from femage.model.model import Model
-from femage.polynomials.arrays import Array
-from femage.polynomials.quadrature import composite, gauss, merged
+from femage.polynomials.arrays import Array, Points
+from femage.polynomials.quadrature import composite, merged
 
-_TIME, _AGE, _OPINION = range(3)
-_NODES, _WEIGHTS = gauss(8)
+_TIME, _AGE = range(2)
 
 
 class Residual:
-    """∂t ρ + τ ∂a ρ + ∂x (Λ ρ - D ∂x ρ) + τ d ρ, for ρ = ``density`` / ``mass``."""
+    """∂t ρ + τ ∂a ρ + ∇·(Λ ρ - D ∇ρ) + τ d ρ, for ρ = ``density`` / ``mass``.
+
+    Args:
+        model: Its opinions are a range, or fill a rectangle.
+        density: A function of (t, a, x), or of (a, x).
+        duration: The last time.
+    """
 
     def __init__(self, model: Model, density: UserFunction, duration: float) -> None:
         self._model, self._duration = model, duration
-        self._series = series = Series.of(density, [(0, duration), model.ages, model.opinions])
-        self._by_time, self._by_age, self._by_opinion = map(series.derivative, range(3))
-        over_ages, self._over_opinions = (
-            weights @ series.basis(axis, nodes)
-            for axis in (_AGE, _OPINION)
-            for nodes, weights in [composite(np.linspace(*series.spans[axis], 1025))]
-        )
-        start = np.tensordot(series.basis(_TIME, 0.0)[0], series.coefficients, 1)
-        self.mass = float(over_ages @ start @ self._over_opinions)
+        self._series = series = _series_of(model, density, duration)
+        self._by_time, self._by_age = map(series.derivative, (_TIME, _AGE))
+        self._modes = modes = (PlaneModes if density.plane else LineModes)(series, model.periodic)
+        start = np.tensordot(series.basis(_TIME, 0.0)[0], modes.coefficients, 1)
+        self.mass = float(series.integrals(_AGE) @ start @ modes.integrals)
         if not self.mass > 0:
             raise InputError(f"{density.field} is zero at t = 0; give a density with some mass")
         # A solver asks for the same points at every stage.
         self._at_ages = lru_cache(16)(self._age_factors)
         self._at_opinions = lru_cache(4)(self._opinion_factors)
 
-    def __call__(self, t: Array, a: Array, x: Array) -> Array:
+    def __call__(self, t: Array, a: Array, x: Points) -> Array:
         t, a, x = np.broadcast_arrays(t, a, x)
         values = np.empty(t.shape)
         for time in np.unique(t):
             now = t == time
-            ages, opinions = np.unique(a[now]), np.unique(x[now])
-            where = np.searchsorted(ages, a[now]), np.searchsorted(opinions, x[now])
-            values[now] = self._on_grid(time, ages, opinions)[where]
+            (ages, age), (opinions, opinion) = (_distinct(each[now]) for each in (a, x))
+            values[now] = self._on_grid(time, ages, opinions)[age, opinion]
         return values
 
-    def density_and_flux(self, t: float, a: Array, x: Array) -> tuple[Array, Array]:
-        """ρ and Λ ρ - D ∂x ρ, with axes (age, opinion)."""
-        own, heard = (factor @ self._terms(t) for factor in self._at_ages(a.tobytes()))
-        value, slope, _, pull, _ = self._at_opinions(x.tobytes())
-        return own @ value, (heard @ pull) * (own @ value) - self._model.diffusion * own @ slope
+    def density_and_flux(self, t: float, a: Array, x: Points) -> tuple[Array, Array]:
+        """ρ and its flux, with axes (age, opinion) after that of the flux's components."""
+        density, velocity, spread = self._transport(t, a, x)
+        return density.value, velocity.value * density.value - spread.gradient
 
     def age_density(self, t: float, a: Array) -> Array:
         """π(t, a)."""
-        return self._series.basis(_AGE, a) @ self._terms(t) @ self._over_opinions
+        return self._series.basis(_AGE, a) @ self._terms(t) @ self._modes.integrals
 
     def _terms(self, t: float, derivative: bool = False) -> Array:
         """The series in (a, x) of ρ, or of ∂t ρ."""
@@ -65,17 +67,24 @@ class Residual:
             )
         basis = self._series.basis(_TIME, t)[0] / self.mass
         basis = basis @ self._by_time if derivative else basis
-        return np.tensordot(basis, self._series.coefficients, 1)
+        return np.tensordot(basis, self._modes.coefficients, 1)
 
-    def _on_grid(self, t: float, a: Array, x: Array) -> Array:
-        model, terms = self._model, self._terms(t)
-        at_ages, hearing = self._at_ages(a.tobytes())
-        value, slope, curvature, pull, pull_slope = self._at_opinions(x.tobytes())
-        own, heard = at_ages @ terms, hearing @ terms
-        ageing = at_ages @ self._by_age @ terms + model.parts.death_rate(a)[:, None] * own
-        linear = (at_ages @ self._terms(t, derivative=True) + model.ageing_rate * ageing) @ value
-        advection = (heard @ pull_slope) * (own @ value) + (heard @ pull) * (own @ slope)
-        return linear + advection - model.diffusion * own @ curvature
+    def _transport(self, t: float, a: Array, x: Points) -> tuple[Local, Velocity, Local]:
+        """ρ, the velocity v and D ρ, each with axes (age, opinion). The flux is v ρ - ∇(D ρ)."""
+        own, heard = (factor @ self._terms(t) for factor in self._at_ages(a.tobytes()))
+        modes, drifts = self._at_opinions(x.tobytes())
+        density = Local(*(own @ part for part in modes))
+        velocity = Velocity(*(heard @ part for part in drifts))
+        return density, velocity, Local(*(self._model.diffusion * part for part in density))
+
+    def _on_grid(self, t: float, a: Array, x: Points) -> Array:
+        model, at_ages = self._model, self._at_ages(a.tobytes())[0]
+        ageing = at_ages @ self._by_age + model.parts.death_rate(a)[:, None] * at_ages
+        rates = at_ages @ self._terms(t, derivative=True)
+        rates += model.ageing_rate * ageing @ self._terms(t)
+        density, velocity, spread = self._transport(t, a, x)
+        advection = velocity.divergence * density.value + (velocity.value * density.gradient).sum(0)
+        return rates @ self._at_opinions(x.tobytes())[0].value + advection - spread.laplacian
 
     def _age_factors(self, key: bytes) -> tuple[Array, Array]:
         """Each polynomial T of age at the given ages, and ∫ M(a, b) T(b) db."""
@@ -84,39 +93,32 @@ class Residual:
         if isinstance(kernel, SameAge):
             return own, own
         panels = np.linspace(*self._model.ages, max(33, own.shape[1]))
-        b, weights = composite(
-            merged(panels, self._model.parts.age_jumps, a)
-        )  # M may kink at b = a
+        # M may kink at b = a.
+        b, weights = composite(merged(panels, self._model.parts.age_jumps, a))
         basis = weights[:, None] * self._series.basis(_AGE, b)
         if kernel.variables == ("b",):
             return own, np.broadcast_to(kernel(b) @ basis, own.shape)
         return own, np.array([kernel(age, b) @ basis for age in a])
 
-    def _opinion_factors(self, key: bytes) -> tuple[Array, ...]:
-        """T, T', T'', ∫ φ(y - x) (y - x) T(y) dy and its slope, with axes (polynomial, x)."""
-        x, model, derive = np.frombuffer(key), self._model, self._by_opinion
-        value = self._series.basis(_OPINION, x)
-        batches = np.array_split(x, 1 + x.size * value.shape[1] // 500)
-        pull = np.concatenate([self._pull(batch) for batch in batches if batch.size])
-        pull_slope = pull @ derive
-        if not model.periodic:  # integrating by parts leaves a term at each wall
-            for sign, wall in zip((1, -1), model.opinions, strict=True):
-                force = sign * model.parts.interaction(wall - x) * (wall - x)
-                pull_slope += force[:, None] * self._series.basis(_OPINION, wall)
-        slope = value @ derive
-        return value.T, slope.T, (slope @ derive).T, pull.T, pull_slope.T
+    def _opinion_factors(self, key: bytes) -> tuple[Local, Velocity]:
+        x = np.frombuffer(key, complex if self._model.parts.plane else float)
+        return self._modes.at(x), self._modes.drift(self._model.parts.pull, x)
 
-    def _pull(self, x: Array) -> Array:
-        model, (low, high) = self._model, self._model.opinions
-        edges = np.broadcast_to(
-            model.parts.interaction_panels, (x.size, model.parts.interaction_panels.size)
-        )
-        if not model.periodic:
-            edges = np.clip(edges, low - x[:, None], high - x[:, None])
-        widths = np.diff(edges)
-        used = widths.any(axis=0)
-        r = (edges[:, :-1][:, used, None] + widths[:, used, None] * _NODES).reshape(x.size, -1)
-        force = model.parts.interaction(r) * r * (widths[:, used, None] * _WEIGHTS).reshape(r.shape)
-        y = x[:, None] + r
-        basis = self._series.basis(_OPINION, low + (y - low) % (high - low))
-        return np.einsum("xr,xrk->xk", force, basis)
+
+def _distinct(points: Points) -> tuple[Points, np.ndarray]:
+    """The distinct ``points``, and which each is. Runs of one are dropped before the sorting."""
+    new = np.append(True, points[1:] != points[:-1])
+    distinct, which = np.unique(points[new], return_inverse=True)
+    return distinct, which[np.cumsum(new) - 1]
+
+
+def _series_of(model: Model, density: UserFunction, duration: float) -> Series:
+    """``density`` in t, a and each opinion."""
+    spans = [(0.0, duration), model.ages, *(plane.bounds if (plane := model.parts.plane) else ())]
+    if plane:
+        density = dataclasses.replace(density, variables=(*density.variables, "y"), plane=False)
+    else:
+        spans.append(model.opinions)
+    if "t" in density.variables:
+        return Series.of(density, spans)
+    return Series(Series.of(density, spans[1:]).coefficients[None], spans)

@@ -1,11 +1,12 @@
 """The results of a convergence study, and of a comparison of schemes."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from femage import checks
-from femage.analysis.convergence.ladder import declared_order, unrefined
+from femage.analysis.convergence.ladder import cells_per_axis, declared_order, unrefined
 from femage.analysis.convergence.norms import FIELDS, NORMS
 from femage.analysis.convergence.orders import Extrapolation
 from femage.analysis.convergence.reference import Reference
@@ -48,7 +49,8 @@ class Convergence:
             comparison, ``"reference run"``.
         levels: The solutions, from coarse to fine.
         truth: The finer run, or the exact solution interpolated to a high degree.
-        extrapolated: The mean, the variance and any other quantities, with their limits.
+        extrapolated: The mean, the variance and any other quantities, with their limits. In two
+            opinions a pair comes as two, such as ``"mean of x"`` and ``"mean of y"``.
         verdict: On the L1 error of ρ: ``"asymptotic"``, ``"pre-asymptotic"``, ``"floor"``,
             ``"other order"``, ``"wrong limit"``, or, where a degree rises, ``"converging"``.
         reason: Why, and what to do.
@@ -85,10 +87,17 @@ class Convergence:
         least = self.reference.trusted_above[_place(field, norm)] if self.reference else 0
         return self.errors(norm, field) < least
 
-    def sizes(self) -> dict[str, list[int]]:
-        """Each level's cells, degrees, time steps and unknowns."""
+    def sizes(self) -> dict[str, list[Any]]:
+        """Each level's cells, degrees, time steps and unknowns.
+
+        Two opinions have ``"cells per axis"`` too, to which orders refer: how many cells of the
+        mean size span the longer side.
+        """
         numerics = [level.numerics for level in self.levels]
+        across = [round(float(cells_per_axis(each)[0]), 1) for each in numerics]
+        across = [int(count) if count.is_integer() else count for count in across]
         return {
+            **({"cells per axis": across} if self.model.parts.plane else {}),
             "opinion cells": [each.cells[0] for each in numerics],
             "opinion degree": [each.opinion.degree for each in numerics],
             "age cells": [each.cells[1] for each in numerics],

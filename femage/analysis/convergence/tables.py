@@ -11,6 +11,7 @@ from femage import checks
 from femage.analysis.convergence.ladder import DIRECTIONS
 from femage.analysis.convergence.names import scheme_name
 from femage.analysis.convergence.norms import FIELDS, NORMS
+from femage.polynomials.tiling import Tiling
 
 if TYPE_CHECKING:
     from femage.analysis.convergence.reference import Reference
@@ -152,8 +153,15 @@ def _facts(study: "Convergence") -> list[_Fact]:
 def _size(numerics: "Numerics", steps: int, direction: str) -> str:
     if direction == "time":
         return f" in {steps} step{'s' * bool(steps != 1)}"
+    if direction == "opinion" and numerics.tiling:
+        return f" on {_cells(numerics.tiling)}"
     cells = numerics.cells[DIRECTIONS.index(direction)]
     return f" on {cells} cell{'s' * (cells != 1)}"
+
+
+def _cells(tiling: Tiling) -> str:
+    kind = "triangle" if tiling.sides == 3 else "quadrilateral"
+    return f"{tiling.cells} {kind}{'s' * (tiling.cells != 1)}"
 
 
 def _common(studies: list["Convergence"]) -> list[_Fact]:

@@ -5,6 +5,7 @@ from scipy import sparse
 
 from femage.analysis.histograms import bin_integrals, bin_of
 from femage.model.survey import Survey
+from femage.opinion.spaces import on_a_line
 from femage.polynomials.arrays import Array, Indices
 from femage.polynomials.piecewise import Piecewise
 from femage.polynomials.quadrature import merged
@@ -52,7 +53,8 @@ class Answers:
     def log_probabilities(self, state: State, pooled: bool = False) -> Array:
         """Of each pair's answer, given its age or, if ``pooled``, at the age of any respondent."""
         at_ages = self._given_age(state)
-        at_opinions = _reading(state.opinion_space, self._opinions, self.survey.category_edges)
+        space = on_a_line(state.opinion_space, "fit")
+        at_opinions = _reading(space, self._opinions, self.survey.category_edges)
         by_age_node = at_opinions @ state.coefficients
         if pooled:
             found = (by_age_node @ (self.weights @ at_ages) / self.effective_size)[self._opinion]
@@ -73,7 +75,8 @@ class Answers:
 
     def chances(self, state: State, opinion_edges: Array) -> Array:
         """The probability of each bin of opinion at each pair's age, with axes (pair, bin)."""
-        by_age_node = bin_integrals(state.opinion_space, opinion_edges) @ state.coefficients
+        space = on_a_line(state.opinion_space, "fit")
+        by_age_node = bin_integrals(space, opinion_edges) @ state.coefficients
         found = np.maximum(self._given_age(state) @ by_age_node.T, 0) + LEAST_ODDS / len(
             by_age_node
         )

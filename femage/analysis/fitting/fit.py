@@ -41,7 +41,7 @@ def fit(
     """Fit parameters of the steady state to a survey, by the likelihood of opinion given age.
 
     Args:
-        model: The model, with the values to start from.
+        model: A model of one opinion, with the values to start from.
         survey: The data, on the model's ranges of age and opinion.
         parameters: The names of those to fit, or a dict from names to the (lowest, highest)
             values to search. Any positive number in the model will do: ``ageing_rate``,
@@ -63,6 +63,8 @@ def fit(
         ResolutionWarning: The meshes are too coarse for the log-likelihood.
     """
     began = time.perf_counter()
+    if isinstance(model, Model):
+        model.parts.require_one_opinion("fit")
     Numerics.choose(model, **options)
     _require_same_ranges(model, survey)
     free = Parameters.of(model, parameters)
