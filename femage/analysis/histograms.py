@@ -10,7 +10,6 @@ from femage import checks, limits
 from femage.polynomials.arrays import Array, Indices, increasing
 from femage.polynomials.meshes import spanning
 from femage.polynomials.piecewise import Piecewise
-from femage.solution.state import State
 
 
 def bin_of(edges: Array, points: Array) -> Indices:
@@ -24,12 +23,6 @@ def bin_integrals(space: Piecewise, edges: Array) -> sparse.csr_array:
     where = (bin_of(edges, points), np.arange(points.size))
     inside = sparse.csr_array((np.ones(points.size), where), shape=(edges.size - 1, points.size))
     return inside @ integrate.T
-
-
-def bin_masses(state: State, age_edges: Array, opinion_edges: Array) -> Array:
-    """∬ ρ over each bin, with axes (age, opinion)."""
-    by_age = bin_integrals(state.age_space, age_edges) @ state.coefficients.T
-    return (bin_integrals(state.opinion_space, opinion_edges) @ by_age.T).T
 
 
 def checked_bands(bands: Any, ages: tuple[float, float]) -> int | Array:

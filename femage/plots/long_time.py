@@ -11,10 +11,16 @@ if TYPE_CHECKING:
 
 
 def draw_behaviour(found: "Behaviour", figure: Figure) -> None:
-    """P(t, x), above the distance from the final state, which dips once a period."""
-    figure.set_size_inches(9, 5.6)
-    above, below = figure.subplots(2, sharex=True, height_ratios=[3, 2])
-    heat_map(above, found.picture_times, found.picture_opinions, found.picture, "P(t, x)")
+    """P(t, x) or its marginals, above the distance from the end, which dips once a period."""
+    count = found.model.dimension
+    figure.set_size_inches(9, 3.6 + 2 * count)
+    *above, below = figure.subplots(count + 1, sharex=True, height_ratios=[3] * count + [2])
+    opinions = found.picture_opinions.reshape(count, -1)
+    pictures = found.picture.reshape(-1, *opinions.shape).swapaxes(0, 1)
+    for axes, name, x, picture in zip(above, "xy"[:count], opinions, pictures, strict=True):
+        label = "P(t, x)" if count == 1 else f"marginal density of {name}"
+        heat_map(axes, found.picture_times, x, picture, label)
+        axes.set_ylabel(f"opinion {name}")
     apart = found.distances > 0
     below.semilogy(found.times[apart], found.distances[apart], linewidth=1)
     title, (start, end) = found.kind, found.times[[0, -1]]
@@ -34,4 +40,4 @@ def draw_behaviour(found: "Behaviour", figure: Figure) -> None:
         title += f"; clusters: {len(found.clusters)}"
     if found.asymmetry_growth:
         title += f"; asymmetry grows at rate {found.asymmetry_growth:.2g}"
-    above.set_title(literal(title))
+    above[0].set_title(literal(title))

@@ -10,11 +10,16 @@ if TYPE_CHECKING:
 
 
 def of_behaviour(found: "Behaviour") -> View:
-    """P(t, x), and the distance of each frame from the last."""
-    return {
-        "time": (("time",), found.picture_times),
-        "opinion": (("opinion",), found.picture_opinions),
-        "opinion_density": (("time", "opinion"), found.picture),
+    """P(t, x) or its two marginals, and the distance of each frame from the last."""
+    view: View = {"time": (("time",), found.picture_times)}
+    if found.model.dimension == 1:
+        view["opinion"] = ("opinion",), found.picture_opinions
+        view["opinion_density"] = ("time", "opinion"), found.picture
+    else:
+        for axis, name in enumerate("xy"):
+            view[name] = (name,), found.picture_opinions[axis]
+            view[f"{name}_density"] = ("time", name), found.picture[:, axis]
+    return view | {
         "frame_time": (("frame_time",), found.times),
         "distance": (("frame_time",), found.distances),
     }

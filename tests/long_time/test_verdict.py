@@ -3,15 +3,16 @@
 import numpy as np
 import pytest
 
-from femage.analysis.long_time.history import MIRROR, History
+from femage.analysis.long_time.history import History
 from femage.analysis.long_time.verdict import judge
 
+MOMENTS = 144
 T = np.linspace(0, 400, 2001)
 EVEN, OTHER_EVEN, ODD = 2, 4, 1
 
 
 def verdict(even, other_even=0.0, odd=0.0):
-    values = np.zeros((T.size, MIRROR.size))
+    values = np.zeros((T.size, MOMENTS))
     values[:, EVEN], values[:, OTHER_EVEN], values[:, ODD] = even, other_even, odd
     return judge(History(T, values), horizon=400)
 
@@ -83,7 +84,7 @@ def test_a_motion_that_dies_away_is_steady():
 
 def test_the_suggested_time_suffices_for_a_slow_decay():
     needed = verdict(np.exp(-T / 100)).suggested_t_end
-    values = np.exp(-T * needed / 400 / 100)[:, None] * (MIRROR > 0)
+    values = np.exp(-T * needed / 400 / 100)[:, None] * (np.arange(MOMENTS) % 2 == 0)
     assert judge(History(T * needed / 400, values), needed).kind == "steady"
     assert needed < 2000
 

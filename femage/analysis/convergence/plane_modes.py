@@ -73,7 +73,7 @@ class PlaneModes:
 
     def _transforms(self, waves: "_Waves") -> list[ComplexArray]:
         """∫ T(x) exp(-ikx) dx along each axis, with axes (wave, polynomial)."""
-        found = []
+        found: list[np.ndarray] = []
         for axis, k in zip(_AXES, (waves.x, waves.y), strict=True):
             low, high = self._series.spans[axis]
             x, weights = composite(np.linspace(low, high, _PANELS + 1))
@@ -115,7 +115,7 @@ class PlaneModes:
             kept.append(np.flatnonzero(numbers <= min(most, _MOST_TORUS_WAVES)))
         kx, ky = waves.x.ravel()[kept[0]], waves.y.ravel()[kept[1]]
         kernel = np.zeros((2, waves.x.size, waves.y.size), complex)
-        for r, weights in zip(*_quarter(pull, *self._extent / 2, kx.size + ky.size), strict=True):
+        for r, weights in zip(*_quarter(pull, self._extent / 2, kx.size + ky.size), strict=True):
             X, Y = np.exp(1j * np.outer(kx, r.real)), np.exp(1j * np.outer(r.imag, ky))
             kernel[0][np.ix_(*kept)] += 4j * (X.imag * weights * r.real) @ Y.real
             kernel[1][np.ix_(*kept)] += 4j * (X.real * weights * r.imag) @ Y.imag
@@ -136,10 +136,11 @@ class _Waves:
         self.spline = math.prod((33 + 26 * np.cos(k) + np.cos(2 * k)) / 60 for k in (across, up))
 
 
-def _quarter(pull: Pull, width: float, height: float, waves: int) -> tuple[Points, Array]:
-    """A polar rule for ∫ φ(|r|) f(r) dr over (0, width) × (0, height), in rows of points."""
+def _quarter(pull: Pull, sides: Array, waves: int) -> tuple[Points, Array]:
+    """A polar rule for ∫ φ(|r|) f(r) dr over a rectangle with a corner at 0, in rows of points."""
+    width, height = sides
     # An arc's length has a square root where it first meets a side.
-    graded = np.outer([width, height], 1 + np.append(0.5 ** np.arange(1, 26), 0))
+    graded = np.outer(sides, 1 + np.append(0.5 ** np.arange(1, 26), 0))
     r, weights = composite(merged(pull.panels[pull.panels >= 0], graded))
     first, last = np.arccos(np.minimum(width / r, 1)), np.arcsin(np.minimum(height / r, 1))
     shares, of_arc = composite(np.linspace(0, 1, 4 + waves // 4))

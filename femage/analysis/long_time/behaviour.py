@@ -19,7 +19,6 @@ from femage.analysis.long_time.observer import Observer
 from femage.analysis.long_time.settling import STEADY
 from femage.analysis.long_time.verdict import FEWEST_FRAMES, Verdict, too_sparse
 from femage.errors import FemageError, InputError, ResolutionWarning
-from femage.model.functions import UserFunction
 from femage.model.model import Model
 from femage.model.scales import Scales
 from femage.polynomials.arrays import Array, finite_array
@@ -42,7 +41,8 @@ class Behaviour:
         reason: The evidence, in words.
         period: The shortest time after which ρ itself is back; None unless periodic.
         period_uncertainty: Its estimated error, from the repeats' scatter and from the meshes.
-        mirrored: Whether each half period is the mirror image of the one before.
+        mirrored: Whether each half period is the mirror image of the one before. The
+            mirror reverses all opinions at once.
         opinions_steady: Whether P is steady, as it can be while an age profile travels round.
         clusters: Those of P, if it is steady.
         asymmetry_growth: The rate at which a tiny asymmetry was seen to grow, if one was. The
@@ -55,8 +55,8 @@ class Behaviour:
         times: The times of the frames.
         distances: At each, how far the run was from ``final``: the largest difference of a moment.
         picture_times: A selection of ``times``.
-        picture_opinions: Equally spaced opinions.
-        picture: P at those times and opinions.
+        picture_opinions: Equally spaced opinions. Two opinions have a row each.
+        picture: P at those times and opinions. Of two opinions: the marginal density of each.
         stability: If steady, the verdict of :func:`stability` on the state: ``"stable"``,
             ``"unstable"`` or ``"undecided"``. Else None.
         growth_rate: The largest growth rate of a small change of that state, if one was found.
@@ -184,7 +184,7 @@ def _observe(
         options = {**options, "frames": int(np.clip(wanted, _FEWEST_PLANNED, limits.MAX_FRAMES))}
     to_the_end = model.parts.newborn_varies or any(options.get(name) for name in ("tol", "source"))
     if (source := options.get("source")) is not None:
-        source = UserFunction.of("source", source, "t, a, x", signed=True)
+        source = model.parts.function("source", source, "t, a, x", signed=True)
     listed = () if options.get("events") is None else finite_array("events", options["events"])
     seen = Observer(model, t_end, stop_early and not to_the_end, source, tuple(np.ravel(listed)))
     with warnings.catch_warnings(action="ignore", category=ResolutionWarning):

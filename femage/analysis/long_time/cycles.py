@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from femage.analysis.long_time.history import MIRROR, History
+from femage.analysis.long_time.history import History
 from femage.polynomials.arrays import Array
 
 #: The number of repeats that are compared.
@@ -99,7 +99,7 @@ def _returns(history: History) -> Iterator[tuple[float, bool]]:
     near = _ALIKE * excursion[1:-1] + np.maximum(strides[1:], strides[:-1])
     lags = history.end - history.times[1:-1]
     found = []
-    for mirrored in (False, True):
+    for mirrored in (False, True)[: 1 + history.has_mirror]:
         apart = history.distances(mirrored)
         dips = (apart[1:-1] <= apart[:-2]) & (apart[1:-1] < apart[2:]) & (apart[1:-1] < near)
         # The unmirrored reading goes first where both fit, as they do for a symmetric run.
@@ -113,7 +113,7 @@ def _compare(history: History, guess: float, mirrored: bool) -> Cycle | None:
     """Lay each of the last repeats on the one before; None if the last two are not alike."""
     late = history.times[history.times >= history.end - 1.1 * guess]
     slack = 0.03 * guess + float(np.diff(history.times[-late.size - 1 :]).max())
-    flip = MIRROR if mirrored else 1.0
+    flip = history.mirror if mirrored else 1.0
     count = int(np.clip(3 * late.size, 100, 3000))
     phases = (np.arange(count) + 0.5) / count
 

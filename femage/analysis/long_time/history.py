@@ -1,27 +1,29 @@
 """A run reduced to a few moments at each time, from which a long-time verdict is drafted."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from femage.opinion.plane_space import PlaneSpace
 from femage.polynomials.arrays import Array
+from femage.polynomials.cubature import cubature
 from femage.polynomials.piecewise import Piecewise
 from femage.solution.state import State
 
-_OPINION_MODES, _AGE_MODES = 24, 6
-
-#: What mirroring the opinions does to each moment: 1 or -1.
-MIRROR = np.tile((-1.0) ** np.arange(_OPINION_MODES), _AGE_MODES)
+_OPINION_MODES, _MODES_PER_AXIS, _AGE_MODES = 24, 12, 6
 
 
 def moments(state: State) -> Array:
     """∬ ρ cos(jπa) cos(kπx), with both ranges scaled to (0, 1). Those of P (j = 0) come first.
 
+    Two opinions have cos(kπx) cos(lπy). Even and odd moments alternate, in one opinion and in two.
     No moment changes by more than ρ does in L1, and all are smooth in time even where ρ jumps.
     """
-    across = _cosines(state.opinion_space, _OPINION_MODES)
+    space = state.opinion_space
+    across = _products(space) if isinstance(space, PlaneSpace) else _cosines(space, _OPINION_MODES)
     return (_cosines(state.age_space, _AGE_MODES).T @ (state.coefficients.T @ across)).ravel()
 
 
@@ -32,12 +34,35 @@ def _cosines(space: Piecewise, count: int) -> Array:
     return integrate @ np.cos(np.outer(angles, np.arange(count)))
 
 
+@lru_cache(maxsize=2)
+def _products(space: PlaneSpace) -> Array:
+    tiling, waves = space.tiling, np.arange(_MODES_PER_AXIS)
+    share = space.widths.max() / np.ptp(space.span, axis=1).min()
+    rule = cubature(tiling, space.degree + 4 + math.ceil(3 * _MODES_PER_AXIS * min(share, 1)))
+    X, Y = (
+        np.cos(np.pi * np.outer((part - low) / (high - low), waves))
+        for part, (low, high) in zip((rule.points.real, rule.points.imag), space.span, strict=True)
+    )
+    integrate = space.at_rule(rule).multiply(rule.weights[:, None]).T.tocsr()
+    # Swapping neighbours in every other row lets k + l alternate between even and odd.
+    return np.hstack([integrate @ (X[:, [k]] * Y[:, waves ^ k % 2]) for k in waves])
+
+
 @dataclass(frozen=True, eq=False)
 class History:
-    """The :func:`moments` of a run, with axes (time, moment)."""
+    """The :func:`moments` of a run, with axes (time, moment).
+
+    ``has_mirror`` says whether the mirror maps the domain onto itself.
+    """
 
     times: Array
     values: Array
+    has_mirror: bool = True
+
+    @property
+    def mirror(self) -> Array:
+        """What mirroring the opinions does to each moment: 1 or -1."""
+        return (-1.0) ** np.arange(self.values.shape[1])
 
     @property
     def end(self) -> float:
@@ -56,7 +81,9 @@ class History:
 
     def of_opinions(self) -> "History":
         """That of P alone."""
-        return History(self.times, self.values[:, :_OPINION_MODES])
+        return History(
+            self.times, self.values[:, : self.values.shape[1] // _AGE_MODES], self.has_mirror
+        )
 
     def window(self, length: float, back: int) -> Array:
         """The frames that cover a window of ``length``, with ``back`` such windows after it."""
@@ -65,4 +92,5 @@ class History:
 
     def distances(self, mirrored: bool = False) -> Array:
         """How far each frame is from the last, or from its mirror image: the largest moment."""
-        return np.abs(self.values - self.values[-1] * (MIRROR if mirrored else 1)).max(axis=1)
+        last = self.values[-1] * (self.mirror if mirrored else 1)
+        return np.abs(self.values - last).max(axis=1)

@@ -4,13 +4,17 @@ from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
 from femage.analysis.long_time.confirmation import confirmed
 from femage.analysis.long_time.history import History, moments
 from femage.analysis.long_time.settling import STEADY
 from femage.analysis.long_time.verdict import FEWEST_FRAMES, Verdict, judge
+from femage.analysis.projections import Projections
 from femage.model.functions import UserFunction
 from femage.model.model import Model
+from femage.opinion.plane_space import PlaneSpace
+from femage.opinion.spaces import Space
 from femage.polynomials.arrays import Array
 from femage.solution.state import State
 from femage.solvers.numerics import Numerics
@@ -19,6 +23,17 @@ from femage.solvers.trajectory import StopRun, Trajectory
 _PICTURE_FRAMES, _PICTURE_OPINIONS = 800, 321
 _BETWEEN_LOOKS = 1.07
 _MOST_KEPT = 64
+
+
+def _pictured(space: Space) -> tuple[Array, sparse.csr_array]:
+    """Opinions, and the matrix that gives P there. Of two opinions: a row for each marginal."""
+    if not isinstance(space, PlaneSpace):
+        opinions = np.linspace(*space.span, _PICTURE_OPINIONS)
+        return opinions, space.sampling(opinions)
+    bins = Projections.of(space, _PICTURE_OPINIONS // 2, count=2)
+    widths = np.diff(bins.edges)
+    means = sparse.diags_array(1 / widths.ravel()) @ bins.integrals(space)
+    return bins.edges[:, :-1] + widths / 2, means
 
 
 class Observer:
@@ -42,7 +57,6 @@ class Observer:
     ) -> None:
         self._model, self._t_end, self._stop_early = model, t_end, stop_early
         self._source, self._events = source, events
-        self.opinions = np.linspace(*model.opinions, _PICTURE_OPINIONS)
 
     def begin(self, numerics: Numerics) -> None:
         self._numerics, self._kept_stride = numerics, 1
@@ -55,9 +69,10 @@ class Observer:
 
     def record(self, state: State) -> None:
         if not self._times:
-            self._sampling = state.opinion_space.sampling(self.opinions)
+            self.opinions, self._sampling = _pictured(state.opinion_space)
         if len(self._times) % self._stride == 0:
-            self.picture.append((state.time, self._sampling @ state.opinion_density.coefficients))
+            values = self._sampling @ state.opinion_density.coefficients
+            self.picture.append((state.time, values.reshape(self.opinions.shape)))
             if len(self.picture) > _PICTURE_FRAMES:
                 self.picture, self._stride = self.picture[::2], 2 * self._stride
         if len(self._times) % self._kept_stride == 0:
@@ -79,7 +94,9 @@ class Observer:
 
     def history(self) -> History:
         """The moments so far."""
-        return History(np.array(self._times), np.array(self._moments))
+        return History(
+            np.array(self._times), np.array(self._moments), self._model.parts.is_symmetric
+        )
 
     def verdict(self, threshold: float = STEADY) -> Verdict:
         """The verdict so far, with drifts judged over the planned run or a lifetime, if longer."""

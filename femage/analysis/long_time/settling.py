@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from femage.analysis.long_time.history import MIRROR, History
+from femage.analysis.long_time.history import History
 
 #: A steady run would change by less than this, at its last speed, over the whole horizon.
 STEADY = 1e-3
@@ -52,7 +52,10 @@ class Motion:
 
 def asymmetry_growth(history: History, length: float) -> float | None:
     """The rate at which a small asymmetry grows over windows of ``length``, if one does."""
-    sizes = np.array([np.abs(history.window(length, n)[:, MIRROR < 0]).max() for n in range(3)])
+    if not history.has_mirror:
+        return None
+    odd = history.mirror < 0
+    sizes = np.array([np.abs(history.window(length, n)[:, odd]).max() for n in range(3)])
     if _ROUNDING < sizes[0] < _SYMMETRIC and (sizes[:-1] > 1.3 * sizes[1:]).all():
         return math.log(sizes[0] / sizes[1]) / length
     return None

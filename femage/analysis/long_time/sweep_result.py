@@ -41,8 +41,8 @@ class Point:
     period_uncertainty: float | None = None
     mirrored: bool = False
     clusters: int | None = None
-    mean: float | None = None
-    variance: float | None = None
+    mean: float | tuple[float, ...] | None = None
+    variance: float | tuple[float, ...] | None = None
     asymmetry_growth: float | None = None
     last_time: float | None = None
     suggested_t_end: float | None = None
@@ -52,7 +52,7 @@ class Point:
     def of(cls, values: Values, found: Behaviour) -> "Point":
         """The summary of ``found``."""
         steady, final = found.opinions_steady, found.final
-        has_mean = steady and np.isfinite(final.mean())
+        has_mean = steady and np.isfinite(final.mean()).any()
         return cls(
             values,
             found.kind,
@@ -62,13 +62,17 @@ class Point:
             found.period_uncertainty,
             found.mirrored,
             len(found.clusters) if steady else None,
-            final.mean() if has_mean else None,
-            final.variance() if steady else None,
+            _plain(final.mean()) if has_mean else None,
+            _plain(final.variance()) if steady else None,
             found.asymmetry_growth,
             final.time,
             found.suggested_t_end,
             found.growth_rate,
         )
+
+
+def _plain(moment: Any) -> float | tuple[float, ...]:
+    return tuple(moment.tolist()) if np.ndim(moment) else moment
 
 
 @dataclass(frozen=True)
@@ -99,8 +103,13 @@ class Sweep:
         variables: dict[str, Any] = {}
         for name, meaning in _VARIABLES.items():
             column = [getattr(point, name) for point in self.points]
-            values = np.array(column, dtype=None if isinstance(column[0], str | bool) else float)
-            variables[name] = (dimensions, values.reshape(shape), {"long_name": meaning})
+            columns = {name: column}
+            if name in ("mean", "variance") and self.model.dimension == 2:
+                x, y = zip(*(pair or (None, None) for pair in column), strict=True)
+                columns = {f"{name}_x": list(x), f"{name}_y": list(y)}
+            for key, each in columns.items():
+                values = np.array(each, dtype=None if isinstance(each[0], str | bool) else float)
+                variables[key] = (dimensions, values.reshape(shape), {"long_name": meaning})
         coordinates = {
             name: (axis.names[0], list(values))
             for axis in self.axes

@@ -13,6 +13,7 @@ import particles
 from femage import checks, limits
 from femage.analysis.engines import Failure, check_engine, run_tasks
 from femage.analysis.histograms import bin_of
+from femage.analysis.projections import Projections
 from femage.errors import FemageError, InputError
 from femage.model.model import Model
 from femage.polynomials.arrays import Array, Indices
@@ -60,16 +61,16 @@ class Ensembles:
         return cls(model, np.array(sizes), members, plan.t_end, plan.dt, seed, workers, scheduler)
 
     def count(
-        self, age_edges: Array, opinion_edges: Array, progress: bool
+        self, age_edges: Array, bins: Projections, progress: bool
     ) -> tuple[Indices, tuple[str, ...]]:
-        """The particles at ``t_end``, with axes (n, member, age, opinion); and any warnings."""
-        shape = (self.n.size, self.members, age_edges.size - 1, opinion_edges.size - 1)
+        """The particles at ``t_end``, by (n, member, age, direction, bin); and any warnings."""
+        shape = (self.n.size, self.members, age_edges.size - 1, *bins.shape)
         remedy = "give fewer members, sizes or bands"
         limits.require_within("bins", math.prod(shape), limits.MAX_VALUES_IN_MEMORY // 10, remedy)
         counts, complaints = np.empty(shape, dtype=np.int32), set()
         # The largest first, so that no worker is left alone with one at the end.
         tasks = list(np.ndindex(shape[:2]))[::-1]
-        job = partial(self._run, age_edges, opinion_edges)
+        job = partial(self._run, age_edges, bins)
         runs = run_tasks(job, tasks, workers=self.workers, scheduler=self.scheduler)
         with closing(runs):
             for task, outcome in tqdm(runs, "validate", len(tasks), disable=not progress):
@@ -80,7 +81,7 @@ class Ensembles:
         return counts, tuple(sorted(complaints))
 
     def _run(
-        self, age_edges: Array, opinion_edges: Array, task: tuple[int, ...]
+        self, age_edges: Array, bins: Projections, task: tuple[int, ...]
     ) -> tuple[Array, list[str]]:
         n, stream = int(self.n[task[0]]), task[0] * self.members + task[1]
         # A warning in another process would be lost.
@@ -89,7 +90,7 @@ class Ensembles:
             last = particles.simulate(
                 self.model, n, self.t_end, self.dt, seed=self.seed, member=stream, frames=2
             ).final
-        bins = (bin_of(age_edges, last.ages), bin_of(opinion_edges, last.opinions))
-        counts = np.zeros((age_edges.size - 1, opinion_edges.size - 1))
-        np.add.at(counts, bins, 1)
+        counts, directions = np.zeros((age_edges.size - 1, *bins.shape)), np.arange(bins.shape[0])
+        where = bin_of(age_edges, last.ages), directions[:, None], bins.bins_of(last.opinions)
+        np.add.at(counts, where, 1)
         return counts, [str(w.message) for w in caught if w.category is RuntimeWarning]

@@ -13,7 +13,8 @@ class Validation:
     """Particle ensembles against the PDE at one time. Print it for a report.
 
     A *group* is everyone (index 0) or one age band (from 1). Distances are Wasserstein-1, between
-    distributions of opinion, and margins are half the width of a 95% confidence interval.
+    distributions of opinion, and margins are half the width of a 95% confidence interval. In two
+    opinions a distance is the mean over the projections onto eight directions, x and y first.
 
     Attributes:
         model: What the PDE solved.
@@ -32,8 +33,9 @@ class Validation:
         offsets: For each group, the distance from the PDE of all runs at the largest N together.
         sampling_errors: For each group, the mean distance of one such run from the others' law.
         pde_errors: For each group, the distance of the PDE's solution from one with half the cells.
-        opinion_edges: The edges of the bins of ``histograms``.
-        histograms: The particles of all runs at the largest N, with axes (age band, bin).
+        opinion_edges: The edges of the bins of ``histograms``; in two opinions, by direction.
+        histograms: The particles of all runs at the largest N, with axes (age band, bin), or
+            in two opinions (age band, direction, bin).
         verdict: ``"agree"``, ``"disagree"`` or ``"undecided"``.
         reason: Why, and what to do about it.
         warnings: What looked under-resolved in the PDE, or unstable in the particles' steps.
@@ -73,6 +75,11 @@ class Validation:
         """The groups' names."""
         return group_names(self.age_edges)
 
+    @property
+    def distance_name(self) -> str:
+        """What is measured."""
+        return "Sliced " * (self.model.dimension == 2) + "Wasserstein distance"
+
     def __repr__(self) -> str:
         rows = [["N", *self.groups]]
         for size, *both in zip(self.n, self.distances, self.distance_margins, strict=True):
@@ -84,7 +91,7 @@ class Validation:
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         return "\n".join(
             [
-                f"Wasserstein distance from the PDE at t = {self.state.time:g}, with 95% intervals "
+                f"{self.distance_name} from the PDE at t = {self.state.time:g}, with 95% intervals "
                 f"({self.members} runs for each N, dt = {self.dt:g}, seed {self.seed})",
                 *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows),
                 f"{self.verdict}: {self.reason}",

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import stdtrit
 
+from femage.analysis.projections import Projections
 from femage.polynomials.arrays import Array, Indices
 
 #: The chance that an ensemble which follows the PDE is found to be off it.
@@ -16,8 +17,11 @@ def cumulative(masses: Array) -> Array:
 
 
 def by_group(masses: Array | Indices) -> Array:
-    """The distribution function of everyone, then of each age band (the last axis but one)."""
-    return cumulative(np.concatenate([masses.sum(axis=-2, keepdims=True), masses], axis=-2))
+    """The distribution function of everyone, then of each age band.
+
+    The last axes of ``masses`` are (age band, direction, bin).
+    """
+    return cumulative(np.concatenate([masses.sum(axis=-3, keepdims=True), masses], axis=-3))
 
 
 def wasserstein(gaps: Array, edges: Array, periodic: bool) -> Array:
@@ -32,6 +36,16 @@ def wasserstein(gaps: Array, edges: Array, periodic: bool) -> Array:
         middle = (np.cumsum(weights[order], axis=-1) < weights.sum() / 2).sum(axis=-1)
         gaps = gaps - np.take_along_axis(gaps, np.take_along_axis(order, middle[..., None], -1), -1)
     return np.abs(gaps) @ weights
+
+
+def sliced_wasserstein(gaps: Array, bins: Projections) -> Array:
+    """The mean of W₁ over the directions, for ``gaps`` whose last axes are (direction, bin).
+
+    W₁ in the plane itself falls as √(log N / N) at best. That of each projection falls as 1/√N,
+    as in one opinion.
+    """
+    pairs = zip(np.moveaxis(gaps, -2, 0), bins.edges, strict=True)
+    return np.mean([wasserstein(*pair, bins.periodic) for pair in pairs], axis=0)
 
 
 def mean_and_error(samples: Array) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from femage.accuracy.resolution import warn
+from femage.analysis.convergence.ladder import cells_per_axis
 from femage.analysis.histograms import checked_bands
 from femage.analysis.mean_field import statistics
 from femage.analysis.mean_field.ensembles import Ensembles
@@ -40,6 +41,9 @@ def validate(
 ) -> Validation:
     """Compare ensembles of particles with the PDE at the time ``t_end``, as N grows.
 
+    The distance is Wasserstein-1. In two opinions it is sliced: the mean of that distance over the
+    projections onto eight directions. Either falls as 1/√N.
+
     Args:
         model: What to solve.
         t_end: The time of the comparison.
@@ -68,12 +72,12 @@ def validate(
     wanted = checked_bands(bands, model.ages)
     ensembles = Ensembles.checked(followed, n, members, t_end, dt, seed, workers, scheduler)
     first = Reference.solve(model, t_end, Numerics.choose(model, **options), wanted, progress)
-    _require_people(first.masses.sum(axis=1), group_names(first.age_edges)[1:], ensembles.n[0])
+    _require_people(first.shares, group_names(first.age_edges)[1:], ensembles.n[0])
     pde, pde_errors, noticeable = first.checked(model, ensembles.n[-1], options, progress)
-    age_edges, edges, shares = pde.age_edges, pde.opinion_edges, pde.masses.sum(axis=1)
-    counts, complaints = ensembles.count(age_edges, edges, progress)
+    age_edges, bins, shares = pde.age_edges, pde.bins, pde.shares
+    counts, complaints = ensembles.count(age_edges, bins, progress)
     if noticeable:
-        opinion, age = pde.numerics.cells
+        opinion, age = map(round, cells_per_axis(pde.numerics))
         complaints += (
             f"under-resolved: the PDE's own error may be up to {pde_errors.max():.1e}, which the "
             f"largest N could notice; refine with opinion={2 * opinion} and age={2 * age}",
@@ -81,7 +85,7 @@ def validate(
     warn(complaints)
 
     def size_of(gaps: Array) -> Array:
-        return statistics.wasserstein(gaps, edges, model.periodic)
+        return statistics.sliced_wasserstein(gaps, bins)
 
     gaps = statistics.by_group(counts) - statistics.by_group(pde.masses)
     distances, errors = statistics.mean_and_error(size_of(gaps))
@@ -95,8 +99,8 @@ def validate(
     share_errors = np.sqrt(2 / np.pi * (shares * (1 - shares) + 1 / largest) / largest)
     verdict, reason = judge(
         group_names(age_edges),
-        offsets / np.maximum(sampling, 1e-12 * np.ptp(edges)),
-        np.abs(histograms.sum(axis=1) / (members * largest) - shares) / share_errors,
+        offsets / np.maximum(sampling, 1e-12 * np.ptp(bins.edges)),
+        np.abs(histograms[:, 0].sum(axis=1) / (members * largest) - shares) / share_errors,
         statistics.allowed_offset(members, offsets.size + shares.size),
         rates[0],
         margin * rate_errors[0],
@@ -118,8 +122,8 @@ def validate(
         offsets=offsets,
         sampling_errors=sampling,
         pde_errors=pde_errors,
-        opinion_edges=edges,
-        histograms=histograms,
+        opinion_edges=bins.edges if model.parts.plane else bins.edges[0],
+        histograms=histograms if model.parts.plane else histograms[:, 0],
         verdict=verdict,
         reason=reason,
         warnings=complaints,
