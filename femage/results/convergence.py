@@ -4,6 +4,7 @@ import csv
 import io
 from pathlib import Path
 
+import meshio
 import numpy as np
 
 from femage import checks
@@ -14,10 +15,14 @@ from femage.analysis.convergence.result import Convergence, SchemeComparison
 from femage.analysis.convergence.tables import Names, chosen, measured, tabulate
 from femage.data.text import FilePath
 from femage.errors import InputError
+from femage.opinion.plane_space import PlaneSpace
+from femage.opinion.spaces import on_a_line
+from femage.polynomials.arrays import Array, Indices, Points
 from femage.polynomials.meshes import subdivided
 from femage.polynomials.piecewise import Piecewise
 from femage.results import files, latex, vtk
 from femage.results.views import View, grid
+from femage.solution.state import State
 
 _Studies = dict[str, Convergence]
 
@@ -117,17 +122,41 @@ def _latex(studies: _Studies, norms: tuple[str, ...], fields: tuple[str, ...]) -
 
 def write_levels(result: Convergence, folder: Path, suffix: str = "") -> None:
     """``errors.pvd`` and ``meshes.pvd``, in which ParaView's time is the level."""
-    states, truth = [level.state for level in result.levels], result.truth
-    meshes = []
-    for state in states:
-        a, x = _fine_grid(state.age_space), _fine_grid(state.opinion_space)
-        density = state.density(a[:, None], x)
-        error = density - truth.density(a[:, None], x)
-        meshes.append(vtk.grid_mesh(a, x, density=density, error=error))
-    vtk.write_series(folder / f"errors{suffix}.pvd", range(len(states)), meshes)
-    vtk.write_series(
-        folder / f"meshes{suffix}.pvd", range(len(states)), map(vtk.elements_mesh, states)
-    )
+    states = [level.state for level in result.levels]
+    errors, cells = zip(*(_meshes(state, result.truth) for state in states), strict=True)
+    vtk.write_series(folder / f"errors{suffix}.pvd", range(len(states)), errors)
+    vtk.write_series(folder / f"meshes{suffix}.pvd", range(len(states)), cells)
+
+
+def _meshes(state: State, truth: State) -> tuple[meshio.Mesh, meshio.Mesh]:
+    """A level's errors, and its cells."""
+    if isinstance(state.opinion_space, PlaneSpace):
+        return _plane_meshes(state, state.opinion_space, truth)
+    a, x = _fine_grid(state.age_space), _fine_grid(on_a_line(state.opinion_space))
+    density = state.density(a[:, None], x)
+    error = density - truth.density(a[:, None], x)
+    return vtk.grid_mesh(a, x, density=density, error=error), vtk.elements_mesh(state)
+
+
+def _plane_meshes(state: State, space: PlaneSpace, truth: State) -> tuple[meshio.Mesh, meshio.Mesh]:
+    """Over x and y: P, its ``error``, and the ``largest_error`` of ρ at any age node."""
+    fine, tiling = PlaneSpace(space.tiling, space.degree + 1), space.tiling
+    points, a = fine.nodes, state.age_space.nodes[:, None]
+    marginal = state.opinion_density(points)
+    fields: dict[str, Array] = {
+        "opinion_density": marginal,
+        "error": marginal - truth.opinion_density(points),
+        "largest_error": np.abs(state.density(a, points) - truth.density(a, points)).max(axis=0),
+    }
+    errors = _flat_mesh(points, fine.dofs[:, fine.nodal_element.triangles].reshape(-1, 3))
+    cells = _flat_mesh([1, 1j] @ tiling.p, tiling.t.T)
+    errors.point_data, cells.cell_data = fields, {"opinion_width": [tiling.widths]}
+    return errors, cells
+
+
+def _flat_mesh(points: Points, corners: Indices) -> meshio.Mesh:
+    places = np.column_stack([points.real, points.imag, np.zeros(points.size)])
+    return meshio.Mesh(places, [("triangle" if corners.shape[1] == 3 else "quad", corners)])
 
 
 def write_comparison(result: SchemeComparison, folder: Path) -> None:

@@ -53,12 +53,7 @@ def manufacture(
         InputError: ``density`` is not smooth, or breaks the wall or the birth condition.
     """
     steady = t_end is None
-    plane = model.parts.plane
-    if plane and abs(plane.areas.sum() / model.parts.extent.prod() - 1) > 1e-12:
-        raise InputError(
-            f"manufactured needs opinions that fill a rectangle, which {plane} does not; give a "
-            "solution and its source as exact= and source=, or measure against a finer run"
-        )
+    _require_covered(model)
     given = model.parts.function("manufactured", density, "a, x" if steady else "t, a, x")
     duration = 1.0 if steady else checks.positive("t_end", t_end)
     residual = Residual(model, given, duration)
@@ -73,7 +68,7 @@ def manufacture(
     def source(t: Array, a: Array, x: Points) -> Array:
         return residual(t, a, x)
 
-    public = _with_y if plane else lambda function, _: function
+    public = _with_y if model.parts.plane else lambda function, _: function
     youngest, start = np.array(model.ages[0]), np.array(0.0)
     newborn: Any = None
     if model.ageing_rate:
@@ -90,6 +85,23 @@ def manufacture(
     forcing: Any = public(source, "t, a, x")
     forcing.continuous = True  # so it is not searched for events
     return Manufactured(solved, forcing, public(exact, "t, a, x"))
+
+
+def _require_covered(model: Model) -> None:
+    """Refuse a model for which the residual would be wrong."""
+    parts, remedy = model.parts, "give exact= and source=, or measure against a finer run"
+    if parts.plane and abs(parts.plane.areas.sum() / parts.extent.prod() - 1) > 1e-12:
+        raise InputError(
+            f"manufactured needs opinions that fill a rectangle, unlike {parts.plane}; {remedy}"
+        )
+    for name, present in {
+        "a force": model.force is not None,
+        "noise that varies": not parts.noise.is_constant,
+        "an interaction that varies with age": "a" in parts.interaction.variables,
+        "inheritance": model.inheritance is not None,
+    }.items():
+        if present:
+            raise InputError(f"manufactured does not cover a model with {name}; {remedy}")
 
 
 def _with_y(function: Function, variables: str) -> Function:

@@ -20,7 +20,7 @@ NORMS = ("L1", "L2", "max", "H1")
 _FEWEST_PANELS = 24
 _FEWEST_PLANE_CELLS, _FEWEST_AGE_PANELS_IN_THE_PLANE = 32, 4
 _NEAR_A_SIDE = 1e-4  # yet so far from it that a point is found in its own cell
-_VALUES_AT_ONCE = 1_000_000
+_VALUES_AT_ONCE, _NODES_AT_ONCE = 1_000_000, 20_000
 
 
 class _LineRule:
@@ -43,11 +43,11 @@ class _LineRule:
 
 
 class _PlaneRule:
-    """The same on the finest tiling. A triangle is a square with one side shrunk to a point."""
+    """The same on ``part`` of the finest tiling. A triangle is a square with a side of length 0."""
 
     directions = (1, 1j)
 
-    def __init__(self, spaces: Sequence[PlaneSpace]) -> None:
+    def __init__(self, spaces: Sequence[PlaneSpace], part: int, parts: int) -> None:
         tiling = max(spaces, key=lambda space: space.cells).tiling
         while tiling.cells < _FEWEST_PLANE_CELLS:
             tiling = tiling.refined()
@@ -55,7 +55,8 @@ class _PlaneRule:
         # The outer nodes have no weight, and serve the largest error.
         nodes, weights = np.r_[_NEAR_A_SIDE, nodes, 1 - _NEAR_A_SIDE], np.pad(weights, 1)
         local = nodes[:, None] + 1j * nodes * (1 - nodes[:, None] * (tiling.sides == 3))
-        cells, self._derivative = np.arange(tiling.cells), lagrange(nodes, nodes, derivative=1)
+        cells = np.array_split(np.arange(tiling.cells), parts)[part]
+        self._derivative = lagrange(nodes, nodes, derivative=1)
         points = tiling.points(cells[:, None, None], local)
         along, across = self._along_the_square(points - points[:, :1, :1])
         stretch = cross(along, across)
@@ -73,9 +74,10 @@ class _PlaneRule:
 
 
 @lru_cache(maxsize=1)  # the frames of a run share their space
-def _rule_for(*spaces: Any) -> tuple[_LineRule | _PlaneRule, dict[Any, list[Any]]]:
+def _rule_for(spaces: tuple[Any, ...], part: int, parts: int) -> tuple[Any, dict[Any, list[Any]]]:
     """A rule, and for each space the matrices that give its values and its slopes there."""
-    rule = (_PlaneRule if isinstance(spaces[0], PlaneSpace) else _LineRule)(spaces)
+    plane = isinstance(spaces[0], PlaneSpace)
+    rule = _PlaneRule(spaces, part, parts) if plane else _LineRule(spaces)
     derivatives = 0, *rule.directions
     return rule, {one: [one.sampling(rule.points, d) for d in derivatives] for one in set(spaces)}
 
@@ -86,9 +88,22 @@ def error_norms(state: State, truth: State | Function) -> Array:
     H1 counts the derivatives in opinion only, since ρ may jump in age.
     """
     states = [state, truth] if isinstance(truth, State) else [state]
-    opinions, sampling = _rule_for(*(each.opinion_space for each in states))
-    fewest = _FEWEST_PANELS if isinstance(opinions, _LineRule) else _FEWEST_AGE_PANELS_IN_THE_PLANE
+    spaces, fewest, parts = tuple(each.opinion_space for each in states), _FEWEST_PANELS, 1
+    if isinstance(spaces[0], PlaneSpace):  # whose matrices would fill the memory
+        nodes = max(one.cells for one in spaces) * (max(one.degree for one in spaces) + 1) ** 2
+        fewest, parts = _FEWEST_AGE_PANELS_IN_THE_PLANE, 1 + nodes // _NODES_AT_ONCE
     ages = _LineRule([each.age_space for each in states], fewest)
+    by_part = np.array(
+        [_by_age(state, truth, ages, *_rule_for(spaces, part, parts)) for part in range(parts)]
+    )
+    rows = np.vstack([by_part[:, :3].sum(axis=0), by_part[:, 3].max(axis=0)])
+    return np.array([_over_ages(rows[:, :-1], ages.weights), _over_ages(rows[:, -1:], np.ones(1))])
+
+
+def _by_age(
+    state: State, truth: State | Function, ages: _LineRule, opinions: Any, sampling: dict[Any, Any]
+) -> Array:
+    """:func:`_over_opinions` for each of the ``ages``, and last for P."""
 
     def with_slopes(density: State | Function, a: Array) -> Array:
         if isinstance(density, State):
@@ -103,8 +118,7 @@ def error_norms(state: State, truth: State | Function) -> Array:
         error = with_slopes(state, ages.points[batch]) - with_slopes(truth, ages.points[batch])
         marginal += ages.weights[batch] @ error
         by_age.append(_over_opinions(error, opinions.weights))
-    of_marginal = _over_ages(_over_opinions(marginal[:, None], opinions.weights), np.ones(1))
-    return np.array([_over_ages(np.hstack(by_age), ages.weights), of_marginal])
+    return np.hstack([*by_age, _over_opinions(marginal[:, None], opinions.weights)])
 
 
 def _over_opinions(error: Array, weights: Array) -> Array:
