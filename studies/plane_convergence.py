@@ -17,8 +17,8 @@ SQUARE = (-1.0, 1.0), (-1.0, 1.0)
 MODEL = femage.Model(
     femage.BoundedConfidence(0.6, 1.2),
     ageing_rate=0.7,
-    noise=0.5,
-    age_kernel=lambda a, b: 4 + 4 * a * (1 - b) ** 2,
+    noise=0.8,
+    age_kernel=lambda a, b: 2 + 2 * a * (1 - b) ** 2,
     opinions=SQUARE,
 )
 
@@ -35,10 +35,10 @@ def distorted(cells: int) -> skfem.MeshQuad:
     return skfem.MeshQuad(mesh.p + shifts * (np.abs(mesh.p) < 1), mesh.t)
 
 
-_TRIANGLES = {"P1": 12, "P2": 6, "P3": 4, "P4": 4, "Mini": 12}
+_TRIANGLES = {"P1": 8, "P2": 4, "P3": 4, "P4": 3, "Mini": 8}
 _QUADRILATERALS = {
     "ElementQuad1": (skfem.ElementQuad1(), 8),
-    "ElementQuad2": (skfem.ElementQuad2(), 6),
+    "ElementQuad2": (skfem.ElementQuad2(), 5),
     "ElementQuadP(3)": (skfem.ElementQuadP(3), 4),
 }
 _QUAD2 = skfem.ElementQuad2()
@@ -50,10 +50,10 @@ SCHEMES: dict[tuple[str, str], Any] = {
         )
         for name, n in _TRIANGLES.items()
     },
-    ("InteriorPenalty(1)", "triangles"): InteriorPenalty(1, 8),
+    ("InteriorPenalty(1)", "triangles"): InteriorPenalty(1, 6),
     ("InteriorPenalty(2)", "triangles"): InteriorPenalty(2, 4),
-    ("SUPG(1)", "triangles"): SUPG(1, 12),
-    ("SUPG(2)", "triangles"): SUPG(2, 6),
+    ("SUPG(1)", "triangles"): SUPG(1, 8),
+    ("SUPG(2)", "triangles"): SUPG(2, 4),
     **{
         (name, kind): scheme
         for kind, mesh in (("squares", int), ("distorted", distorted))
@@ -62,7 +62,7 @@ SCHEMES: dict[tuple[str, str], Any] = {
                 name: Galerkin(cells=mesh(n), element=e) for name, (e, n) in _QUADRILATERALS.items()
             },
             "InteriorPenalty(2)": InteriorPenalty(cells=mesh(4), element=_QUAD2),
-            "SUPG(2)": SUPG(cells=mesh(6), element=_QUAD2),
+            "SUPG(2)": SUPG(cells=mesh(5), element=_QUAD2),
         }.items()
     },
 }

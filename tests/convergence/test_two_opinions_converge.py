@@ -86,6 +86,16 @@ def test_the_norms_of_a_known_difference(corners):
     np.testing.assert_allclose(found[1], wanted / 2, rtol=1e-4)
 
 
+def test_the_norms_between_meshes_that_do_not_nest():
+    spaces = (PlaneSpace(Tiling.rectangle(SQUARE, (n, n)), 1) for n in (2, 21))
+    one, other = (
+        femage.State(space, AgeSpace([0, 1], 0), slope * np.abs(space.nodes.real)[:, None])
+        for space, slope in zip(spaces, (1, 0), strict=True)
+    )
+    wanted = [2, np.sqrt(4 / 3), 1, np.sqrt(4 / 3 + 4)]  # those of |x|
+    np.testing.assert_allclose(error_norms(one, other)[0], wanted, rtol=1e-3)
+
+
 def test_what_cannot_be_done_is_refused_at_once():
     walls = lambda a, x, y: (1 - x**2) ** 2 * (2 + y)  # noqa: E731
     for model, options, message in [
@@ -96,7 +106,7 @@ def test_what_cannot_be_done_is_refused_at_once():
         (MODEL.replace(force=(1, 0)), {"manufactured": tilted}, "with a force"),
         (MODEL.replace(noise=lambda a: 1 + a), {"manufactured": tilted}, "noise that varies"),
         (MODEL, {"manufactured": lambda a, x: 1 + x}, r"function of \(a, x, y\)"),
-        (MODEL, {"manufactured": walls}, "wall condition"),
+        (MODEL.replace(interaction=0.0), {"manufactured": walls}, "wall condition"),
     ]:
         with pytest.raises(InputError, match=message):
             femage.converge(model, **options)
@@ -116,11 +126,13 @@ def test_the_manufactured_order_is_the_declared_one(name, mesh):
 @pytest.mark.slow
 def test_a_torus_in_time_at_a_ratio_that_is_not_whole():
     def moving(t, a, x, y):
-        return 2 + np.sin(np.pi * x + 3 * t) * np.cos(np.pi * y) * (1 + a) / 2
+        return 2 + np.cos(np.pi * y) * (np.sin(np.pi * x + 3 * t) * a + np.sin(np.pi * x)) / 2
 
     torus = MODEL.replace(boundary="periodic")
     meshes = {"opinion": Galerkin(cells=8, element=skfem.ElementQuad2()), "age": ONE_AGE_CELL}
-    study = femage.converge(torus, 0.05, manufactured=moving, levels=3, ratio=1.5, **meshes)
+    study = femage.converge(
+        torus, 0.05, dt=0.005, manufactured=moving, levels=3, ratio=1.5, **meshes
+    )
     assert study.sizes()["cells per axis"] == [8, 12, 18]
     assert study.orders("L2")[-1] == pytest.approx(3, abs=0.2)
 

@@ -12,7 +12,7 @@ from femage.polynomials.tiling import Tiling
 from studies.plane_mean_field import MODELS, SQUARE
 
 BOX = (-1.0, 1.0), (0.0, 3.0)
-QUICK = {"t_end": 0.5, "n": (100, 600, 3600), "dt": 0.02, "seed": 1, "workers": 1}
+QUICK = {"t_end": 0.5, "n": (100, 6400), "members": 8, "dt": 0.02, "seed": 1, "workers": 1}
 QUICK |= {"opinion": 4, "age": 4, "bands": 2}
 
 
@@ -52,7 +52,7 @@ def test_the_rate_is_a_half_and_a_wrong_model_is_told_apart(domain, tmp_path):
     model = MODELS.get(domain) or SQUARE.replace(boundary="periodic", newborn=waves, initial=waves)
     result = femage.validate(model, **QUICK)
     assert result.passed
-    assert abs(result.rates[0] + 0.5) < 1.5 * result.rate_margins[0] < 0.1
+    assert abs(result.rates[0] + 0.5) < result.rate_margins[0] < 0.1
     wrong = femage.validate(model, particle_model=model.replace(age_kernel=8), **QUICK)
     assert wrong.verdict == "disagree"
     femage.plot(result, tmp_path / "validation.png")

@@ -18,15 +18,13 @@ FIELDS = ("density", "opinion_density")
 NORMS = ("L1", "L2", "max", "H1")
 
 _FEWEST_PANELS = 24
-_FEWEST_PLANE_CELLS, _FEWEST_AGE_PANELS_IN_THE_PLANE = 32, 4
+_FEWEST_PLANE_CELLS, _FEWEST_AGE_PANELS_IN_THE_PLANE = 32, 2
 _NEAR_A_SIDE = 1e-4  # yet so far from it that a point is found in its own cell
 _VALUES_AT_ONCE, _NODES_AT_ONCE = 1_000_000, 20_000
 
 
 class _LineRule:
     """A quadrature rule for piecewise polynomials of all ``spaces``, and for smooth functions."""
-
-    directions = (1,)
 
     def __init__(self, spaces: Sequence[Piecewise], fewest: int = _FEWEST_PANELS) -> None:
         edges = merged(*(space.edges for space in spaces))
@@ -37,6 +35,9 @@ class _LineRule:
         self.weights = np.outer(panels.widths, weights).ravel()
         self._widths, self._derivative = panels.widths, lagrange(nodes, nodes, derivative=1)
 
+    def sampling(self, space: Piecewise) -> list[Any]:
+        return [space.sampling(self.points)]
+
     def slopes(self, values: Array) -> list[Array]:
         by_panel = values.reshape(len(values), self._widths.size, -1)
         return [(by_panel @ self._derivative.T / self._widths[:, None]).reshape(values.shape)]
@@ -44,8 +45,6 @@ class _LineRule:
 
 class _PlaneRule:
     """The same on ``part`` of the finest tiling. A triangle is a square with a side of length 0."""
-
-    directions = (1, 1j)
 
     def __init__(self, spaces: Sequence[PlaneSpace], part: int, parts: int) -> None:
         tiling = max(spaces, key=lambda space: space.cells).tiling
@@ -64,22 +63,28 @@ class _PlaneRule:
         self.weights = (np.abs(stretch) * np.outer(weights, weights)).ravel()
         self._gradients = -1j * across / stretch, 1j * along / stretch
 
+    def sampling(self, space: PlaneSpace) -> list[Any]:
+        """The matrix for values; and those for slopes, if ``space`` has kinks inside the cells."""
+        values = space.sampling(self.points)
+        dofs = values.indices.reshape(len(self._gradients[0]), -1, space.unit_nodes.size)
+        kinked = (dofs != dofs[:, :1]).any()
+        return [values, *(space.sampling(self.points, axis) for axis in (1, 1j) if kinked)]
+
     def _along_the_square(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self._derivative @ values, values @ self._derivative.T
 
     def slopes(self, values: Array) -> list[Array]:
         along, across = self._along_the_square(values.reshape(-1, *self._gradients[0].shape))
-        gradient = (along * self._gradients[0] + across * self._gradients[1]).reshape(values.shape)
-        return [gradient.real, gradient.imag]
+        parts = np.real(self._gradients), np.imag(self._gradients)
+        return [(along * one + across * other).reshape(values.shape) for one, other in parts]
 
 
 @lru_cache(maxsize=1)  # the frames of a run share their space
 def _rule_for(spaces: tuple[Any, ...], part: int, parts: int) -> tuple[Any, dict[Any, list[Any]]]:
-    """A rule, and for each space the matrices that give its values and its slopes there."""
+    """A rule, and for each space the matrices that sample it there."""
     plane = isinstance(spaces[0], PlaneSpace)
-    rule = _PlaneRule(spaces, part, parts) if plane else _LineRule(spaces)
-    derivatives = 0, *rule.directions
-    return rule, {one: [one.sampling(rule.points, d) for d in derivatives] for one in set(spaces)}
+    rule: Any = _PlaneRule(spaces, part, parts) if plane else _LineRule(spaces)
+    return rule, {space: rule.sampling(space) for space in set(spaces)}
 
 
 def error_norms(state: State, truth: State | Function) -> Array:
@@ -108,15 +113,16 @@ def _by_age(
     def with_slopes(density: State | Function, a: Array) -> Array:
         if isinstance(density, State):
             slices = density.coefficients @ density.age_space.sampling(a).T
-            return np.array([(each @ slices).T for each in sampling[density.opinion_space]])
-        values = density(a[:, None], opinions.points)
-        return np.array([values, *opinions.slopes(values)])
+            found = [(each @ slices).T for each in sampling[density.opinion_space]]
+        else:
+            found = [density(a[:, None], opinions.points)]
+        return np.array(found if len(found) > 1 else [*found, *opinions.slopes(found[0])])
 
-    marginal, by_age = np.zeros((1 + len(opinions.directions), opinions.points.size)), []
+    marginal, by_age = np.zeros((1, opinions.points.size)), []
     batches = min(ages.points.size, 1 + ages.points.size * opinions.points.size // _VALUES_AT_ONCE)
     for batch in np.array_split(np.arange(ages.points.size), batches):
         error = with_slopes(state, ages.points[batch]) - with_slopes(truth, ages.points[batch])
-        marginal += ages.weights[batch] @ error
+        marginal = marginal + ages.weights[batch] @ error
         by_age.append(_over_opinions(error, opinions.weights))
     return np.hstack([*by_age, _over_opinions(marginal[:, None], opinions.weights)])
 

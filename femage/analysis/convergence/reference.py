@@ -59,7 +59,9 @@ def reference_meshes(
                 for each in (first, *levels)
             )
             factor = max(nodes) / own
-            first = first.scaled(model, **{name: max(factor, 1)})
+            # The default cells of the plane are too dear to take where the levels need fewer.
+            least = 0 if name == "opinion" and first.tiling else 1
+            first = first.scaled(model, **{name: max(factor, least)})
     ladder = Ladder(model, finer, 2)
     if t_end is None or "time" in shared:
         return [ladder.in_space(first, run) for run in range(_RUNS)]
