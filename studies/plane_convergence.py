@@ -61,7 +61,7 @@ SCHEMES: dict[tuple[str, str], Any] = {
             **{
                 name: Galerkin(cells=mesh(n), element=e) for name, (e, n) in _QUADRILATERALS.items()
             },
-            "InteriorPenalty(2)": InteriorPenalty(cells=mesh(4), element=_QUAD2),
+            "InteriorPenalty(2)": InteriorPenalty(cells=mesh(3), element=_QUAD2),
             "SUPG(2)": SUPG(cells=mesh(5), element=_QUAD2),
         }.items()
     },

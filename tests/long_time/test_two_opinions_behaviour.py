@@ -6,7 +6,7 @@ import skfem
 import xarray
 
 import femage
-from femage import Model, UpwindDG
+from femage import Galerkin, Model, UpwindDG
 from femage.age.space import AgeSpace
 from femage.analysis import symmetry
 from femage.analysis.long_time.history import History, moments
@@ -27,17 +27,18 @@ def test_the_mirror_changes_the_sign_of_every_other_moment():
     assert np.abs(history.values[0, 1::2]).max() > 1e-3
 
 
-def circling(t, x, y):
-    """After half of its period, 2, it is reflected in the centre of the box."""
-    return 2 + x * np.cos(np.pi * t) + (2 * y - 1) * np.sin(np.pi * t)
+def circling(t, a, x, y):
+    """After half of its period, 2, this force is reversed."""
+    return np.cos(np.pi * t) + 0 * x, np.sin(np.pi * t) + 0 * y
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("mirrored", [True, False])
 def test_a_forced_cycle_is_mirrored_only_where_the_domain_is(mirrored, tmp_path):
     corner = skfem.MeshTri().refined(1).scaled([2, 1]).translated([-1, 0]).remove_elements([0])
-    model = Model(0, 1, 0.6, newborn=circling, opinions=BOX if mirrored else corner)
-    found = femage.behaviour(model, 13, cross_check=False, frames=200, **MESHES)
+    model = Model(0, 0, 1.5, force=circling, opinions=BOX if mirrored else corner)
+    meshes = {"opinion": Galerkin(2, 4), "age": UpwindDG(1, 1), "dt": 0.1}
+    found = femage.behaviour(model, 15, cross_check=False, frames=151, **meshes)
     assert (found.kind, found.mirrored) == ("periodic", mirrored)
     assert found.period == pytest.approx(2, abs=1e-3)
 

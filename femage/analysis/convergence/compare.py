@@ -76,7 +76,7 @@ def compare(
     problem = Problem.posed(model, t_end, exact, manufactured, source, quantities)
     shared = () if problem.exact else _shared(plans, steady=t_end is None)
     if t_end is None:
-        problem = dataclasses.replace(problem, guess=_common_start(problem, guess))
+        problem = dataclasses.replace(problem, guess=_common_start(problem, plans, guess))
     else:
         plans = _with_steps(problem, plans, cancelling="time" in shared)
     every_level = [numerics for plan in plans for numerics in plan.meshes]
@@ -182,9 +182,13 @@ def _choice(numerics: Numerics, direction: str) -> Any:
     return numerics.scheme(direction)
 
 
-def _common_start(problem: Problem, guess: Any) -> State:
+def _common_start(problem: Problem, plans: list[_Plan], guess: Any) -> State:
     """Near enough to one steady state to lead there, and no nearer to one scheme than another."""
-    state = problem.steady_state(guess, Numerics.choose(problem.model))
+    if problem.model.parts.plane:  # whose default meshes may cost more than the whole study
+        numerics = max((plan.meshes[1] for plan in plans), key=lambda each: each.unknowns)
+    else:
+        numerics = Numerics.choose(problem.model)
+    state = problem.steady_state(guess, numerics)
     values = state.coefficients
     return dataclasses.replace(state, coefficients=0.99 * values + 0.01 * values.mean(axis=0))
 

@@ -99,8 +99,8 @@ def behaviour(
     Args:
         subject: A model, which is solved without keeping its frames; or a finished run.
         t_end: For a model, the latest time to solve to.
-        stop_early: Whether to stop once the verdict is in. A run with ``tol``, a source or a μ
-            that changes in time always goes on to ``t_end``.
+        stop_early: Whether to stop once the verdict is in. A run with ``tol``, a source, or a μ
+            or a force that changes in time always goes on to ``t_end``.
         cross_check: Whether to solve a periodic run again on coarser meshes, at about half the
             cost. Without it ``period_uncertainty`` leaves out the error of the meshes.
         **options: For a model, those of :func:`evolve`. Default frames follow its time scales.
@@ -182,7 +182,7 @@ def _observe(
         rate = _FRAMES_PER_CONTRACTION * Scales.of(model).contraction
         wanted = duration * max(rate, _FRAMES_PER_LIFE / model.parts.lifetime)
         options = {**options, "frames": int(np.clip(wanted, _FEWEST_PLANNED, limits.MAX_FRAMES))}
-    to_the_end = model.parts.newborn_varies or any(options.get(name) for name in ("tol", "source"))
+    to_the_end = model.parts.changes_in_time or any(options.get(name) for name in ("tol", "source"))
     if (source := options.get("source")) is not None:
         source = model.parts.function("source", source, "t, a, x", signed=True)
     listed = () if options.get("events") is None else finite_array("events", options["events"])

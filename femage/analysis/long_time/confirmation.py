@@ -45,8 +45,8 @@ def confirmed(verdict: Verdict, kept: Trajectory, horizon: float, threshold: flo
 def stability_at_rest(run: Trajectory) -> tuple[str, float | None, str]:
     """The stability of the state on which ``run`` ends, its growth rate, and both in words."""
     unknown = "undecided", None
-    if run.source is not None or (run.model.parts.newborn_varies and run.model.ageing_rate):
-        return *unknown, "its stability is not known, as a source or μ depends on time"
+    if run.source is not None or run.model.parts.changes_in_time:
+        return *unknown, "its stability is not known, as a source, μ or the force depends on time"
     try:
         with warnings.catch_warnings(action="ignore", category=ResolutionWarning):
             steady = Search(run.model, run.final, "anderson", _RESIDUAL_TOL).solve(run.numerics)
