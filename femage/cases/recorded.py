@@ -49,12 +49,15 @@ def _settings(path: Path) -> dict[str, Any]:
 
 
 def _given_fields(instance: Any) -> dict[str, Any]:
-    fields = {field.name: getattr(instance, field.name) for field in dataclasses.fields(instance)}
+    names = [field.name for field in dataclasses.fields(instance) if field.init]
+    fields = {name: getattr(instance, name) for name in names}
     return {name: value for name, value in fields.items() if value is not None}
 
 
 def _model_section(model: Model) -> dict[str, Any]:
     section = _given_fields(model)
+    if not model.parameters:
+        section.pop("parameters", None)
     for kind, cls in INTERACTIONS.items():
         if isinstance(model.interaction, cls):
             section["interaction"] = {"kind": kind, **_given_fields(model.interaction)}
