@@ -23,17 +23,23 @@ MODELS = {"square": SQUARE, "L": SQUARE.replace(opinions=skfem.MeshTri.init_lsha
 
 def main(argv: Sequence[str] | None = None) -> None:
     options = common.options(__doc__, argv)
-    sizes, members, dt = [100, 1000, 10_000], 32, 0.005
+    sizes, members, dt = [100, 1000, 10_000], 24, 0.01
     if options.quick:
         sizes, members, dt = sizes[:-1], 8, 0.05
     validate = partial(
         femage.validate, t_end=1, n=sizes, members=members, dt=dt, seed=1, workers=1, opinion=6
     )
     rows = []
-    for name, model in MODELS.items():
+    for name, model in list(MODELS.items())[options.quick :]:
         result = validate(model, age=4)
         femage.plot(result, options.output / f"plane_mean_field_{name}.png", force=True)
-        wrong = validate(model, age=4, particle_model=model.replace(noise=0.4))
+        wrong = validate(
+            model,
+            age=4,
+            n=sizes[:: len(sizes) - 1],
+            members=8,
+            particle_model=model.replace(noise=0.4),
+        )
         rate = f"{result.rates[0]:.2f} ± {result.rate_margins[0]:.2f}"
         distances = map("{:.4f}".format, result.distances[:, 0])
         rows.append([name, *distances, rate, result.verdict, wrong.verdict])

@@ -17,10 +17,10 @@ from femage.data.text import FilePath
 from femage.errors import InputError
 from femage.opinion.plane_space import PlaneSpace
 from femage.opinion.spaces import on_a_line
-from femage.polynomials.arrays import Array, Indices, Points
 from femage.polynomials.meshes import subdivided
 from femage.polynomials.piecewise import Piecewise
 from femage.results import files, latex, vtk
+from femage.results.plane_meshes import Surface
 from femage.results.views import View, grid
 from femage.solution.state import State
 
@@ -140,23 +140,14 @@ def _meshes(state: State, truth: State) -> tuple[meshio.Mesh, meshio.Mesh]:
 
 def _plane_meshes(state: State, space: PlaneSpace, truth: State) -> tuple[meshio.Mesh, meshio.Mesh]:
     """Over x and y: P, its ``error``, and the ``largest_error`` of ρ at any age node."""
-    fine, tiling = PlaneSpace(space.tiling, space.degree + 1), space.tiling
-    points, a = fine.nodes, state.age_space.nodes[:, None]
+    fine = PlaneSpace(space.tiling, space.degree + 1)
+    points, a, surface = fine.nodes, state.age_space.nodes[:, None], Surface(fine)
     marginal = state.opinion_density(points)
-    fields: dict[str, Array] = {
-        "opinion_density": marginal,
-        "error": marginal - truth.opinion_density(points),
-        "largest_error": np.abs(state.density(a, points) - truth.density(a, points)).max(axis=0),
-    }
-    errors = _flat_mesh(points, fine.dofs[:, fine.nodal_element.triangles].reshape(-1, 3))
-    cells = _flat_mesh([1, 1j] @ tiling.p, tiling.t.T)
-    errors.point_data, cells.cell_data = fields, {"opinion_width": [tiling.widths]}
-    return errors, cells
-
-
-def _flat_mesh(points: Points, corners: Indices) -> meshio.Mesh:
-    places = np.column_stack([points.real, points.imag, np.zeros(points.size)])
-    return meshio.Mesh(places, [("triangle" if corners.shape[1] == 3 else "quad", corners)])
+    largest = np.abs(state.density(a, points) - truth.density(a, points)).max(axis=0)
+    errors = surface.mesh(marginal)
+    errors.point_data["error"] = (marginal - truth.opinion_density(points))[surface.dofs]
+    errors.point_data["largest_error"] = largest[surface.dofs]
+    return errors, surface.elements_mesh(marginal)
 
 
 def write_comparison(result: SchemeComparison, folder: Path) -> None:

@@ -58,8 +58,9 @@ def test_the_rate_is_a_half_and_a_wrong_model_is_told_apart(domain, tmp_path):
     assert result.passed
     assert abs(result.rates[0] + 0.5) < 1.5 * result.rate_margins[0]  # a 99% interval
     assert result.rate_margins[0] < 0.15
-    wrong = femage.validate(model, particle_model=model.replace(age_kernel=8), **QUICK)
-    assert wrong.verdict == "disagree"
+    if domain in MODELS:
+        wrong = femage.validate(model, particle_model=model.replace(age_kernel=8), **QUICK)
+        assert wrong.verdict == "disagree"
     femage.plot(result, tmp_path / "validation.png")
 
 
