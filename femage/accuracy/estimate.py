@@ -146,7 +146,7 @@ class Estimator:
     def __call__(self, state: State, other: State) -> Estimate:
         coarse, fine = sorted((state, other), key=lambda each: each.opinion_space.size)
         if self._gauge is None:
-            exactness = 2 * fine.opinion_space.degree
+            exactness = fine.opinion_space.degree + 3
             self._gauge = Gauge(state.opinion_space, other.opinion_space, exactness)
         ages = judged_ages(state, other)
         changes, jumps = _changes_and_jumps(self._gauge, state, other, ages)

@@ -14,7 +14,7 @@ from femage.equation.spaces import Spaces
 from femage.equation.term import Effect, EquationTerm, Stage, Symmetry
 from femage.errors import InputError
 from femage.linalg.coupling import Coupling
-from femage.linalg.sparsity import Banded
+from femage.linalg.sparsity import Banded, add_product
 from femage.model.model import Model
 from femage.polynomials.arrays import Array
 from femage.polynomials.piecewise import lagrange
@@ -46,7 +46,7 @@ class Ageing(EquationTerm):
         self.loss, self.inflow = sparse.csr_array(rate * derivative), rate * np.asarray(inflow)
         self._scheme, self._rate = scheme, rate
         self._mesh, self._size = mesh, mesh.degree + 1
-        self._youngest = slice(np.flatnonzero(self.inflow).max(initial=0) + 1)
+        self._entering = self.inflow[None, : np.flatnonzero(self.inflow).max(initial=0) + 1]
         self._crossing = rate / mesh.weights
         self._end, self._leading = lru_cache(1)(self._find_end), lru_cache(1)(self._find_leading)
 
@@ -90,13 +90,19 @@ class Ageing(EquationTerm):
         """What ageing adds to du/dt."""
         columns = generations.open_columns
         rate = self._gain(u, columns)
-        entering = self.inflow[:columns][self._youngest]
-        rate[:, : entering.size] += newborn[:, None] * entering
+        add_product(
+            rate, 0, newborn[:, None], 0, np.ascontiguousarray(self._entering[:, :columns]), 1.0
+        )
         if not generations.is_single:
-            last = slice(columns - self._size, columns)
             first, end = self._end(generations.open_cells)
-            rate[:, first:columns] -= u[:, last] @ end.T
-            rate[:, last] *= self._squeeze(generations, t)
+            add_product(
+                rate,
+                first,
+                u,
+                columns - self._size,
+                np.ascontiguousarray(-end.T),
+                self._squeeze(generations, t),
+            )
         return rate
 
     def implicit(self, generations: Generations, t: float) -> tuple[Coupling, Array]:

@@ -48,6 +48,8 @@ class Equation:
     @cached_property
     def speakers(self) -> Array:
         """The matrix with λ = q @ speakers."""
+        if len(self._speakers) == 1:
+            return self._speakers[0]
         return np.hstack(self._speakers or [np.empty((self._at.generations.columns, 0))])
 
     def effect(self, heard: Array) -> Effect:

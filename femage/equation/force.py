@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from femage.equation.columns import Columns, columns_at
+from femage.equation.columns import columns_at
 from femage.equation.spaces import Spaces
 from femage.equation.term import Effect, EquationTerm, Stage, Symmetry, keeps_values
 from femage.model.model import Model
@@ -19,7 +19,7 @@ class Force(EquationTerm):
     def __init__(self, on: Spaces) -> None:
         super().__init__(on)
         self._force, self.by_age = on.model.parts.force, on.model.parts.varies_with_age("force")
-        self._effect = lru_cache(1)(self._effect_on)
+        self._on_mesh = lru_cache(1)(self._at_nodes)
 
     @staticmethod
     def is_in(model: Model) -> bool:
@@ -31,11 +31,16 @@ class Force(EquationTerm):
 
     def effect(self, at: Stage, heard: Array) -> Effect:
         t = at.data_time if "t" in self._force.variables else 0.0
-        return self._effect(columns_at(at) if self.by_age else None, t)
+        force = self._on_mesh(t)
+        if force.shape[-1] > 1 and not at.generations.is_single:
+            force = force @ columns_at(at).felt(np.eye(force.shape[-1]))
+        return Effect(velocity=force)
 
-    def _effect_on(self, columns: Columns | None, t: float) -> Effect:
-        ages = columns.ages if columns else self._on.age_space.nodes[:1]
-        force = self._force.at(t=t, a=ages, x=self._on.points[..., None])
+    def _at_nodes(self, t: float) -> Array:
+        nodes = self._on.age_space.nodes
+        force = self._force.at(
+            t=t, a=nodes if self.by_age else nodes[:1], x=self._on.points[..., None]
+        )
         if (force == force[..., :1]).all():  # all ages can then share one matrix
             force = force[..., :1]
-        return Effect(velocity=np.array([force.real, force.imag]) if self._force.plane else force)
+        return np.array([force.real, force.imag]) if self._force.plane else force

@@ -30,6 +30,13 @@ def cross_loads(*arguments: Array) -> Array:
     return _loops().cross_loads(*arguments)
 
 
+def add_product(
+    target: Array, first: int, source: Array, start: int, block: Array, factor: float
+) -> None:
+    """See :func:`femage.linalg.compiled.add_product`."""
+    _loops().add_product(target, first, np.ascontiguousarray(source), start, block, factor)
+
+
 def spread(*arguments: Any) -> Array:
     """See :func:`femage.linalg.compiled.spread`."""
     return _loops().spread(*arguments)

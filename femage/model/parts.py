@@ -88,17 +88,17 @@ class Parts:
 
     @cached_property
     def age_jumps(self) -> Array:
-        """The ages at which a function jumps at all times, and ρ0 too where no one ages."""
-        functions = [self.kernel, self.death_rate, self.noise, self.parents]
-        functions += [self.force] if "t" not in self.force.variables else []
+        """The ages at which a function jumps, the force in its first two lifetimes, and ρ0 too where no one ages."""
+        functions = [self.kernel, self.death_rate, self.noise, self.parents, self.force]
         interaction = self._model.interaction
         functions += (
             interaction.bounds if isinstance(interaction, BoundedConfidence) else [self.interaction]
         )
         if not self._model.ageing_rate:
             functions += [self.initial, self.age_profile]
+        spans = self.spans | {"t": (0.0, 2 * self.lifetime if self._model.ageing_rate else 100.0)}
         jumps = [
-            function.jumps(name, self.spans)
+            function.jumps(name, spans)
             for function in functions
             if isinstance(function, UserFunction)
             for name in function.variables

@@ -74,7 +74,14 @@ class Assembler:
             if term is terms[0]:  # projections take none of what the scheme adds to the mass
                 self.solve_mass = MassSolver(self.pattern, self._fixed[True].copy())
         self.has_plain_mass = not any(term.mass for term in scheme.terms)
-        self._weighted_regions = {each.term.on for each in self._weighted}
+        self._geometry = {
+            name: (
+                region.each(region.w["h"][:, :1, None]),
+                region.w["n"][..., None] if "n" in region.w else None,
+            )
+            for name, region in self._regions.items()
+            if any(each.term.on == name for each in self._weighted)
+        }
 
     def _find_points(self) -> None:
         points = self._regions["cells"].X
@@ -109,21 +116,20 @@ class Assembler:
         if self._diffusion is None:
             drift, diffusion = widened(drift, diffusion)
             diffusion = np.broadcast_to(diffusion, drift.shape[-3:])
-        flows = {name: self._flow(name, drift, diffusion) for name in self._weighted_regions}
+        flows = {name: self._flow(name, drift, diffusion) for name in self._geometry}
         entries, ages = dict(self._fixed), drift.shape[-1]
         for each in self._weighted:
             side, on = each.term.mass, each.term.on
-            if entries[side] is self._fixed[side]:
-                entries[side] = entries[side].repeat(ages, axis=1)
+            if (fixed := self._fixed[side]) is entries[side]:
+                entries[side] = fixed.copy() if ages == 1 else fixed.repeat(ages, axis=1)
             local = _checked(f"{each.name}.weight", _integrals, each, flows[on])
             scatter_add(entries[side], each.positions, local)
         return entries[True], entries[False]
 
     def _flow(self, name: str, drift: Array, diffusion: Any) -> Flow:
-        w, places = self._regions[name].w, self._places[name]
-        normal = np.asarray(w["n"])[..., None] if "n" in w else None
+        places, (h, normal) = self._places[name], self._geometry[name]
         diffusion = diffusion[places] if self._diffusion is None else self._diffusion
-        here, h = drift[..., *places, :], self._regions[name].each(w["h"][:, :1, None])
+        here = drift[..., *places, :]
         return Flow(here, diffusion, h, self.quadrature_points, normal, self.gradient)
 
     def gradient(self, values: Array) -> Array:

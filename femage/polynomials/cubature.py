@@ -4,9 +4,6 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import roots_jacobi
-from skfem.quadrature import get_quadrature
-from skfem.refdom import RefTri
 
 from femage.polynomials.arrays import Array, Function, Indices, Points
 from femage.polynomials.quadrature import gauss
@@ -20,6 +17,10 @@ _ACCURACY = 1e-9  # of each piece, relative to the whole integral
 @cache
 def cell_rule(sides: int, exactness: int) -> tuple[Points, Array]:
     """Points X + iY and positive weights on the unit triangle or square."""
+    from scipy.special import roots_jacobi  # imported late, as one opinion never needs them
+    from skfem.quadrature import get_quadrature
+    from skfem.refdom import RefTri
+
     nodes, weights = gauss(exactness // 2 + 1)
     if sides == 4:
         return (nodes[:, None] + 1j * nodes).ravel(), np.outer(weights, weights).ravel()

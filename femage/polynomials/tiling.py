@@ -10,8 +10,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
-from skfem import MeshQuad1, MeshTri1
 
 from femage.polynomials.arrays import Array, Indices, Points
 
@@ -84,6 +82,8 @@ class Tiling:
     @cached_property
     def mesh(self) -> Any:
         """The scikit-fem mesh."""
+        from skfem import MeshQuad1, MeshTri1  # not before a model has been checked
+
         return (MeshTri1 if self.sides == 3 else MeshQuad1)(self.p.copy(), self.t.copy())
 
     @cached_property
@@ -156,7 +156,9 @@ class Tiling:
         return cells, local
 
     @cached_property
-    def _tree(self) -> KDTree:
+    def _tree(self) -> Any:
+        from scipy.spatial import KDTree  # slow to import, and one opinion never needs it
+
         middles = self.corners.mean(axis=0)
         return KDTree(np.column_stack([middles.real, middles.imag]))
 

@@ -6,8 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from femage import checks
 from femage.errors import InputError
@@ -113,6 +111,9 @@ def _check_cells(name: str, tiling: Tiling) -> None:
 
 
 def _check_neighbours(name: str, tiling: Tiling) -> None:
+    from scipy import sparse
+    from scipy.sparse.csgraph import connected_components
+
     mesh, middles = tiling.mesh, tiling.corners.mean(axis=0)
     start, end = (mesh.p[0] + 1j * mesh.p[1])[mesh.facets]
     inner = mesh.f2t[1] >= 0

@@ -1,7 +1,6 @@
 """The clusters of a density of two opinions."""
 
 import numpy as np
-from scipy.optimize import minimize
 
 from femage.opinion.plane_space import PlaneSpace
 from femage.polynomials.arrays import Array, Indices
@@ -84,6 +83,8 @@ def _merged(
 
 def _cluster(space: PlaneSpace, values: Array, near: complex, mass: float) -> Cluster:
     """The cluster whose top is ``near`` that point."""
+    from scipy.optimize import minimize  # slow to import
+
     step = np.sqrt(space.volume / space.size) / 2
 
     def depth(offset: Array) -> float:

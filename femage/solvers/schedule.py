@@ -48,8 +48,22 @@ class Schedule:
         if rate and source is None:
             lives = np.arange(0, span[1] - span[0], model.parts.lifetime)[:, None]
             returns = span[0] + lives + (mesh.span[1] - steps_in_age) / rate
-            self._openings = without_slivers(merged(self._jumps, found.brief, returns))
+            self._openings = without_slivers(
+                merged(self._jumps, found.brief, returns, self._splits(on))
+            )
         self._stops = merged(self._jumps, self._openings, found.pieces)
+
+    def _splits(self, on: Discretisation) -> Array:
+        """Openings inside a brief force, which pushes those born during it by different amounts.
+
+        In one cell they would be resolved no better on a finer mesh, and no estimate would see it.
+        """
+        if "t" not in on.model.parts.force.variables or self._jumps.size == 2:
+            return np.empty(0)
+        mesh, lengths = on.age_space, np.diff(self._jumps)
+        brief = on.model.ageing_rate * lengths < 3 * mesh.widths[0]
+        shares = np.linspace(0, 1, 1 + math.ceil(mesh.cells / 5))
+        return (self._jumps[:-1, None] + lengths[:, None] * shares)[brief].ravel()
 
     def next_stop(self, t: float) -> float:
         """The first time after ``t`` that a step must end on."""

@@ -53,6 +53,25 @@ def test_cohorts_stay_gaussian_under_a_force_that_jumps_and_noise_by_age(dt):
         assert l1(run.final.density(a, X) - exact) < 2 * run.error_estimate
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("start", "end", "push"), [(0.5, 0.6, 2.0), (0.3, 1.3, 0.15)])
+def test_an_event_moves_each_cohort_for_as_long_as_it_is_young(start, end, push):
+    def bell(x):
+        return norm(0, 0.12).pdf(x)
+
+    def force(t, a, x):
+        return push * (a < 0.27) * (t > start) * (t < end)
+
+    model = femage.Model(0.0, 0.1, 0.03, newborn=bell, initial=bell, force=force)
+    run, a = femage.evolve(model, 1.5, frames=4), np.linspace(0.01, 1, 700)[:, None]
+    for state in run.frames[1:]:
+        born = state.time - a / 0.1
+        felt = np.minimum(min(end, state.time), born + 2.7) - np.maximum(start, born)
+        spread = np.sqrt(0.12**2 + 0.03**2 * (state.time - np.maximum(born, 0)))
+        exact = norm(push * np.maximum(felt, 0), spread).pdf(X)
+        assert l1(state.density(a, X) - exact).max() < min(1e-3, 2 * run.error_estimate)
+
+
 @pytest.mark.parametrize(
     ("scheme", "error"),
     [(None, 1e-6), (InteriorPenalty(3, 20), 1e-4), (SUPG(3, 20), 1e-4), (FittedP1(400), 1e-4)],
