@@ -37,8 +37,8 @@ def circling(t, a, x, y):
 def test_a_forced_cycle_is_mirrored_only_where_the_domain_is(mirrored, tmp_path):
     corner = skfem.MeshTri().refined(1).scaled([2, 1]).translated([-1, 0]).remove_elements([0])
     model = Model(0, 0, 1.5, force=circling, opinions=BOX if mirrored else corner)
-    meshes = {"opinion": Galerkin(2, 4), "age": UpwindDG(1, 1), "dt": 0.1}
-    found = femage.behaviour(model, 15, cross_check=False, frames=151, **meshes)
+    meshes = {"opinion": Galerkin(2, 4), "age": UpwindDG(1, 1), "dt": 1 / 16}
+    found = femage.behaviour(model, 14, cross_check=False, frames=225, **meshes)
     assert (found.kind, found.mirrored) == ("periodic", mirrored)
     assert found.period == pytest.approx(2, abs=1e-3)
 
