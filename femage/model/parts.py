@@ -88,7 +88,7 @@ class Parts:
 
     @cached_property
     def age_jumps(self) -> Array:
-        """The ages at which a function jumps, the force in its first two lifetimes, and ρ0 too where no one ages."""
+        """Where functions jump in age: the force within two lifetimes, and ρ0 if no one ages."""
         functions = [self.kernel, self.death_rate, self.noise, self.parents, self.force]
         interaction = self._model.interaction
         functions += (
