@@ -32,15 +32,16 @@ def complaints(
     if error <= WARNING_LEVEL:
         return ()
     opinion_cells, age_cells = numerics.cells
+    finer = "narrower" if numerics.tiling else f"{2 * opinion_cells} or more"
     if np.isinf(error):
         return (
             "the error is unknown, as the solution is not found again on other meshes; refine with "
-            f"{2 * opinion_cells} or more opinion cells and {2 * age_cells} or more age cells",
+            f"{finer} opinion cells and {2 * age_cells} or more age cells",
         )
     if "time" in shares or not np.ndim(shares["age"]):
         return (
             f"under-resolved: the L1 error is about {error:.0e}, which no one cell accounts for; "
-            f"refine with {2 * opinion_cells} or more opinion cells and {2 * age_cells} or more "
+            f"refine with {finer} opinion cells and {2 * age_cells} or more "
             "age cells, or give tol",
         )
     found = []
@@ -48,7 +49,7 @@ def complaints(
         found.append(
             f"under-resolved in opinion: the L1 error looks like {shares['opinion']:.0e} with "
             f"{opinion_cells} cells of degree {numerics.opinion.degree}; refine with "
-            f"{2 * opinion_cells} or more opinion cells, a higher degree, or tol"
+            f"{finer} opinion cells, a higher degree, or tol"
         )
     if (bad := np.flatnonzero(np.asarray(shares["age"]) > WARNING_LEVEL)).size:
         first, last = numerics.age.cells[bad[0]], numerics.age.cells[bad[-1] + 1]

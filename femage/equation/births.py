@@ -1,11 +1,13 @@
 """Births: the opinions μ with which people enter at the youngest age."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
 from femage.equation.spaces import Spaces
 from femage.equation.term import SAME, Effect, EquationTerm, Stage, Symmetry
+from femage.errors import InputError
 from femage.model.model import Model
 from femage.polynomials.arrays import Array
 
@@ -24,6 +26,7 @@ class Births(EquationTerm):
     def __init__(self, on: Spaces) -> None:
         self._parts, self._space, self._assembler = on.model.parts, on.opinion_space, on.assembler
         self._share = _share_of(on.model)
+        self._rules, self._gap = list[Any](), 0.0
         self._panels: Array = np.empty(0)
         self._at = lru_cache(maxsize=4)(self._project)  # a step ends where the next begins
 
@@ -46,8 +49,7 @@ class Births(EquationTerm):
 
     def _project(self, t: float) -> Array:
         if self._parts.plane:
-            loads = self._space.load(self._parts.newborn_at(t))
-            return self._assembler.project(loads / loads.sum())
+            return self._assembler.project(self._loads_in_the_plane(t))
         # The last panels spare the search for the jumps in x, unless those have moved.
         density = self._parts.newborn_at(t, self._panels)
         if density.panels.size != self._panels.size:
@@ -56,3 +58,23 @@ class Births(EquationTerm):
         points, integrate = self._rule
         loads = integrate @ density(points)
         return self._assembler.project(loads / loads.sum())
+
+    def _loads_in_the_plane(self, t: float) -> Array:
+        """By the last pair of rules that followed μ, while they agree as well as they did."""
+        newborn = self._parts.newborn
+        density = partial(newborn, t) if self._parts.newborn_varies else newborn
+
+        def loads_and_gap() -> tuple[Array, float]:
+            fine, rough = (integrate @ density(points) for points, integrate in self._rules)
+            mass = fine.sum()
+            return (fine / mass, np.abs(fine - rough).sum() / mass) if mass > 0 else (fine, np.inf)
+
+        if self._rules and (found := loads_and_gap())[1] <= self._gap:
+            return found[0]
+        self._parts.newborn_at(t)  # which refuses one without mass
+        self._rules = [self._space.testing(density, degree) for degree in (5, 2)]
+        loads, gap = loads_and_gap()
+        if np.isinf(gap):
+            raise InputError("newborn is too narrow for the opinion cells; give more of them")
+        self._gap = max(3 * gap, 1e-9)
+        return loads

@@ -1,6 +1,6 @@
 """A model on given meshes: its spaces, its terms, and the way from densities to unknowns."""
 
-from functools import cached_property, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -34,9 +34,14 @@ from femage.solvers.numerics import Numerics
 
 Kind = TypeVar("Kind", bound=EquationTerm)
 
-# Once glibc has freed a block this large, it keeps smaller ones instead of handing them back to
-# the system, which would then fault in every stage's work arrays anew. The block is never touched.
-np.empty(30_000_000, np.uint8)
+
+@cache
+def _keep_work_arrays() -> None:
+    """Once glibc has freed a block this large, it keeps smaller ones for the process.
+
+    It would otherwise hand each stage's arrays back, and fault them in anew.
+    """
+    np.empty(30_000_000, np.uint8)
 
 
 class Discretisation(Spaces):
@@ -47,6 +52,7 @@ class Discretisation(Spaces):
     """
 
     def __init__(self, model: Model, numerics: Numerics) -> None:
+        _keep_work_arrays()
         super().__init__(model, numerics.opinion, numerics.age)
         self.numerics, self._solver = numerics, linear_solver_for(numerics.linear_solver)
         self._terms = [term(self) for term in terms_of(model)]

@@ -207,6 +207,15 @@ def test_a_jump_in_the_newborns_is_integrated():
     assert run.final.mean() == pytest.approx([0.2, 0], abs=1e-4)
 
 
+def test_newborns_who_move_in_time_are_followed():
+    def newborn(t, x, y):
+        return np.exp(-((x - t / 2) ** 2 + y**2) / 0.04)
+
+    model = femage.Model(0.0, 2.0, 0.01, opinions=SQUARE, newborn=newborn)
+    state = femage.evolve(model, 0.4, frames=2, opinion=4, age=2).final
+    assert state.mean_by_age([0.1, 0.6])[:, 0] == pytest.approx([0.175, 0.05], abs=1e-3)
+
+
 def test_a_steady_state_stays_put_and_every_linear_solver_finds_it():
     options = {"opinion": Galerkin(3, 4), "age": 3}
     found = [
