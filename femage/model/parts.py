@@ -12,11 +12,11 @@ from femage.errors import InputError
 from femage.model.demography import Survival
 from femage.model.densities import Domain, JointDensity, ProductDensity, Profile
 from femage.model.functions import UserFunction, spread_over
-from femage.model.interactions import BoundedConfidence, Constant, Pull
+from femage.model.interactions import BoundedConfidence, Pull
 from femage.model.kernels import SameAge
 from femage.model.parameters import names_in
 from femage.polynomials.arrays import Array
-from femage.polynomials.quadrature import bisected, merged
+from femage.polynomials.quadrature import merged
 from femage.polynomials.tiling import Tiling
 
 if TYPE_CHECKING:
@@ -306,57 +306,3 @@ class Parts:
         function = self.function("guess", given, "x", "a, x")
         function.probe(self.spans)
         return self.population(function)
-
-    def check(self) -> None:
-        """Refuse functions that are not vectorised, finite, of the right sign, or of some mass."""
-        model, inheritance = self._model, self._model.inheritance
-        numbers = {
-            "ageing_rate": model.ageing_rate,
-            "value": getattr(model.interaction, "value", 0),
-        }
-        numbers |= {name: getattr(inheritance, name, 0) for name in ("share", "spread")}
-        for name, value in numbers.items():
-            if callable(value) and (name != "value" or isinstance(model.interaction, Constant)):
-                raise InputError(f"{name} is a function; give a number, or one of parameters alone")
-        for function in self.functions.values():
-            if not function.is_constant:
-                function.probe(self.spans)
-        self._require_even()
-        if "x" in self.noise.variables:
-            self._require_continuous_noise()
-        if inheritance and not self.parents.probe(self.spans).any():
-            raise InputError(
-                "parents is zero at every age; give a weight that is positive somewhere"
-            )
-        # Normalising is what finds a density without mass.
-        _ = self.first_newborn, self.first_population
-
-    def _require_even(self) -> None:
-        ages = spread_over(self._model.ages, 1 if self.interaction.variables == ("r",) else 16)
-        r = spread_over((0, self.reach), 4099)
-        right, left = (self.interaction.at(a=ages[:, None], r=sign * r) for sign in (1, -1))
-        worst = np.unravel_index(np.abs(right - left).argmax(), right.shape)
-        if abs(right[worst] - left[worst]) > 1e-9 * np.abs(right).max():
-            raise InputError(
-                f"interaction is not even: φ({r[worst[1]]:g}) = {right[worst]:g} but "
-                f"φ({-r[worst[1]]:g}) = {left[worst]:g}; give φ(r), not φ(r) r, and write it with "
-                "abs(r)"
-            )
-
-    def _require_continuous_noise(self) -> None:
-        """Where D jumps, ρ does too, which no scheme here would notice."""
-        x, ages = spread_over(self.domain, 600), spread_over(self._model.ages, 8)
-        nearest = np.argsort(np.abs(x[:, None] - x), axis=1)[:, 1:4]
-        low, high = x.repeat(3), x[nearest].ravel()
-        if self.plane:  # a way between two points may leave the domain
-            way = low + (high - low) * np.linspace(0, 1, 17)[:, None]
-            inside = (self.plane.locate(way.ravel())[0] >= 0).reshape(way.shape).all(axis=0)
-            low, high = low[inside], high[inside]
-        places, heights = bisected(lambda x: self.noise(ages, x[:, None]) ** 2, low, high)
-        if heights.max(initial=0) > 1e-4 * self._model.diffusion:
-            place = places[heights.argmax()]
-            where = f"({place.real:.4g}, {place.imag:.4g})" if self.plane else f"x = {place:.4g}"
-            raise InputError(
-                f"noise jumps at {where}, and the density would too; let it change smoothly in "
-                "opinion, as with tanh"
-            )
