@@ -4,6 +4,7 @@ import csv
 import io
 from pathlib import Path
 
+import meshio
 import numpy as np
 
 from femage import checks
@@ -14,10 +15,14 @@ from femage.analysis.convergence.result import Convergence, SchemeComparison
 from femage.analysis.convergence.tables import Names, chosen, measured, tabulate
 from femage.data.text import FilePath
 from femage.errors import InputError
+from femage.opinion.plane_space import PlaneSpace
+from femage.opinion.spaces import on_a_line
 from femage.polynomials.meshes import subdivided
 from femage.polynomials.piecewise import Piecewise
 from femage.results import files, latex, vtk
+from femage.results.plane_meshes import Surface
 from femage.results.views import View, grid
+from femage.solution.state import State
 
 _Studies = dict[str, Convergence]
 
@@ -117,17 +122,32 @@ def _latex(studies: _Studies, norms: tuple[str, ...], fields: tuple[str, ...]) -
 
 def write_levels(result: Convergence, folder: Path, suffix: str = "") -> None:
     """``errors.pvd`` and ``meshes.pvd``, in which ParaView's time is the level."""
-    states, truth = [level.state for level in result.levels], result.truth
-    meshes = []
-    for state in states:
-        a, x = _fine_grid(state.age_space), _fine_grid(state.opinion_space)
-        density = state.density(a[:, None], x)
-        error = density - truth.density(a[:, None], x)
-        meshes.append(vtk.grid_mesh(a, x, density=density, error=error))
-    vtk.write_series(folder / f"errors{suffix}.pvd", range(len(states)), meshes)
-    vtk.write_series(
-        folder / f"meshes{suffix}.pvd", range(len(states)), map(vtk.elements_mesh, states)
-    )
+    states = [level.state for level in result.levels]
+    errors, cells = zip(*(_meshes(state, result.truth) for state in states), strict=True)
+    vtk.write_series(folder / f"errors{suffix}.pvd", range(len(states)), errors)
+    vtk.write_series(folder / f"meshes{suffix}.pvd", range(len(states)), cells)
+
+
+def _meshes(state: State, truth: State) -> tuple[meshio.Mesh, meshio.Mesh]:
+    """A level's errors, and its cells."""
+    if isinstance(state.opinion_space, PlaneSpace):
+        return _plane_meshes(state, state.opinion_space, truth)
+    a, x = _fine_grid(state.age_space), _fine_grid(on_a_line(state.opinion_space))
+    density = state.density(a[:, None], x)
+    error = density - truth.density(a[:, None], x)
+    return vtk.grid_mesh(a, x, density=density, error=error), vtk.elements_mesh(state)
+
+
+def _plane_meshes(state: State, space: PlaneSpace, truth: State) -> tuple[meshio.Mesh, meshio.Mesh]:
+    """Over x and y: P, its ``error``, and the ``largest_error`` of ρ at any age node."""
+    fine = PlaneSpace(space.tiling, space.degree + 1)
+    points, a, surface = fine.nodes, state.age_space.nodes[:, None], Surface(fine)
+    marginal = state.opinion_density(points)
+    largest = np.abs(state.density(a, points) - truth.density(a, points)).max(axis=0)
+    errors = surface.mesh(marginal)
+    errors.point_data["error"] = (marginal - truth.opinion_density(points))[surface.dofs]
+    errors.point_data["largest_error"] = largest[surface.dofs]
+    return errors, surface.elements_mesh(marginal)
 
 
 def write_comparison(result: SchemeComparison, folder: Path) -> None:
