@@ -12,6 +12,7 @@ import pytest
 from matplotlib.text import Text
 
 import femage
+from femage.cases.overrides import parse_assignment
 
 
 def read_with_vtk(path):
@@ -144,3 +145,78 @@ def test_paraview_reads_result_files(tmp_path, generations):
     assert state["density"] == pytest.approx([1, 6])
     assert run["density"] == pytest.approx([1, 18])
     assert columns["value"] == [branch.values.min(), branch.values.max()]
+
+
+SQUARE = ("opinions=[[-1, 1], [-1, 1]]", "opinion={degree = 2, cells = 2}", "age=3")
+
+
+def changed(*assignments):
+    return femage.read_case("two-clusters", dict(map(parse_assignment, assignments)))
+
+
+def uniform(plane, **options):
+    """Everyone listens to everyone, so at t = 0 the drift is f - x and the flux that times ρ."""
+    force = '["0.1 + a", "y/2"]' if plane else "0.1 + a"
+    return changed(
+        *("interaction=1", "noise=0.3", f"force={force}", "t_end=0.05", "frames=2"),
+        *(SQUARE if plane else ("opinion=4", "age=3")),
+    ).evolve(**options)
+
+
+def test_both_fields_are_exported_in_one_opinion(here):
+    femage.export(run := uniform(False), "run")
+    mesh = meshio.read("run/solution/solution_00000.vtu")
+    a, x, _ = mesh.points.T
+    np.testing.assert_allclose(mesh.point_data["drift"], 0.1 + a - x, atol=1e-6)
+    steady = femage.steady_state(run.model.replace(newborn=lambda x: 2 + x), opinion=4, age=3)
+    femage.save(steady, "steady.nc")
+    femage.export(femage.load("steady.nc"), "steady")  # neither field needs the lost μ
+    for name, result in {
+        "run/solution/solution_00001": run,
+        "steady/solution/solution_00000": steady,
+    }.items():
+        mesh = meshio.read(f"{name}.vtu")
+        for field in ("drift", "flux"):
+            expected = getattr(result, field)(*mesh.points.T[:2])
+            np.testing.assert_allclose(mesh.point_data[field], expected, atol=1e-6)
+
+
+def test_a_force_that_is_infinite_at_a_wall_costs_the_drift_alone(here):
+    run = changed("force=0.01*log(1 - x)", "noise=0.3", "opinion=4", "age=3", "t_end=0.1").evolve(
+        frames=2
+    )
+    with pytest.warns(UserWarning, match="leaves out drift: force is not finite"):
+        femage.export(run, "out")
+    assert set(meshio.read("out/solution/solution_00001.vtu").point_data) == {"density", "flux"}
+
+
+def test_the_plane_without_age_has_both_fields_on_its_surface(here):
+    settings = ("interaction=1", "noise=0.3", "force=[0.1, 0]", "classical=true", "t_end=0.05")
+    femage.export(changed(*SQUARE, *settings).evolve(frames=2), "out")
+    mesh = meshio.read("out/solution/solution_00000.vtu")
+    np.testing.assert_allclose(mesh.point_data["drift"], [0.1, 0, 0] - mesh.points, atol=1e-4)
+    np.testing.assert_allclose(mesh.point_data["flux"], mesh.point_data["drift"] / 4, atol=1e-4)
+
+
+FIELDS = """
+for name in ("line/solution.pvd", "plane/solution_volume.pvd"):
+    reader = simple.OpenDataFile(name)
+    reader.UpdatePipeline(reader.TimestepValues[0])
+    grid = servermanager.Fetch(reader)
+    arrays = [grid.GetPointData().GetArray(name) for name in ("drift", "flux")]
+    some = range(0, grid.GetNumberOfPoints(), 7)
+    found.append([sum((one.GetTuple(k) for one in arrays), grid.GetPoint(k)) for k in some])
+"""
+
+
+@pytest.mark.slow
+@needs_paraview
+def test_paraview_reads_both_fields(here):
+    femage.export(run := uniform(False), "line")
+    femage.export(uniform(True), "plane")
+    line, plane = (np.array(rows).T for rows in found_by_paraview(FIELDS, here))
+    a, x, _, drift, flux = line
+    np.testing.assert_allclose([drift, flux], [0.1 + a - x, run.flux(a, x, t=0)], atol=1e-6)
+    x, y, a = plane[:3]
+    drift = np.array([0.1 + a - x, -y / 2, 0 * a])
+    np.testing.assert_allclose(plane[3:], [*drift, *drift / 4], atol=1e-4)
