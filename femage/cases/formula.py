@@ -107,14 +107,13 @@ class FormulaPair:
     along_x: Formula
     along_y: Formula
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "__signature__", inspect.signature(self.along_x))
+
     @property
     def variables(self) -> tuple[str, ...]:
         """Those of both formulas."""
         return self.along_x.variables
-
-    @property
-    def __signature__(self) -> inspect.Signature:
-        return inspect.signature(self.along_x)
 
     def __call__(self, /, *arguments: ArrayLike, **parameters: Any) -> tuple[Array, Array]:
         return self.along_x(*arguments, **parameters), self.along_y(*arguments, **parameters)

@@ -96,6 +96,7 @@ def test_an_interaction_may_be_a_formula_of_age():
     np.testing.assert_allclose(model.parts.interaction(A, X), np.exp(-2 * A * X**2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("force", "more", "shift"),
     [("k*(t>0.5)", (), 0.05), ('["k*(t>0.5)", -0.2]', SQUARE, [0.05, -0.2])],
