@@ -40,7 +40,8 @@ def execute(arguments: argparse.Namespace) -> None:
             "intervals": INTERVALS_COVER,
             "estimates": [
                 {"parameter": name, "value": one.value}
-                | {"low": one.low or "open", "high": one.high or "open"}
+                | {"low": "open" if one.low is None else one.low}
+                | {"high": "open" if one.high is None else one.high}
                 for name, one in fit.estimates.items()
             ],
             **{

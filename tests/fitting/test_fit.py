@@ -12,6 +12,7 @@ from scipy import optimize, stats
 import femage
 import particles
 from femage import BoundedConfidence, InputError, Model, ResolutionWarning, Survey
+from femage.analysis.fitting.parameters import Parameters
 from femage.cli import main
 
 EXAMPLE = Path(__file__).parents[2] / "docs" / "examples" / "population"
@@ -23,6 +24,9 @@ TRUTH = Model(
 
 # With φ = 1 and a normal μ far from the walls, opinion is normal at every age.
 NORMAL = Model(1, 1, 0.5, newborn=lambda x: np.exp(-(x**2) / 2), opinions=(-6, 6))
+HEIRS = TRUTH.replace(
+    inheritance=femage.Inheritance(lambda heirs: heirs), parameters={"heirs": 0.5}
+)
 
 
 def spread(ages, ageing_rate, noise):
@@ -174,6 +178,9 @@ def test_meshes_that_are_too_coarse_bring_a_warning(survey):
         ({"survey": "file.csv"}, "not a Survey"),
         ({"model": TRUTH.replace(ages=(0, 90))}, "the survey has ages"),
         ({"model": TRUTH.replace(newborn=lambda t, x: 1 + t + x)}, "no steady state"),
+        ({"model": TRUTH.replace(force=lambda t, a, x: t)}, "force takes t"),
+        ({"model": TRUTH.replace(force=-1), "parameters": ["force"]}, "give its range"),
+        ({"model": HEIRS, "parameters": ["heirs"]}, "range of heirs reaches 50"),
     ],
 )
 def test_bad_input_is_refused(survey, changes, message):
@@ -201,3 +208,46 @@ def test_the_command_saves_a_result_that_needs_no_data_files(tmp_path, capsys):
     assert main(["fit", str(first), "-o", str(second), "--no-export"]) == 0
     (again,) = json.loads((second / "summary.json").read_text())["estimates"]
     assert again["value"] == pytest.approx(fit.model.noise)
+
+
+def test_a_negative_named_parameter_is_recovered_from_a_start_at_zero():
+    # φ = 1 keeps the mean, so a force f moves that of age a to m(a) = (f + m̄) (1 - exp(-a)).
+    def mean(ages, push):
+        return push * np.e * -np.expm1(-ages)
+
+    plain = normal_survey(500, seed=2, ageing_rate=1, noise=0.5)
+    ages, opinions = plain.ages, plain.opinions + mean(plain.ages, -0.2)
+    survey = Survey(ages, opinions, np.ones(500), NORMAL.ages, NORMAL.opinions)
+    model = NORMAL.replace(force=lambda x, push: push + 0 * x, parameters={"push": 0})
+    fit = femage.fit(model, survey, {"push": (-0.5, 0.5)}, starts=2, opinion=12, age=5)
+    slope = mean(ages, 1) / spread(ages, 1, 0.5)
+    best = slope @ (opinions / spread(ages, 1, 0.5)) / (slope @ slope)
+    margin, found = 1.96 / np.linalg.norm(slope), fit.estimates["push"]
+    wanted = [best - margin, best, best + margin]
+    assert [found.low, found.value, found.high] == pytest.approx(wanted, abs=0.03 * margin)
+    assert found.low < -0.2 < found.high
+    assert fit.model.parameters == {"push": found.value}
+
+
+def test_a_share_may_be_fitted_from_the_end_of_its_range():
+    model = NORMAL.replace(ageing_rate=0.5, noise=0.7, inheritance=femage.Inheritance(1, 0.3))
+    fit = femage.fit(model, normal_survey(500, seed=1), "share", **COARSE | {"opinion": 16})
+    assert fit.estimates["share"].searched == (0, 1)
+    assert fit.estimates["share"].value < fit.estimates["share"].high < 0.5
+
+
+@pytest.mark.parametrize(
+    ("changes", "more", "held"),
+    [
+        ({"inheritance": femage.Inheritance(0.5)}, ["value"], ["value"]),
+        ({"force": lambda x: -x}, ["value"], []),
+        ({"force": 0.1}, ["value"], []),
+        ({"force": 0.1}, ["value", "force"], ["value"]),
+        ({"force": lambda x: -x}, ["value", "age_kernel"], ["value"]),
+        ({"interaction": 0, "force": 0.1}, [], []),
+        ({"interaction": lambda k: k - 1, "parameters": {"k": 1}}, ["k"], []),
+    ],
+)
+def test_a_parameter_is_held_only_where_the_scaling_is_exact(changes, more, held):
+    free = Parameters.of(NORMAL.replace(**changes), ["ageing_rate", "noise", *more[::-1]])
+    assert list(free.held) == held

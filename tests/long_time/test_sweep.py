@@ -117,3 +117,43 @@ def test_bad_requests_are_refused_before_any_work(grid, options, message, solved
     with pytest.raises(femage.InputError, match=message):
         femage.sweep(MODEL, grid, 1, workers=1, **options)
     assert not solved
+
+
+# Without interaction, the mean of each cohort relaxes to the centre of the force at rate 2.
+PULLED = femage.Model(
+    0,
+    ageing_rate=0.5,
+    noise=0.2,
+    force=lambda x, pull, centre: pull * (centre - x),
+    inheritance=femage.Inheritance(0),
+    parameters={"pull": 2, "centre": 0},
+)
+
+
+@pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.slow)])
+def test_a_named_parameter_and_the_share_of_heirs_are_swept(workers):
+    grid = {"centre": [-0.3, 0.2], "share": [0, 0.5]}
+    data = femage.sweep(PULLED, grid, 30, **SMALL | {"workers": workers}).dataset
+    kept = (1 - np.exp(-4)) / 4  # of the newborns' distance from the centre, over all ages
+    exact = data["centre"] * (1 - kept) / (1 - data["share"] * kept)
+    np.testing.assert_allclose(data["mean"], exact, atol=1e-3)
+
+
+def test_a_journal_notices_changes_that_a_swept_factor_of_zero_hides(tmp_path, solved):
+    def go(**changes):
+        model, journal = PULLED.replace(pull=0, **changes), femage.Journal(tmp_path / "journal")
+        femage.sweep(model, {"pull": [1]}, 0.5, journal=journal, **SMALL)
+
+    go()
+    go()
+    with pytest.raises(femage.InputError, match=r"differs in parameters\.centre"):
+        go(centre=0.1)
+    with pytest.raises(femage.InputError, match="differs in the effect of the swept"):
+        go(force=lambda x, pull, centre: pull * (centre - x) ** 3)
+    assert len(solved) == 1
+
+
+def test_a_parameter_may_not_have_the_name_of_an_outcome():
+    model = MODEL.replace(force=lambda x, period: x / period, parameters={"period": 1})
+    with pytest.raises(femage.InputError, match="rename it"):
+        femage.sweep(model, {"period": [1, 2]}, 1, workers=1)

@@ -3,6 +3,7 @@
 import math
 import reprlib
 import time
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -44,8 +45,8 @@ def fit(
         model: A model of one opinion, with the values to start from.
         survey: The data, on the model's ranges of age and opinion.
         parameters: The names of those to fit, or a dict from names to the (lowest, highest)
-            values to search. Any positive number in the model will do: ``ageing_rate``,
-            ``noise``, ``r1``, ``r2``, a constant φ's ``value``, a constant ``age_kernel``.
+            values to search. Any number in the model will do, such as ``ageing_rate``, ``r1``,
+            ``share``, a constant ``force``, or one of its named ``parameters``.
         guess: As for :func:`steady_state`.
         starts: How many other points of the ranges to try; the best is a second start.
         confidence: The level of the intervals.
@@ -65,6 +66,11 @@ def fit(
     began = time.perf_counter()
     if isinstance(model, Model):
         model.parts.require_one_opinion("fit")
+        if model.parts.changes_in_time:
+            field = "force" if "t" in model.parts.force.variables else "newborn"
+            raise InputError(
+                f"{field} takes t, so there is no steady state to fit; give one without t"
+            )
     Numerics.choose(model, **options)
     _require_same_ranges(model, survey)
     free = Parameters.of(model, parameters)
@@ -141,12 +147,13 @@ def _first_meshes(model: Model, refinable: tuple[bool, bool], options: SpaceOpti
 def _estimate(summit: search.Summit, index: int) -> Estimate:
     best, sides = summit.best, summit.walks[index]
     drops = {c.point[index]: best.score - c.score for side in sides for c in side.visited}
-    logs, profile = np.transpose(sorted(drops.items()))
-    low, high = (None if side.end is None else math.exp(side.end) for side in sides)
-    lowest, highest = np.exp(summit.likelihood.parameters.bounds[:, index]).tolist()
-    value = float(np.exp(best.point)[index])
+    parameters = summit.likelihood.parameters
+    value = partial(parameters.value, index)
+    profile = np.transpose([(value(place), drop) for place, drop in sorted(drops.items())])
+    low, high = (None if side.end is None else value(side.end) for side in sides)
+    lowest, highest = parameters.ranges[:, index].tolist()
     effect = float(summit.sandwich[index, index] / summit.covariance[index, index])
-    return Estimate(value, low, high, (lowest, highest), np.array([np.exp(logs), profile]), effect)
+    return Estimate(value(best.point[index]), low, high, (lowest, highest), profile, effect)
 
 
 def _complaints(summit: search.Summit) -> tuple[str, ...]:

@@ -23,7 +23,7 @@ class Walk:
 
     Attributes:
         visited: The constrained maxima on the way, the overall one first.
-        end: The logarithm of the interval's end; None where the profile did not fall far enough.
+        end: The coordinate of the interval's end; None where the profile did not fall far enough.
         lost: Whether that is because no steady state was found further on.
         gapped: Whether the interval reaches across a dip, to another maximum nearly as high.
         blocked_by: Other parameters, if it fell only because they met the ends of their ranges.
@@ -49,7 +49,7 @@ def walk(
     Args:
         likelihood: What is profiled.
         peaks: The local maxima that are known, the highest first.
-        spread: The covariances of the parameter's logarithm with those of all.
+        spread: The covariances of the parameter's coordinate with those of all.
         index: Which parameter.
         side: Which way.
         z: See :func:`critical_root`.

@@ -58,8 +58,13 @@ class Likelihood:
 
     def nudged(self, here: Candidate, axes: Array) -> list[Candidate]:
         """The candidates a hair from ``here``, along the rows ``axes`` of the identity."""
-        # r1 steps down and r2 up, so that r1 ≤ r2 holds.
-        signs = np.array([-1 if name == "r1" else 1 for name in self.parameters.names])
+        # r1 steps down and r2 up, so that r1 ≤ r2 holds. The others stay in their ranges.
+        names, room = self.parameters.names, self.parameters.bounds[1] - here.point
+        down = [
+            name == "r1" or (name != "r2" and left < _DIFFERENCE)
+            for name, left in zip(names, room, strict=True)
+        ]
+        signs = np.where(down, -1, 1)
         return [self.at(here.point + _DIFFERENCE * signs * axis, here.state) for axis in axes]
 
     def slopes(self, here: Candidate, axes: Array) -> Array:

@@ -25,10 +25,13 @@ def notes_on_parameters(summit: Summit) -> Iterator[str]:
     for (i, first), (j, second) in combinations(enumerate(parameters.names), 2):
         correlation = covariance[i, j] / np.sqrt(covariance[i, i] * covariance[j, j])
         if abs(correlation) > _ENTANGLED:
+            slope = covariance[i, j] / covariance[i, i]
+            ridge = f"along {second} ∝ {first}^{slope:.2g}"
+            if parameters.linear[[i, j]].any():
+                ridge = f"if {second} {'rises' if slope > 0 else 'falls'} as {first} rises"
             yield (
                 f"{first} and {second} cannot be told apart well by these data (correlation "
-                f"{correlation:.3f}): near the estimate, the fit hardly changes along "
-                f"{second} ∝ {first}^{covariance[i, j] / covariance[i, i]:.2g}"
+                f"{correlation:.3f}): near the estimate, the fit hardly changes {ridge}"
             )
     stuck = parameters.bound_sides(summit.best.point)
     for index, (name, sides) in enumerate(zip(parameters.names, summit.walks, strict=True)):
@@ -47,8 +50,8 @@ def notes_on_parameters(summit: Summit) -> Iterator[str]:
             elif side.blocked_by:
                 yield (
                     f"the {word} end of {name} is left open: its profile falls near "
-                    f"{np.exp(side.visited[-1].point[index]):.3g} only because of the range "
-                    f"searched for {' and '.join(side.blocked_by)}"
+                    f"{parameters.value(index, side.visited[-1].point[index]):.3g} only because "
+                    f"of the range searched for {' and '.join(side.blocked_by)}"
                 )
 
 

@@ -34,7 +34,7 @@ class Summit:
     Attributes:
         likelihood: On the last meshes.
         best: The maximum.
-        covariance: The inverse information there, for the parameters' logarithms.
+        covariance: The inverse information there, for the parameters' coordinates.
         sandwich: Their covariance between surveys, which differs from that under uneven weights.
         walks: The lower and upper side of each parameter's profile.
         rivals: Other steady states at the same parameters.

@@ -37,11 +37,9 @@ def checked_axes(model: Model, grid: Grid) -> tuple[Axis, ...]:
             "as in {'ageing_rate': [0.05, 0.1]}"
         )
     axes = tuple(_axis(key, values) for key, values in grid.items())
-    inner = getattr(model.interaction, "__dataclass_fields__", ())
-    numbers = [name for name in inner if isinstance(getattr(model.interaction, name), int | float)]
     names = names_of(axes)
     for name in names:
-        checks.one_of("parameter", name, [*_SCALARS, *numbers])
+        checks.one_of("parameter", name, list(dict.fromkeys([*_SCALARS, *model.parts.numbers])))
         if names.count(name) > 1:
             raise InputError(f"parameter = {name!r} is varied twice; give it once")
     count = math.prod(len(axis.steps) for axis in axes)

@@ -12,7 +12,7 @@ from femage.model.model import Model
 if TYPE_CHECKING:
     import xarray
 
-_VARIABLES = {
+VARIABLES = {
     "kind": "steady, periodic, undecided or failed",
     "reason": "the evidence, or why the point failed",
     "warnings": "what looked under-resolved",
@@ -101,7 +101,7 @@ class Sweep:
         dimensions = [axis.names[0] for axis in self.axes]
         shape = [len(axis.steps) for axis in self.axes]
         variables: dict[str, Any] = {}
-        for name, meaning in _VARIABLES.items():
+        for name, meaning in VARIABLES.items():
             column = [getattr(point, name) for point in self.points]
             columns = {name: column}
             if name in ("mean", "variance") and self.model.dimension == 2:

@@ -4,7 +4,7 @@ import inspect
 import reprlib
 import warnings
 from collections.abc import Iterable, Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import partial
 from typing import Any, Protocol, runtime_checkable
 
@@ -16,7 +16,7 @@ from femage.accuracy.resolution import warn
 from femage.analysis.engines import Failure, check_engine, run_tasks
 from femage.analysis.long_time.behaviour import behaviour, check_switches
 from femage.analysis.long_time.grid import Axis, Grid, Values, checked_axes, names_of, points_of
-from femage.analysis.long_time.sweep_result import Point, Sweep
+from femage.analysis.long_time.sweep_result import VARIABLES, Point, Sweep
 from femage.errors import InputError, ResolutionWarning
 from femage.model.model import Model
 from femage.solvers.numerics import Numerics, Options
@@ -74,7 +74,7 @@ def sweep(
     check_engine(workers, scheduler)
 
     settings = {"parameters": names, "t_end": t_end, **options}
-    kept = journal.resume(model, settings) if journal else ()
+    kept = journal.resume(model, settings | _named_settings(model, names)) if journal else ()
     done = {point.values: point for point in kept if point.kind != "failed"}
     missing = [values for values in wanted if values not in done]
     solve = partial(_solve, model, names, t_end, options)
@@ -98,6 +98,24 @@ def sweep(
     return Sweep(model, axes, t_end, described, points)
 
 
+def _named_settings(model: Model, names: tuple[str, ...]) -> dict[str, Any]:
+    """What a journal must know of named parameters, beyond the functions' present values.
+
+    A factor that is swept may be zero in ``model``, and would hide the rest of its function.
+    """
+    settings: dict[str, Any] = {f"parameters.{n}": value for n, value in model.parameters.items()}
+    moved = model
+    for name in sorted(model.parameters.keys() & names):
+        value = model.parameters[name]
+        for step in (0.0137, -0.0137):
+            with suppress(InputError):
+                moved = moved.replace(**{name: value + step * (abs(value) or 1)})
+                break
+    if moved is not model:
+        settings["the effect of the swept parameters"] = moved.parts.functions, moved.parts.numbers
+    return settings
+
+
 def _solve(
     model: Model, names: tuple[str, ...], t_end: float, options: dict[str, Any], values: Values
 ) -> Point:
@@ -116,6 +134,11 @@ def checked_request(
     if not isinstance(model, Model):
         raise InputError(f"model = {reprlib.repr(model)} is not a femage.Model; give one")
     axes = checked_axes(model, grid)
+    outcomes = {*VARIABLES, "mean_x", "mean_y", "variance_x", "variance_y"}
+    if taken := outcomes.intersection(names_of(axes)):
+        raise InputError(
+            f"parameter = {min(taken)!r} is also a variable of the sweep's dataset; rename it"
+        )
     output_times(0, checks.positive("t_end", t_end), options.get("frames"))
     check_switches(options)
     known = [*inspect.getfullargspec(behaviour).kwonlyargs]
