@@ -69,3 +69,87 @@ def test_a_source_may_change_the_mass():
 def test_an_unfit_density_is_refused(changes, density, message):
     with pytest.raises(InputError, match=message):
         femage.manufacture(MODEL.replace(**changes), density)
+
+
+EVERY_TERM = MODEL.replace(
+    interaction=lambda a, r: (2 - a) * np.cos(np.pi * r / 2) ** 2,
+    noise=lambda a, x: 0.5 + 0.1 * a + 0.1 * np.sin(np.pi * x),
+    force=lambda t, a, x: 0.3 * (1 + a) * np.cos(np.pi * x + 2 * t),
+    inheritance=femage.Inheritance(0.4, 0.2, parents=lambda a: a * (2 - a)),
+    boundary="periodic",
+)
+
+
+def turning(t, a, x):
+    return np.exp(-0.5 * a) * (2 + 0.6 * np.sin(np.pi * x + 3 * a + 20 * t))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("refine", "order", "options"),
+    [
+        ("opinion", 3, {"opinion": Galerkin(2, 6), "age": UpwindDG(6, 2), "dt": 0.005}),
+        ("age", 3, {"opinion": Galerkin(8, 4), "age": UpwindDG(2, 3), "dt": 0.005}),
+        ("time", 3, {"opinion": Galerkin(8, 4), "age": UpwindDG(8, 2), "dt": 0.008}),
+    ],
+)
+def test_a_manufactured_solution_with_every_term_on_converges_at_full_order(refine, order, options):
+    stepper = femage.ImexRK(3 if refine == "time" else 4)
+    study = femage.converge(
+        EVERY_TERM,
+        t_end=0.2,
+        manufactured=turning,
+        refine=refine,
+        levels=3,
+        stepper=stepper,
+        **options,
+    )
+    print(refine, study.orders("L2"), study.errors("L2"))
+    assert study.orders("L2")[-1] == pytest.approx(order, abs=0.15)
+
+
+def level_at_the_walls(a, x):
+    return np.exp(-0.5 * a) * (2 + 0.5 * np.cos(np.pi * x) * np.cos(3 * a))
+
+
+@pytest.mark.parametrize(
+    ("changes", "density"),
+    [
+        (
+            {
+                "interaction": femage.BoundedConfidence(lambda a: 0.4 + 0.3 * a, 1.2),
+                "noise": lambda a, x: 0.6 + 0.1 * a * x,
+                "force": lambda a, x: a - x**2,
+                "inheritance": femage.Inheritance(0.3, parents=lambda a: 1.0 * (a > 0.5)),
+            },
+            steady,
+        ),
+        # With φ = 1 and M = 1 this force cancels the drift at the walls.
+        (
+            {
+                "interaction": 1,
+                "age_kernel": 1,
+                "force": lambda x: x**3,
+                "inheritance": femage.Inheritance(0.5, 0.3),
+            },
+            level_at_the_walls,
+        ),
+    ],
+    ids=["every term", "a reflected spread"],
+)
+def test_the_solver_finds_the_manufactured_state_with_heirs_between_walls(changes, density):
+    test_the_solver_finds_the_manufactured_state(changes, density)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"inheritance": femage.Inheritance(0.3, 0.2)}, "negative μ"),
+        ({"inheritance": femage.Inheritance(1)}, "leaves no μ"),
+        ({"inheritance": femage.Inheritance(0.3, 1e-4)}, "too narrow"),
+        ({"force": np.abs}, "force is not smooth enough in x"),
+    ],
+)
+def test_an_unfit_model_is_refused(changes, message):
+    with pytest.raises(InputError, match=message):
+        femage.manufacture(MODEL.replace(**changes), steady)

@@ -38,6 +38,24 @@ def test_the_source_is_the_one_worked_out_by_hand():
     np.testing.assert_allclose(made.exact(t, a, x, y), f(x) * g(y), atol=1e-12)
 
 
+def test_a_force_and_varying_noise_add_what_is_worked_out_by_hand():
+    def density(a, x, y):
+        return (1 - x**2) ** 2 * (1 - y**2) ** 2
+
+    plain = Model(0.0, ageing_rate=0.3, noise=0.0, opinions=SQUARE)
+    model = plain.replace(
+        force=lambda a, x, y: (a * y, x * y), noise=lambda a, x, y: np.sqrt(2 * (3 + a * x + y**2))
+    )
+    a, s = 0.3, np.polynomial.Polynomial([0, 1])
+    g = 15 / 16 * (1 - s**2) ** 2
+    x, y = np.linspace(-1, 1, 7)[:, None], np.linspace(-1, 1, 6)
+    wanted = a * y * g.deriv()(x) * g(y) + x * g(x) * (s * g).deriv()(y)
+    for f, h in ((3 + a * s) * g, g), (g, s**2 * g):
+        wanted -= f.deriv(2)(x) * h(y) + f(x) * h.deriv(2)(y)
+    source = femage.manufacture(model, density).source
+    np.testing.assert_allclose(source(a, x, y), wanted, atol=1e-9)
+
+
 def between_walls(x, y):
     return (1 - x**2) ** 2 * (y * (1.5 - y)) ** 2 * (2 + np.sin(3 * x + 2 * y))
 
@@ -103,8 +121,8 @@ def test_what_cannot_be_done_is_refused_at_once():
         (MODEL, {"opinion": distorted(4), "levels": 20}, "past the limit"),
         (MODEL.replace(opinions=BOX), {"opinion": 4, "ratio": 1.5}, "x and y unequally"),
         (MODEL.replace(opinions=L_SHAPE), {"manufactured": tilted}, "exact= and source="),
-        (MODEL.replace(force=(1, 0)), {"manufactured": tilted}, "with a force"),
-        (MODEL.replace(noise=lambda a: 1 + a), {"manufactured": tilted}, "noise that varies"),
+        (MODEL.replace(interaction=lambda a, r: a), {"manufactured": tilted}, "varies with age"),
+        (MODEL.replace(inheritance=femage.Inheritance(0.5)), {"manufactured": tilted}, "inherit"),
         (MODEL, {"manufactured": lambda a, x: 1 + x}, r"function of \(a, x, y\)"),
         (MODEL.replace(interaction=0.0), {"manufactured": walls}, "wall condition"),
     ]:

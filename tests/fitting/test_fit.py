@@ -213,7 +213,7 @@ def test_the_command_saves_a_result_that_needs_no_data_files(tmp_path, capsys):
 def test_a_negative_named_parameter_is_recovered_from_a_start_at_zero():
     # φ = 1 keeps the mean, so a force f moves that of age a to m(a) = (f + m̄) (1 - exp(-a)).
     def mean(ages, push):
-        return push * np.e * -np.expm1(-ages)
+        return push * np.expm1(-ages) / np.expm1(-1)  # as m̄ = (f + m̄) / e
 
     plain = normal_survey(500, seed=2, ageing_rate=1, noise=0.5)
     ages, opinions = plain.ages, plain.opinions + mean(plain.ages, -0.2)

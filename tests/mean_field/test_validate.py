@@ -185,3 +185,21 @@ def test_the_rate_from_a_hundred_to_a_hundred_thousand():
     assert result.passed
     assert result.rates == pytest.approx(-0.5, abs=0.1)
     assert (result.offsets < 0.7 * result.sampling_errors).all()
+
+
+@pytest.mark.slow
+def test_particles_meet_the_pde_at_the_mean_field_rate_with_every_term_on():
+    model = MODEL.replace(
+        interaction=lambda a, r: np.exp(-(1 + a) * r**2),
+        age_kernel=kernel,
+        death_rate=lambda a: a,
+        noise=lambda a, x: (0.35 - 0.15 * a) * (1 - 0.4 * x**2),
+        force=lambda t, a, x: -0.5 * (1 + a) * (0.5 + x) * np.cos(t),
+        inheritance=femage.Inheritance(0.6, 0.15, parents=lambda a: a * (1 - a)),
+    )
+    result = validate(model, n=(100, 4000), members=16, dt=0.01)
+    assert result.verdict == "agree"
+    assert result.rates[0] == pytest.approx(-0.5, abs=0.1)
+    for dropped in ("inheritance", "force"):
+        other = model.replace(**{dropped: None})
+        assert validate(model, particle_model=other, n=(100, 2000), members=4).verdict == "disagree"

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from femage import checks
+from femage.analysis.convergence.newborns import newborn_beside_heirs
 from femage.analysis.convergence.residual import Residual
 from femage.errors import InputError
 from femage.model.functions import spread_over
@@ -44,13 +45,14 @@ def manufacture(
     Fourier transform.
 
     Args:
-        model: Its φ, τ, σ, M, d, ranges and boundary are kept.
+        model: All but its μ, ρ0 and π0 is kept. Its force and σ² must be smooth.
         density: A nonnegative ρ(t, a, x), or ρ(a, x) for a steady problem, of any mass. Two
             opinions must fill a rectangle, and y then follows x.
         t_end: The last time at which the source is needed. None means a steady problem.
 
     Raises:
-        InputError: ``density`` is not smooth, or breaks the wall or the birth condition.
+        InputError: ``density`` is not smooth, or breaks the wall or the birth condition, or
+            has fewer newborns at some opinion than inheritance alone brings.
     """
     steady = t_end is None
     _require_covered(model)
@@ -72,12 +74,20 @@ def manufacture(
     youngest, start = np.array(model.ages[0]), np.array(0.0)
     newborn: Any = None
     if model.ageing_rate:
+        heirs = model.inheritance is not None and model.inheritance.share > 0
+
+        def at_birth(t: Array, x: Points) -> Array:
+            return exact(t, youngest, x)
+
+        shape = newborn_beside_heirs(model, residual, exact, duration) if heirs else at_birth
         # A μ that changes in time is normalised anew at every stage, so avoid that if possible.
-        shapes = exact(times[:, None], youngest, spread_over(model.parts.domain, 64))
+        shapes = shape(times[:, None], spread_over(model.parts.domain, 64))
         if np.linalg.matrix_rank(shapes, rtol=1e-13) == 1:
-            newborn = public(partial(exact, start, youngest), "x")
+            newborn = public(partial(shape, start), "x")
         else:
-            newborn = public(lambda t, x: exact(t, youngest, x), "t, x")
+            newborn = public(shape, "t, x")
+        if heirs:  # a difference, which rounding may take below zero
+            newborn.may_undershoot = True
     first = public(partial(exact, start), "a, x")
     solved = model.replace(newborn=newborn, initial=first, age_profile=None)
     if steady:
@@ -95,13 +105,11 @@ def _require_covered(model: Model) -> None:
             f"manufactured needs opinions that fill a rectangle, unlike {parts.plane}; {remedy}"
         )
     for name, present in {
-        "a force": model.force is not None,
-        "noise that varies": not parts.noise.is_constant,
         "an interaction that varies with age": "a" in parts.interaction.variables,
         "inheritance": model.inheritance is not None,
     }.items():
-        if present:
-            raise InputError(f"manufactured does not cover a model with {name}; {remedy}")
+        if present and parts.plane:
+            raise InputError(f"manufactured does not cover two opinions with {name}; {remedy}")
 
 
 def _with_y(function: Function, variables: str) -> Function:
@@ -145,7 +153,7 @@ def _require_walls(model: Model, residual: Residual, t: float) -> None:
     elif (leak := np.abs(across).max()) > _MISMATCH * scale:
         factor = " ".join(f"(1 - {name}²)²" for name in "xy"[: model.dimension])
         raise InputError(
-            f"manufactured breaks the wall condition: the flux Λρ - D ∂x ρ is {leak:.1e} there at "
+            f"manufactured breaks the wall condition: the flux is {leak:.1e} there at "
             f"t = {t:g}; multiply it by a factor with a double zero at each wall, like {factor}"
         )
 

@@ -20,6 +20,15 @@ class Local(NamedTuple):
     gradient: Array
     laplacian: Array
 
+    def times(self, other: "Local") -> "Local":
+        """The product of each function with that of ``other``."""
+        mixed = 2 * (self.gradient * other.gradient).sum(axis=0)
+        return Local(
+            self.value * other.value,
+            self.gradient * other.value + self.value * other.gradient,
+            self.laplacian * other.value + mixed + self.value * other.laplacian,
+        )
+
 
 class Velocity(NamedTuple):
     """Vector fields at some points, laid out as :class:`Local` is."""
