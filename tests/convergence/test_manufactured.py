@@ -80,10 +80,6 @@ EVERY_TERM = MODEL.replace(
 )
 
 
-def turning(t, a, x):
-    return np.exp(-0.5 * a) * (2 + 0.6 * np.sin(np.pi * x + 3 * a + 20 * t))
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("refine", "order", "options"),
@@ -94,7 +90,12 @@ def turning(t, a, x):
     ],
 )
 def test_a_manufactured_solution_with_every_term_on_converges_at_full_order(refine, order, options):
-    stepper = femage.ImexRK(3 if refine == "time" else 4)
+    # Only a quick turn lifts the error in time above that of the meshes.
+    speed, stepper = (20, femage.ImexRK(3)) if refine == "time" else (4, femage.ImexRK(4))
+
+    def turning(t, a, x):
+        return np.exp(-0.5 * a) * (2 + 0.6 * np.sin(np.pi * x + 3 * a + speed * t))
+
     study = femage.converge(
         EVERY_TERM,
         t_end=0.2,
@@ -104,7 +105,6 @@ def test_a_manufactured_solution_with_every_term_on_converges_at_full_order(refi
         stepper=stepper,
         **options,
     )
-    print(refine, study.orders("L2"), study.errors("L2"))
     assert study.orders("L2")[-1] == pytest.approx(order, abs=0.15)
 
 

@@ -35,7 +35,8 @@ def newborn_beside_heirs(
         heirs = (parents @ smoothed(opinions))[time, opinion]
         return (exact(t, youngest, x) / born[time] - share * heirs) / (1 - share)
 
-    t, x = np.linspace(0, duration, _TIMES_CHECKED), np.linspace(*model.opinions, _POINTS_CHECKED)
+    low, high = model.opinions
+    t, x = np.linspace(0, duration, _TIMES_CHECKED), np.linspace(low, high, _POINTS_CHECKED)
     values = newborn(t[:, None], x)
     if values.min() < -_UNDERSHOOT * values.max():
         when, where = np.unravel_index(values.argmin(), values.shape)
