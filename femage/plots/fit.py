@@ -58,13 +58,15 @@ def _wilson(shares: np.ndarray, size: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 
 def _draw_profile(axes: Axes, estimate: Estimate, threshold: float) -> None:
-    axes.semilogx(*estimate.profile, "o-", color="C3", ms=4)
+    positive = estimate.searched[0] > 0
+    (axes.semilogx if positive else axes.plot)(*estimate.profile, "o-", color="C3", ms=4)
     axes.axhline(threshold, color="0.4", linestyle=":")
-    low, high = estimate.low or estimate.searched[0], estimate.high or estimate.searched[1]
+    ends = zip((estimate.low, estimate.high), estimate.searched, strict=True)
+    low, high = (searched if end is None else end for end, searched in ends)
     axes.axvspan(low, high, color="C3", alpha=0.1)
     axes.set_title(str(estimate), fontsize="medium")
     axes.set_ylim(-0.1 * threshold, 2.5 * threshold)
-    spread = np.divide(*axes.get_xlim()[::-1])
+    spread = np.divide(*axes.get_xlim()[::-1]) if positive else 1
     if spread < 10:
         axes.set_xscale("linear")
     else:
