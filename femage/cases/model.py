@@ -42,7 +42,8 @@ _INNER_OF_AGE = ("r1", "r2", "parents")
 def read_model(section: Mapping[str, Any], parameters: dict[str, float], files: DataFiles) -> Model:
     """The model that a ``[model]`` section describes."""
     check_keys("[model]", section, SECTIONS["model"], ("interaction", "ageing_rate", "noise"))
-    fields = without(section, *_FORMS) | {"parameters": parameters, "noise": 0.0}
+    fields = without(section, *_FORMS)
+    fields.update(parameters=parameters, noise=0.0)  # the noise is read once the domain is known
     fields["ageing_rate"] = read_numbers("ageing_rate", section["ageing_rate"], parameters)
     if "ages" in fields:
         fields["ages"] = read_numbers("ages", fields["ages"])

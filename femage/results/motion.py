@@ -3,6 +3,7 @@
 import warnings
 from functools import cached_property
 
+from femage.age.reconstruction import shown_degree
 from femage.errors import InputError
 from femage.model.model import Model
 from femage.polynomials.arrays import Array, Points
@@ -24,16 +25,24 @@ class Motion:
 
     def __call__(self, state: State, a: Array, x: Points) -> dict[str, Array]:
         """The fields with axes (age, opinion), and one of components in two opinions."""
-        fields, failed, reason = {}, [], ""
+        fields, reason = {}, ""
         for name in self._names:
             try:
+                self._require_own_spaces(state)
                 fields[name] = getattr(self._transport, name)(state)(a[:, None], x)
             except InputError as error:  # a stand-in, or a force that is infinite at a wall
-                failed, reason = [*failed, name], str(error).partition(";")[0]
-        if failed:
+                reason = str(error).partition(";")[0]
+        if failed := [name for name in self._names if name not in fields]:
             warnings.warn(f"the export leaves out {' and '.join(failed)}: {reason}", stacklevel=2)
             self._names = list(fields)
         return fields
+
+    def _require_own_spaces(self, state: State) -> None:
+        """A result that was put together by hand may hold states that its scheme cannot read."""
+        numerics, opinion = self._numerics, state.opinion_space
+        own = numerics.cells[0], numerics.opinion.degree, shown_degree(numerics.age)
+        if (opinion.cells, opinion.degree, state.age_space.degree) != own:
+            raise InputError("the densities have other cells or degrees than the result's numerics")
 
     @cached_property
     def _transport(self) -> Transport:

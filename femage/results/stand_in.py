@@ -53,7 +53,7 @@ class StandIn:
     def of(cls, code: Any) -> "StandIn":
         """The stand-in for a callable, a scheme or a stepper."""
         facts = ("degree", "order", "cells", "stability_limit") if hasattr(code, "order") else ()
-        known = {name: getattr(code, name, None) for name in facts}
+        known: dict[str, Any] = {name: getattr(code, name, None) for name in facts}
         if hasattr(code, "terms") and isinstance(known.get("cells"), tuple | Tiling):
             known["saved_unknowns"] = coefficients(code)
         return cls(_name(code), **known)

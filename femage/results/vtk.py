@@ -22,7 +22,7 @@ from femage.results.views import grid, on_grid, spaces
 from femage.solution.state import State
 
 _QUAD, _TETRAHEDRON = 9, 10  # VTK's numbers for these kinds of cell
-_MOST_VOLUME_POINTS = 800_000  # in a series, which then takes about 65 MB
+_MOST_VOLUME_POINTS = 800_000  # in a series, which then takes 50 to 75 MB
 _VTU = b"""<?xml version="1.0"?>
 <VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64" \
 compressor="vtkZLibDataCompressor">

@@ -271,7 +271,7 @@ def onset_of_clusters(model):
 
 @pytest.mark.slow
 def test_a_parameter_is_followed_through_a_bifurcation(here, command, no_pictures):
-    changes = "--set heirs=0.5 --set to=0.9 --set guess=1 --set opinion=6 --set age=8"
+    changes = "--set heirs=0.5 --set to=0.75 --set guess=1 --set opinion=6 --set age=8"
     assert command(f"continue heirs {changes} -o out --no-export")[0] == 0
     (found,) = json.loads(Path("out/summary.json").read_text())["bifurcations"]
     assert found["kind"] == "symmetry-breaking"
@@ -279,6 +279,16 @@ def test_a_parameter_is_followed_through_a_bifurcation(here, command, no_picture
     assert found["value"] == pytest.approx(onset, abs=1e-4)
     (saved,) = femage.load("out").bifurcations
     assert saved.model.inheritance.share == saved.value
+
+
+@pytest.mark.slow
+def test_workers_of_a_sweep_follow_a_parameter(wide, command, no_pictures):
+    """The force and the newborns are both centred on ``push``, so the mean opinion is too."""
+    settings = ("force=push-x", "interaction=1", "newborn=exp(-12*(x-push)^2)", "noise=0.2")
+    words = " ".join(f"--set {one}" for one in (*settings, "t_end=40"))
+    assert command(f"sweep case.toml {words} --vary push=-0.1,0.2 --workers 2 -o out")[0] == 0
+    means = [point.mean for point in femage.load("out").points]
+    np.testing.assert_allclose(means, [-0.1, 0.2], atol=2e-3)
 
 
 @pytest.mark.slow
