@@ -62,7 +62,7 @@ class Births(EquationTerm):
     def _loads_in_the_plane(self, t: float) -> Array:
         """By the last pair of rules that followed μ, while they agree as well as they did."""
         newborn = self._parts.newborn
-        density = partial(newborn, t) if self._parts.newborn_varies else newborn
+        density: Any = partial(newborn, t) if self._parts.newborn_varies else newborn
 
         def loads_and_gap() -> tuple[Array, float]:
             fine, rough = (integrate @ density(points) for points, integrate in self._rules)

@@ -315,6 +315,13 @@ def test_a_branch_in_the_share_who_inherit_has_its_threshold():
     )
 
 
+def test_a_branch_may_end_where_no_one_inherits():
+    model = femage.Model(0.0, 1.0, 0.5, newborn=lambda x: 2 + x, inheritance=Inheritance(0.1, 0.1))
+    branch = femage.continuation(model, "share", 0, stability=False)
+    plain = femage.steady_state(model.replace(inheritance=None))
+    assert femage.distance(branch.states[-1], plain.state) < 1e-4
+
+
 @pytest.mark.parametrize(
     ("call", "words"),
     [

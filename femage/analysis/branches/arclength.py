@@ -82,10 +82,12 @@ class Point:
         if numerics == self.corrector.numerics:
             return self
         other = Corrector(self.corrector.family, numerics)
-        nudged = self.z + _NUDGE * self.tangent
+        # Towards the middle of the range, since beyond its ends there may be no model.
+        nudge = np.copysign(_NUDGE, (other.family.length / 2 - self.z[-1]) * self.tangent[-1])
+        nudged = self.z + nudge * self.tangent
         ahead = self.corrector.mapping(nudged[-1]).state(self.corrector.heard(nudged))
         z = other.pack(self.state, self.z[-1])
-        heading = (other.pack(ahead, nudged[-1]) - z) / _NUDGE
+        heading = (other.pack(ahead, nudged[-1]) - z) / nudge
         return other.correct(z, heading, same_parameter)
 
 
