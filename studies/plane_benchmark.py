@@ -17,7 +17,7 @@ import skfem
 import femage
 from studies import benchmark, references
 from studies.common import options, print_table
-from studies.independent import tables
+from studies.independent import cohorts, tables
 
 TABLE, AIM = "two_topics", 2e-3
 COHORTS = "cohorts, extrapolated"
@@ -56,7 +56,7 @@ def by_femage(setting: str, given: dict[str, Any]) -> Row:
 
 
 def by_cohorts(cells: int, dt: float) -> Row:
-    tables.by_cohorts(TABLE, 10, 1.0)
+    cohorts.solve(tables.problem(TABLE), 10, 0.5, [0.5])  # which compiles it
     began = time.perf_counter()
     table = tables.by_cohorts(TABLE, cells, dt)
     seconds, error = time.perf_counter() - began, tables.distance_from_stored(table, TABLE)
@@ -77,7 +77,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     if not quick:
         rows.append(apart(by_femage, "defaults", {}))
         rows.append(apart(by_femage, "bare, on their triangles", {"opinion": rows[1].mesh, **bare}))
-    rows += [apart(by_cohorts, cells, 0.5) for cells in ((10, 20) if quick else (40, 80))]
+    rows += [apart(by_cohorts, cells, 0.5) for cells in (40, 80)[: 2 - quick]]
     print_table(
         ("Solver", "Setting", "Error", "Seconds", "Peak MB"),
         ((*r[:2], f"{r.error:.1e}", f"{r.seconds:.1f}", f"{r.megabytes:.0f}") for r in rows),

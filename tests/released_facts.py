@@ -16,6 +16,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
+import skfem
 
 import femage
 import particles
@@ -97,6 +98,10 @@ def contents(value, path="result"):
             yield from contents(getattr(value, field.name), f"{path}.{field.name}")
     elif hasattr(value, "edges"):
         yield from contents({"edges": value.edges, "degree": value.degree}, path)
+    elif hasattr(value, "tiling"):
+        yield from contents({"tiling": value.tiling, "degree": value.degree}, path)
+    elif isinstance(value, skfem.Element):
+        yield path, type(value).__name__
     else:
         yield path, repr(value)
 
@@ -120,7 +125,18 @@ def small_results():
     answers = np.clip(random.normal(0, 0.4, 40), -1, 1)
     survey = femage.Survey(random.uniform(size=40), answers, np.ones(40), (0, 1), (-1, 1))
     varying = coded.replace(newborn=lambda t, x: 1.2 + x * np.cos(t))
+    wider = coded.replace(
+        noise=lambda a: 0.3 + 0.1 * a,
+        force=lambda x, pull: -pull * x,
+        inheritance=femage.Inheritance(lambda heirs: heirs, 0.1),
+        parameters={"pull": 0.1, "heirs": 0.5},
+    )
+    plane = plain.replace(opinions=((-1, 1), (0, 1)))
+    cubics = femage.Galerkin(cells=2, element=skfem.ElementTriP3())
     return {
+        "steady-with-every-term": femage.steady_state(wider, opinion=femage.SUPG(2, 4), age=2),
+        "trajectory-in-the-plane": femage.evolve(plane, 0.2, frames=3, opinion=cubics, age=2),
+        "comparison": femage.compare(coded, [femage.InteriorPenalty(1, 4)], levels=2, age=2),
         "trajectory-of-lambdas": femage.evolve(
             varying, 0.5, frames=3, source=lambda t, a, x: 0.1 * x, **mesh
         ),
