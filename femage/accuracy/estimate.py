@@ -4,16 +4,19 @@ import dataclasses
 import math
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from femage.accuracy.indicators import age_errors, opinion_errors
 from femage.model.model import Model
 from femage.opinion.galerkin import Galerkin
+from femage.opinion.plane_space import PlaneSpace
 from femage.opinion.scheme import OpinionScheme
+from femage.opinion.spaces import Space
 from femage.polynomials.arrays import Array
 from femage.polynomials.meshes import equidistribute
-from femage.polynomials.quadrature import merged
+from femage.polynomials.quadrature import composite, merged
 from femage.solution.distance import Gauge, judged_ages
 from femage.solution.state import State
 from femage.solvers.numerics import Numerics
@@ -146,8 +149,7 @@ class Estimator:
     def __call__(self, state: State, other: State) -> Estimate:
         coarse, fine = sorted((state, other), key=lambda each: each.opinion_space.size)
         if self._gauge is None:
-            exactness = fine.opinion_space.degree + 3
-            self._gauge = Gauge(state.opinion_space, other.opinion_space, exactness)
+            self._gauge = _gauge(fine.opinion_space, state.opinion_space, other.opinion_space)
         ages = judged_ages(state, other)
         changes, jumps = _changes_and_jumps(self._gauge, state, other, ages)
         factors, missing = np.full(changes.size, self._factor), opinion_errors(coarse)
@@ -165,6 +167,14 @@ class Estimator:
         groups = np.array_split(missing, _AGE_GROUPS, axis=1)
         places = np.stack([group.max(axis=1, initial=0) for group in groups], axis=1)
         return Estimate(float(error), float(missing.sum(axis=0).max()), by_cell, places)
+
+
+def _gauge(finer: Space, first: Any, second: Any) -> Gauge:
+    """A rough one, on the cells of the ``finer`` space alone, since it is used for every frame."""
+    if isinstance(finer, PlaneSpace):
+        return Gauge(*first.common_rule(second, finer.degree + 3))
+    x, weights = composite(finer.edges, finer.degree + 2)
+    return Gauge(weights, [first.sampling(x), second.sampling(x)])
 
 
 def _changes_and_jumps(gauge: Gauge, state: State, other: State, ages: Array) -> Array:

@@ -1,14 +1,13 @@
 """The one error measure: the largest L1 distance between opinions, overall and at any age."""
 
 import reprlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, cast
 
 import numpy as np
 
 from femage.errors import InputError
 from femage.linalg.sparsity import SparseRows
-from femage.opinion.spaces import Space
 from femage.polynomials.approximation import THINNEST, without_slivers
 from femage.polynomials.arrays import Array
 from femage.polynomials.quadrature import lobatto, merged
@@ -45,18 +44,14 @@ def judged_ages(*states: State) -> Array:
 class Gauge:
     """Measures differences between states of two opinion spaces, by one quadrature rule.
 
+    ``samplings`` take each space's coefficients to its points.
+
     Attributes:
         weights: Those of the rule.
     """
 
-    def __init__(self, first: Space, second: Space, exactness: int) -> None:
-        if not first.has_domain_of(second):
-            raise InputError(
-                f"the states have the opinions {first.span} and {second.span}; give two on the "
-                "same range or domain"
-            )
-        self.weights, sampling = first.common_rule(cast(Any, second), exactness)
-        self._sampling = [SparseRows(each) for each in sampling]
+    def __init__(self, weights: Array, samplings: Sequence[Any]) -> None:
+        self.weights, self._sampling = weights, [SparseRows(each) for each in samplings]
 
     def of_everyone(self, first: State, second: State) -> float:
         """The L1 distance between the two P."""
@@ -91,7 +86,13 @@ def distance(first: State, second: State, ages: str | None = None) -> float:
     if not (ages is None or (isinstance(ages, str) and ages == "all")):
         raise InputError(f"ages = {reprlib.repr(ages)} is unknown; give 'all', or leave it out")
     spaces = first.opinion_space, second.opinion_space
-    gauge = Gauge(*spaces, 4 * max(space.degree for space in spaces) + 2)
+    if not spaces[0].has_domain_of(spaces[1]):
+        raise InputError(
+            f"the states have the opinions {spaces[0].span} and {spaces[1].span}; give two on the "
+            "same range or domain"
+        )
+    exactness = 4 * max(space.degree for space in spaces) + 2
+    gauge = Gauge(*spaces[0].common_rule(cast(Any, spaces[1]), exactness))
     slices = first.age_space.span[0] + first.age_space.length * np.array(SLICES)
     batches = gauge.differences(first, second, judged_ages(first, second) if ages else slices)
     by_age = (float((np.abs(rows) @ gauge.weights).max()) for rows in batches)
