@@ -1,6 +1,7 @@
 """Multigrid against a factorisation, and the cost of the drift, up to a million opinion unknowns.
 
-Each solve is the implicit part of a time step for one age, with its set-up.
+Each solve is the implicit part of a time step for one age, with its set-up. The largest meshes
+need 18 GB.
 """
 
 from collections.abc import Iterator, Sequence
@@ -35,8 +36,8 @@ def row(degree: int, cells: int) -> tuple[object, ...]:
     size = on.opinion_space.size
     cluster = 2.5 * np.exp(-8 * np.abs(on.opinion_space.nodes[:, None] - 0.2) ** 2)
     equation = Equation(on.terms(), Stage(0.0, on.one_generation, on.stationary, 0.0))
-    drift = best_seconds(lambda: equation.effect(cluster), most=3)
     frozen = on.frozen(equation.effect(cluster), 1.0, 0.1, 1)
+    drift = best_seconds(lambda: equation.effect(cluster), most=3)
     load = frozen.solve(frozen.mass(cluster))
 
     def seconds(method: Any) -> float:

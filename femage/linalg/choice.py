@@ -10,7 +10,7 @@ from femage.linalg.system import LinearSolver, Solve, System
 
 LINEAR_SOLVERS = ("auto", "direct", "superlu", "amg")
 
-# Measured on triangles of degrees 1 to 5: see the manual's page on performance.
+# Measured on triangles of degrees 2 and 5: see the manual's page on performance.
 _CROSSOVER = 1000
 _FACTOR_BYTES_PER_UNKNOWN, _MOST_FACTOR_BYTES = 1000, 4e9
 

@@ -48,7 +48,7 @@ def _text(part: Any, spans: Mapping[str, Any]) -> str:
         points = [_samples(spans[name], _STRIDES[name]) for name in part.variables]
         # Single precision, since the last bits of exp and its like differ between machines.
         with np.errstate(over="ignore"):
-            return np.asarray(part(*points), dtype=np.complex64).tobytes().hex()
+            return (np.asarray(part(*points), dtype=np.complex64) + 0).tobytes().hex()  # no -0
     if isinstance(part, Element):  # its attributes hold caches
         return element_name(part) or type(part).__qualname__
     if isinstance(part, Mapping):

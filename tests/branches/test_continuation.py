@@ -16,6 +16,7 @@ from studies import references
 
 
 @pytest.mark.parametrize(("c", "expected"), [(0.45, 0.3267), (0.5, 0.2593)])
+@pytest.mark.slow
 def test_folds_of_the_merged_branch(c, expected):
     model = polarised(c).replace(ageing_rate=0.22)
     fold = femage.first_fold(model, "ageing_rate", 0.5, guess=one_cluster)
@@ -38,6 +39,7 @@ def test_branch_returns_unstable_from_its_fold():
     assert femage.distance(femage.evolve(model, 5, start=saddle).final, saddle) < 1e-6
 
 
+@pytest.mark.slow
 def test_hopf_point_parts_decay_from_growth():
     branch = femage.continuation(wings(0.125), "ageing_rate", 0.11, **COARSE)
     (hopf,) = branch.bifurcations

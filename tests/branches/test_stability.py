@@ -12,6 +12,7 @@ from femage.solvers.discretisation import Discretisation
 
 
 @pytest.mark.parametrize(("ageing_rate", "verdict"), [(0.13, "stable"), (0.105, "unstable")])
+@pytest.mark.slow
 def test_evolve_shows_the_same_growth_and_frequency(ageing_rate, verdict):
     result = femage.stability(femage.steady_state(wings(ageing_rate), **COARSE), count=1)
     expected, measured = result.leading.eigenvalue, measured_eigenvalue(result, result.leading, 25)

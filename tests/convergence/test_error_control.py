@@ -19,6 +19,7 @@ def assert_honest(error, estimate, tol):
     "name",
     [name if name in QUICK else pytest.param(name, marks=pytest.mark.slow) for name in CASES],
 )
+@pytest.mark.slow
 def test_against_a_much_finer_run(name):
     assert_honest(*measure(CASES[name])[:2], CASES[name].tol)
 

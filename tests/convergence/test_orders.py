@@ -11,7 +11,13 @@ from femage import BackwardEuler, FittedP1, Galerkin, ImexRK, ImplicitRK, Upwind
 from studies.convergence import SCHEMES, measure
 
 
-@pytest.mark.parametrize(("direction", "scheme"), SCHEMES.values(), ids=SCHEMES)
+@pytest.mark.parametrize(
+    ("direction", "scheme"),
+    [
+        pytest.param(*case, id=name, marks=pytest.mark.slow if name.startswith("Limited") else ())
+        for name, case in SCHEMES.items()
+    ],
+)
 def test_declared_order(direction, scheme):
     study = measure(direction, scheme)
     for norm in ("L1", "L2"):

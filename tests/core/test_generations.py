@@ -115,6 +115,7 @@ def test_those_who_hear_their_own_age_part_at_a_step_in_the_age_profile():
 
 
 @pytest.mark.parametrize("degree", [pytest.param(0, marks=pytest.mark.slow), 1, 2, 3])
+@pytest.mark.slow
 def test_the_age_schemes_show_their_full_order_across_the_line(degree):
     coarse, fine = generation_orders.errors(degree)
     assert np.log2(coarse / fine) > degree + 1 - 0.15

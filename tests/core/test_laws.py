@@ -138,6 +138,7 @@ def random_model(seed, symmetric=False):
 
 @rough
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_the_monotone_schemes_keep_sign_and_mass_at_any_peclet_number(seed):
     model = random_model(seed)
     edges = np.sort([*model.opinions, *np.random.default_rng(seed).uniform(*model.opinions, 20)])

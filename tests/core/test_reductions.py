@@ -113,6 +113,7 @@ def test_the_classical_model_starts_from_all_ages_together():
         (2.0, lambda a: 2 * np.exp(-2 * a) / -np.expm1(-2)),
     ],
 )
+@pytest.mark.slow
 def test_deaths_correspond_to_a_weighted_kernel(death_rate, profile):
     """ρ = q π, where q solves the model without deaths for M(a, b) π(b)."""
     with_deaths = femage.Model(
@@ -199,6 +200,7 @@ def test_growth_rates_on_a_circle(mode, edges):
     assert np.log(last / first) / 2 == pytest.approx(expected, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_rescaled_model_equals_the_unit_one():
     unit = femage.Model(
         PHI,

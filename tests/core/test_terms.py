@@ -24,6 +24,7 @@ def l1(difference):
 
 
 @pytest.mark.parametrize("dt", [pytest.param(0.7, marks=pytest.mark.slow), 1e-3])
+@pytest.mark.slow
 def test_cohorts_stay_gaussian_under_a_force_that_jumps_and_noise_by_age(dt):
     """With φ = 0, mean and variance follow each cohort by themselves."""
     rate, t_end, push = 0.25, 3.0, 0.1 / dt
@@ -200,6 +201,7 @@ def test_the_flux_balances_ageing_and_follows_from_the_drift(opinion, boundary):
 
 
 @quiet
+@pytest.mark.slow
 def test_every_term_works_in_two_opinions():
     """Where nothing couples the opinions, each marginal is the run of one."""
     heirs = Inheritance(0.5, 0.2, lambda a: a)

@@ -188,6 +188,7 @@ def test_bad_input_is_refused(survey, changes, message):
         femage.fit(**{"model": TRUTH, "survey": survey, "parameters": ["noise"]} | changes)
 
 
+@pytest.mark.slow
 def test_the_command_saves_a_result_that_needs_no_data_files(tmp_path, capsys):
     data = shutil.copytree(EXAMPLE, tmp_path / "data")
     first, second = tmp_path / "first", tmp_path / "second"

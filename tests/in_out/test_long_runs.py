@@ -48,6 +48,7 @@ def steps(monkeypatch):
     "changes",
     [{"t_end": 3}, {"tol": 2e-3, "t_end": 2}],
 )
+@pytest.mark.slow
 def test_a_run_that_is_interrupted_often_ends_exactly_as_one_that_is_not(
     here, command, steps, no_pictures, monkeypatch, changes
 ):

@@ -59,6 +59,7 @@ with ThreadPoolExecutor(4) as pool:
     [pytest.param(BESIDE_XARRAY, "sweep", marks=pytest.mark.slow), (THREADS, "trajectory")],
     ids=["xarray", "threads"],
 )
+@pytest.mark.slow
 def test_no_crash(tmp_path, script, kind):
     words = [sys.executable, "-c", script, KEPT / f"{kind}.nc", tmp_path / "new.nc"]
     done = subprocess.run(words, capture_output=True, text=True, timeout=300)

@@ -173,6 +173,7 @@ def test_symmetry_and_sweeps_know_of_a_parameter(wide):
 
 @pytest.mark.parametrize("more", [(), (*SQUARE, 'force=["push*y", "-x*t"]')], ids=["line", "plane"])
 @pytest.mark.parametrize("with_case", [True, False])
+@pytest.mark.slow
 def test_a_saved_result_runs_again_and_varies(wide, more, with_case):
     case = wide(*more)
     femage.save(run := case.evolve(), "run.nc", case=case if with_case else None)

@@ -18,6 +18,7 @@ coarse = pytest.mark.filterwarnings("ignore:under-resolved:femage.ResolutionWarn
 
 
 @coarse
+@pytest.mark.slow
 def test_figure_2e_is_periodic_but_only_while_it_stays_symmetric():
     found = femage.behaviour(FIGURE_2E, 200, opinion=32, age=7)
     assert (found.kind, found.mirrored, found.clusters) == ("periodic", False, ())
@@ -108,6 +109,7 @@ def test_sixteen_clusters_in_the_making_are_not_steady():
     assert (found.kind, found.final.time) == ("undecided", 150)
 
 
+@pytest.mark.slow
 def test_clusters_that_creep_together_are_not_steady():
     model = femage.Model(
         femage.BoundedConfidence(0.4, 0.5),
@@ -130,6 +132,7 @@ def test_clusters_that_creep_together_are_not_steady():
     ],
 )
 @pytest.mark.filterwarnings("ignore:under-resolved in age:femage.ResolutionWarning")
+@pytest.mark.slow
 def test_an_age_profile_goes_round_under_steady_opinions(profile, period):
     def settled(x):  # the classical steady state for φ = 1
         return np.exp(-((x / 0.4) ** 2))
@@ -154,6 +157,7 @@ def test_a_run_is_not_stopped_before_its_newborns_change():
     assert (found.kind, found.final.time) == ("undecided", 10)
 
 
+@pytest.mark.slow
 def test_a_finished_run_gives_its_period():
     found = femage.behaviour(femage.evolve(TRAVELLING, 24, frames=400, **SMALL))
     assert not found.opinions_steady
@@ -161,6 +165,7 @@ def test_a_finished_run_gives_its_period():
 
 
 @pytest.mark.parametrize("gap", [2, 2.1, 0.9, 6], ids=["steady", "slow", "ragged", "few"])
+@pytest.mark.slow
 def test_sparse_frames_are_refused_rather_than_aliased(gap):
     frames = 1 + round(60 / gap)
     run = femage.evolve(TRAVELLING, gap * (frames - 1), frames=frames, **SMALL)

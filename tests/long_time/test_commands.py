@@ -33,6 +33,7 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_behaviour_prints_and_saves_the_period(folder, capsys):
     assert main(["behaviour", "case.toml", "-o", "out"]) == 0
     assert "periodic" in capsys.readouterr().out

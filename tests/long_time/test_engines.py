@@ -118,6 +118,7 @@ def test_an_error_is_a_failure_with_its_reason():
     assert found[0].reason.startswith("ZeroDivisionError")
 
 
+@pytest.mark.slow
 def test_local_processes_give_the_same_bits():
     here = femage.sweep(MODEL, GRID, 20, workers=1, **SMALL)
     assert [point.kind for point in here.points] == ["steady", "failed", "steady"]

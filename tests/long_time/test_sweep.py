@@ -89,6 +89,7 @@ def test_another_file_is_not_taken_for_a_journal(tmp_path, content):
 
 
 @pytest.mark.filterwarnings("default::femage.ResolutionWarning")
+@pytest.mark.slow
 def test_under_resolved_points_are_named():
     with pytest.warns(femage.ResolutionWarning, match="1 of 2 points"):
         found = femage.sweep(MODEL, {"noise": [0.03, 0.5]}, 3, **SMALL | {"age": None})
@@ -131,6 +132,7 @@ PULLED = femage.Model(
 
 
 @pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_a_named_parameter_and_the_share_of_heirs_are_swept(workers):
     grid = {"centre": [-0.3, 0.2], "share": [0, 0.5]}
     data = femage.sweep(PULLED, grid, 30, **SMALL | {"workers": workers}).dataset

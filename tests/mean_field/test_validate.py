@@ -67,6 +67,7 @@ def test_the_same_model_agrees_and_another_noise_does_not():
     assert "the opinions at" in other.reason
 
 
+@pytest.mark.slow
 def test_an_unsymmetric_kernel_with_deaths_agrees_and_its_transpose_does_not():
     model = MODEL.replace(age_kernel=kernel, death_rate=lambda a: 3 * a, initial=two_cohorts)
     assert validate(model).passed

@@ -176,6 +176,7 @@ def test_a_bound_by_age_holds_for_any_pair(plain, monkeypatch, name, opinions, a
         ("sharp", {"opinions": SQUARE}, N, 1e-3),
     ],
 )
+@pytest.mark.slow
 def test_a_bound_by_age_in_a_spread_out_swarm(plain, name, fields, n, allowed):
     model = plain(interaction=BY_AGE[name], **fields)
     assert drift_errors(model, *swarm_and_drift(model, n)).max() < allowed
@@ -218,6 +219,7 @@ def test_the_spread_is_reflected_at_the_walls(plain, opinions):
     assert follows(1 - x.reshape(len(x), -1)[:, 0], stats.halfnorm(0, 0.3).cdf)
 
 
+@pytest.mark.slow
 def test_the_spread_flows_round_a_corner_as_heat_does(plain):
     # cos πx has zero flux through every wall of the L, so it decays at its own rate.
     model = plain(
