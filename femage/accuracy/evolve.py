@@ -5,7 +5,7 @@ import dataclasses
 import reprlib
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,7 +25,7 @@ from femage.polynomials.meshes import Cells
 from femage.polynomials.quadrature import merged
 from femage.solution.distance import YOUNGEST_JUDGED
 from femage.solution.state import State
-from femage.solvers.numerics import DEFAULT_STEP_TOL, Numerics, open_meshes
+from femage.solvers.numerics import DEFAULT_STEP_TOL, Numerics, Options, open_meshes
 from femage.solvers.steppers.runge_kutta import ImexRK
 from femage.solvers.steppers.stepper import Stepper
 from femage.solvers.trajectory import Recorder, Trajectory
@@ -98,17 +98,10 @@ def evolve(
         )
     outputs = output_times(start.time if start else 0.0, t_end, frames, times)
     meshes = open_meshes(opinion, age)
-    # Finer age cells could make a fixed step unstable.
-    free = tuple(name for name in meshes if name != "age" or dt is None)
-    free += ("time",) * all(step is None for step in (step_tol, dt, max_dt))
-    controller = Controller.checked(tol, max_unknowns, free if meshes else None)
-    if tol is not None:
-        if dt is not None:
-            raise InputError(f"dt = {dt!r} and tol are both given, but tol chooses dt; give one")
-        stepper = stepper or ImexRK(order=4 if tol < DEFAULT_STEP_TOL else 3)
-        step_tol = min(tol, 1e-2) / 10 if step_tol is None else step_tol
-    numerics = Numerics.choose(
+    controller, numerics = planned(
         model,
+        tol,
+        max_unknowns,
         opinion=opinion,
         age=age,
         stepper=stepper,
@@ -127,7 +120,6 @@ def evolve(
         progress,
         recorder,
     )
-    numerics = controller.first(model, numerics, meshes)
     if "age" in (controller.free or ()):
         numerics = _with_young_cells(run, numerics)
     if own := _on_own_meshes(run, numerics, meshes):
@@ -136,6 +128,24 @@ def evolve(
     result = controller.solve(run, numerics)
     warn(result.warnings)
     return dataclasses.replace(result, seconds=time.perf_counter() - began)
+
+
+def planned(
+    model: Model, tol: float | None, max_unknowns: int, **options: Unpack[Options]
+) -> tuple[Controller, Numerics]:
+    """The controller and the first numerics for these arguments of :func:`evolve`."""
+    meshes, dt = open_meshes(options.get("opinion"), options.get("age")), options.get("dt")
+    # Finer age cells could make a fixed step unstable.
+    free = tuple(name for name in meshes if name != "age" or dt is None)
+    free += ("time",) * all(options.get(step) is None for step in ("step_tol", "dt", "max_dt"))
+    controller = Controller.checked(tol, max_unknowns, free if meshes else None)
+    if tol is not None:
+        if dt is not None:
+            raise InputError(f"dt = {dt!r} and tol are both given, but tol chooses dt; give one")
+        options["stepper"] = options.get("stepper") or ImexRK(4 if tol < DEFAULT_STEP_TOL else 3)
+        if options.get("step_tol") is None:
+            options["step_tol"] = min(tol, 1e-2) / 10
+    return controller, controller.first(model, Numerics.choose(model, **options), meshes)
 
 
 def _checked_events(events: ArrayLike | None) -> tuple[float, ...]:

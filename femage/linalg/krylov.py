@@ -34,14 +34,43 @@ class _Rows:
         return along + again, rest - again @ self.matrix
 
 
+class Preconditioner:
+    """An approximate inverse that learns from solves with operators that are nearly the same.
+
+    It keeps the latest solves, as far as they have at ``most`` so many directions together.
+    """
+
+    def __init__(self, most: int = 80) -> None:
+        self._most, self._lessons = most, list[tuple[Array, Array]]()
+
+    def learn(self, directions: Array, images: Array) -> None:
+        """Take in rows of ``directions``, and their ``images``, which are orthonormal."""
+        self._lessons.insert(0, (directions.copy(), images.copy()))
+        while sum(len(rows) for rows, _ in self._lessons) > self._most:
+            self._lessons.pop()
+
+    def __call__(self, vector: Array) -> Array:
+        solution = np.zeros_like(vector)
+        for directions, images in self._lessons:
+            along = images @ vector
+            solution, vector = solution + along @ directions, vector - along @ images
+        return solution + vector
+
+
 class Recycler:
     """Solves A x = b for one b after another, by conjugate residuals on one growing subspace.
 
     Where A is the identity less a compact operator, later solves cost next to nothing.
     """
 
-    def __init__(self, operator: Callable[[Array], Array], size: int) -> None:
+    def __init__(
+        self,
+        operator: Callable[[Array], Array],
+        size: int,
+        preconditioner: Preconditioner | None = None,
+    ) -> None:
         self._operator, self._directions, self._images = operator, _Rows(size), _Rows(size)
+        self._preconditioner = preconditioner
 
     def solve(self, rhs: Array, accuracy: float) -> Array:
         """An x whose residual is at most ``accuracy`` times ``rhs``."""
@@ -57,11 +86,14 @@ class Recycler:
             converged = bool(np.linalg.norm(residual) <= accuracy * np.linalg.norm(rhs))
             if converged or len(self._images.matrix) >= most:
                 break
-            known, image = self._images.split(self._operator(residual))
+            direction = self._preconditioner(residual) if self._preconditioner else residual
+            known, image = self._images.split(self._operator(direction))
             if not (length := np.linalg.norm(image)) > 0:
                 break
-            self._directions.append((residual - known @ self._directions.matrix) / length)
+            self._directions.append((direction - known @ self._directions.matrix) / length)
             self._images.append(image / length)
+        if self._preconditioner:
+            self._preconditioner.learn(self._directions.matrix, self._images.matrix)
         return along @ self._directions.matrix, converged
 
 

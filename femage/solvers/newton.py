@@ -7,7 +7,7 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from femage.linalg.krylov import Recycler
+from femage.linalg.krylov import Preconditioner, Recycler
 from femage.polynomials.arrays import Array
 
 
@@ -42,6 +42,7 @@ class NewtonKrylov:
         accuracy: The tightest and the loosest relative residual of the linear solves.
         aim: The distance that will do. No linear solve is much more accurate than it needs.
         most_directions: The size of the Krylov space at which a linear solve ends.
+        preconditioner: Carries what each linear solve has found over to the next.
     """
 
     inertia: float = 0.0
@@ -50,6 +51,7 @@ class NewtonKrylov:
     accuracy: tuple[float, float] = (1e-6, 1e-2)
     aim: float = 0.0
     most_directions: int = 150
+    preconditioner: Preconditioner | None = None
 
     def iterates(
         self,
@@ -80,5 +82,7 @@ class NewtonKrylov:
         distance, residual = equations.distance, equations.residual
         accuracy = max(float(np.clip(distance, *self.accuracy)), 0.1 * self.aim / distance)
         shift = self.inertia * distance
-        solver = Recycler(lambda step: equations.jacobian(step) + shift * step, residual.size)
+        solver = Recycler(
+            lambda step: equations.jacobian(step) + shift * step, residual.size, self.preconditioner
+        )
         return solver.best(residual, accuracy, self.most_directions)[0]

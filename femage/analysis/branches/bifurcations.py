@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
-from scipy.optimize import brentq
 
 from femage.accuracy.estimate import IN_SPACE, Comparison
 from femage.analysis import symmetry
 from femage.analysis.branches.arclength import Point
 from femage.analysis.branches.spectrum import FLOOR, Eigenpair, turnover
+from femage.analysis.branches.stepping import Chord, Event
 from femage.errors import ConvergenceError
 from femage.model.model import Model
 from femage.polynomials.arrays import Array
@@ -30,13 +30,17 @@ class Bifurcation:
 
     Attributes:
         kind: ``"fold"``, ``"hopf"``, ``"symmetry-breaking"``, or ``"branch point"`` where a real
-            eigenvalue crosses zero for neither of these reasons.
+            eigenvalue crosses zero for neither of these reasons. Orbits may also have a
+            ``"period-doubling"`` or a ``"torus"`` point.
         value: The parameter there.
-        error_estimate: The error of ``value``, judged by its change on finer meshes. It is
+        error_estimate: The error of ``value``, judged by its change on other meshes. It is
             infinite if the point is not found on them.
         frequency: At a Hopf point the angular frequency of the oscillation; else 0.
         model: The model there.
-        state: The steady state there.
+        state: The steady state there, or the orbit's first state.
+        period: On a branch of orbits, the period there.
+        criticality: Of a Hopf point whose orbits were followed: ``"supercritical"`` if they lie on
+            the side where its oscillation grows, else ``"subcritical"``.
     """
 
     kind: str
@@ -45,29 +49,15 @@ class Bifurcation:
     frequency: float
     model: Model = field(repr=False)
     state: State = field(repr=False)
+    period: float | None = None
+    criticality: str | None = None
 
 
-@dataclass(frozen=True)
-class Event:
-    """A bifurcation, with what it takes to go on from it.
-
-    ``share`` is its place within the step, ``mode`` the change of λ that leads off the branch,
-    and ``final`` says that the branch ends here, on a more symmetric one.
-    """
-
-    bifurcation: Bifurcation
-    point: Point
-    share: float
-    mode: Array | None = None
-    final: bool = False
-
-
-class Segment:
-    """The piece of a branch between two points on the same meshes."""
+class Segment(Chord[Point]):
+    """The steady states between two points on the same meshes."""
 
     def __init__(self, first: Point, last: Point) -> None:
-        self._first, self._last, self._corrector = first, last, first.corrector
-        self._points = {0.0: first, 1.0: last}
+        super().__init__(first, last, _SHARE_TOL)
 
     def events(self, stability: bool) -> list[Event]:
         """The bifurcations in order; without ``stability``, only those that the shape shows."""
@@ -85,18 +75,8 @@ class Segment:
                 found += self._crossings(parity, found[0].share if turns else None)
         return sorted(found, key=lambda event: event.share)
 
-    def _at(self, share: float) -> Point:
-        if share not in self._points:
-            chord = self._last.z - self._first.z
-            nearest = min(self._points, key=lambda known: abs(known - share))
-            known, across = self._points[nearest], self._corrector.seen(chord)
-            speed = (across @ across) / (across @ self._corrector.seen(known.tangent))
-            guess = known.z + (share - nearest) * speed * known.tangent
-            self._points[share] = _sharpened(self._corrector.correct(guess, chord))
-        return self._points[share]
-
-    def _root(self, test: Callable[[Point], float]) -> float:
-        return float(brentq(lambda share: test(self._at(share)), 0, 1, xtol=_SHARE_TOL))
+    def _corrected(self, guess: Array, chord: Array) -> Point:
+        return _sharpened(super()._corrected(guess, chord))
 
     def _crossings(self, parity: str | None, fold: float | None) -> list[Event]:
         """One event for each real eigenvalue, or complex pair, that crosses the imaginary axis."""

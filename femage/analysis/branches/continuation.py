@@ -14,10 +14,11 @@ from femage.accuracy.controller import DEFAULT_BUDGET, Controller
 from femage.accuracy.resolution import warn
 from femage.accuracy.steady import SteadyOptions, steady_state
 from femage.analysis.branches.arclength import Corrector, Point
-from femage.analysis.branches.bifurcations import FOLD, SYMMETRY_BREAKING, Bifurcation, Event
-from femage.analysis.branches.branch import Branch, doubts, trace
+from femage.analysis.branches.bifurcations import FOLD, SYMMETRY_BREAKING, Bifurcation
+from femage.analysis.branches.branch import Branch, trace
 from femage.analysis.branches.family import Family
-from femage.analysis.branches.walk import Step, Walk
+from femage.analysis.branches.stepping import Event, Step, doubts
+from femage.analysis.branches.walk import Walk
 from femage.errors import ConvergenceError, ResolutionWarning
 from femage.model.model import Model
 from femage.solution.distance import distance

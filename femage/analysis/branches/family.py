@@ -31,7 +31,7 @@ class Family:
         if not isinstance(model, Model):
             raise InputError(f"model = {reprlib.repr(model)} is not a femage.Model; give one")
         given = parameter if isinstance(parameter, tuple | list) and parameter else [parameter]
-        known = numbers_of(model)
+        known = model.parts.numbers
         names = tuple(checks.one_of("parameter", name, known) for name in given)
         start = known[names[0]]
         if (to := checks.finite("to", to)) == start:
@@ -61,7 +61,7 @@ class Family:
     @property
     def start(self) -> float:
         """The coordinate of ``model`` itself."""
-        value = numbers_of(self.model)[self.names[0]] if self.names else self.low
+        value = self.model.parts.numbers[self.names[0]] if self.names else self.low
         if self.low > 0:
             return self.length * (math.log(value / self.low) / math.log(self.high / self.low))
         return (value - self.low) / (self.high - self.low)
@@ -77,11 +77,6 @@ class Family:
         """The model at ``coordinate``."""
         if not self.names:
             return self.model
-        value, given = self.value(coordinate), numbers_of(self.model)
+        value, given = self.value(coordinate), self.model.parts.numbers
         first = given[self.names[0]]
         return self.model.replace(**{name: value + (given[name] - first) for name in self.names})
-
-
-def numbers_of(model: Model) -> dict[str, float]:
-    """All the numbers of ``model`` that can be varied by name."""
-    return model.parts.numbers
