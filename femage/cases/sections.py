@@ -32,7 +32,10 @@ SECTIONS: dict[str, tuple[str, ...]] = {
     "sweep": ("vary",),
     "states": ("starts", "guesses", "seed", "stability"),
     "stability": ("count",),
-    "continue": ("parameter", "to", "back_to", "stability", "switch", "max_step", "max_points"),
+    "continue": (
+        *("parameter", "to", "back_to", "stability", "switch", "orbits"),
+        *("max_step", "max_points"),
+    ),
     "fit": ("parameters", "starts", "confidence", "bands"),
     "validate": ("n", "members", "dt", "seed", "t_end", "bands", "particle_model"),
     "particles": ("n", "dt", "seed", "member", "t_end", "frames", "times"),

@@ -19,6 +19,8 @@ READS = {
     "stability": ("stability", "steady", *_MESHES, *_TOL),
     "states": ("states", *_MESHES, *_TOL),
     "continue": ("continue", "steady.guess", *_MESHES, *_TOL),
+    "continue with orbits": ("continue", "steady.guess", *_MESHES, *_TOL, *_STEPS),
+    "orbit": ("run.t_end", "run.start", *_MESHES, *_TOL, *_STEPS),
     "converge": ("converge", "run.t_end", *_MESHES, *_STEPS),
     "converge --steady": ("converge", "steady.guess", *_MESHES),
     "fit": ("fit", "steady.guess", *_MESHES),

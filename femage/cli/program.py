@@ -26,6 +26,7 @@ COMMANDS = {
     "states": "look for several steady states of a case",
     "stability": "find the rightmost eigenvalues of a steady state",
     "continue": "follow a steady state in one parameter, and locate its bifurcations",
+    "orbit": "solve for a periodic orbit of a case, and its Floquet multipliers",
     "particles": "simulate a case as particles",
     "validate": "test particle ensembles of growing size against the PDE",
     "fit": "fit parameters of the steady state to a survey",

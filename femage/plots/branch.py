@@ -10,19 +10,19 @@ from matplotlib.lines import Line2D
 from femage.analysis.branches.branch import Branch
 from femage.opinion.plane_space import PlaneSpace
 from femage.opinion.spaces import on_a_line
-from femage.plots import maps, panels
+from femage.plots import curves, maps, panels
+from femage.plots.diagram import draw_diagram
 from femage.polynomials.arrays import Array
 from femage.results.views import grid
 from femage.solution.state import State
 
-_MARKERS = {"fold": "o", "hopf": "s", "symmetry-breaking": "^", "branch point": "D"}
-_MARKER_STYLE: dict = {"color": "black", "markerfacecolor": "white", "linestyle": "", "zorder": 3}
-_LABELS = {"ageing_rate": "ageing rate τ", "noise": "noise σ"}
-
 
 def draw_branch(branch: Branch, figure: Figure) -> None:
     """Measures of the state and its growth rate against the parameter, and P along the way."""
-    name = panels.literal(_LABELS.get(branch.parameter[0], branch.parameter[0]))
+    if branch.orbits:
+        draw_diagram(branch, figure)
+        return
+    name = curves.label(branch)
     branches = (branch, *branch.offshoots)
     if plane := branch.model.parts.plane:
         heights = 3.2, 1.15 + 2.1 * maps.shape_of(plane.bounds)
@@ -40,18 +40,30 @@ def draw_branch(branch: Branch, figure: Figure) -> None:
     for axes, (label, measure) in zip(diagrams, _measures(branch).items(), strict=True):
         _diagram(axes, branches, _measuring(measure))
         axes.set(xlabel=name, ylabel=label)
-        low, high = axes.get_ylim()
-        if high - low < 1e-3:  # a constant, whose rounding errors are of no interest
-            axes.set_ylim(low - 0.05, high + 0.05)
+        curves.ignore_rounding(axes)
 
     if branch.growth_rates is None:
         _diagram(growth, branches, _measuring(_peak))
         growth.set(xlabel=name, ylabel="highest P(x, y)" if plane else "highest P(x)")
     else:
-        growth.axhline(0, color="grey", linewidth=0.6)
-        _diagram(growth, branches, lambda each: np.asarray(each.growth_rates))
+        _growth_rates(growth, branches)
         growth.set(xlabel=name, ylabel="largest growth rate")
-    above.legend(handles=_legend(branches), loc="outside upper center", ncols=7, frameon=False)
+    names = [Line2D([], [], color=f"C{k}", label=f"offshoot {k}") for k in range(1, len(branches))]
+    handles = curves.legend(branches, names, "C0")
+    above.legend(handles=handles, loc="outside upper center", ncols=7, frameon=False)
+
+
+def _growth_rates(axes: Axes, branches: tuple[Branch, ...]) -> None:
+    """A rate that lies below the floor is drawn on it, with an arrow."""
+    axes.axhline(0, color="grey", linewidth=0.6)
+    _diagram(axes, branches, lambda each: np.maximum(np.asarray(each.growth_rates), each.floors))
+    for number, branch in enumerate(branches):
+        if (below := np.isneginf(np.asarray(branch.growth_rates))).any():
+            floors = branch.floors[below]
+            text = " to ".join(dict.fromkeys(f"{end:.3g}" for end in (floors.max(), floors.min())))
+            style: dict = {"marker": 11, "linestyle": "", "color": f"C{number}"}
+            axes.plot(branch.values[below], floors, label=f"below {text}", **style)
+            axes.legend(fontsize="small")
 
 
 def _measures(branch: Branch) -> dict[str, Callable[[State], float]]:
@@ -97,33 +109,4 @@ def _measuring(measure: Callable[[State], float]) -> Callable[[Branch], Array]:
 def _diagram(axes: Axes, branches: tuple[Branch, ...], of: Callable[[Branch], Array]) -> None:
     """Each branch in its own colour, dashed where it is unstable."""
     for number, branch in enumerate(branches):
-        heights, unstable = of(branch), np.zeros(branch.values.size - 1, dtype=bool)
-        if branch.growth_rates is not None:  # the sum, as a piece may end on a bifurcation
-            unstable = branch.growth_rates[1:] + branch.growth_rates[:-1] > 0
-        for run in np.split(np.arange(unstable.size), np.flatnonzero(np.diff(unstable)) + 1):
-            if run.size:
-                ends, style = slice(run[0], run[-1] + 2), "--" if unstable[run[0]] else "-"
-                axes.plot(branch.values[ends], heights[ends], style, color=f"C{number}")
-        for special in branch.bifurcations:
-            height = heights[np.abs(branch.values - special.value).argmin()]
-            axes.plot(special.value, height, marker=_MARKERS[special.kind], **_MARKER_STYLE)
-
-
-def _legend(branches: tuple[Branch, ...]) -> list[Line2D]:
-    styles: dict = {"stable": "-", "unstable": "--"}
-    if branches[0].growth_rates is None:
-        styles = {"stability not computed": "-"}
-    kinds = {special.kind for branch in branches for special in branch.bifurcations}
-    offshoots = range(1, len(branches))
-    return [
-        *(
-            Line2D([], [], color="C0", linestyle=style, label=text)
-            for text, style in styles.items()
-        ),
-        *(Line2D([], [], color=f"C{number}", label=f"offshoot {number}") for number in offshoots),
-        *(
-            Line2D([], [], marker=marker, label=kind.replace("hopf", "Hopf"), **_MARKER_STYLE)
-            for kind, marker in _MARKERS.items()
-            if kind in kinds
-        ),
-    ]
+        curves.draw(axes, branch, of(branch), f"C{number}")

@@ -1,5 +1,6 @@
 """One call that draws any result."""
 
+import pkgutil
 import reprlib
 import textwrap
 from pathlib import Path
@@ -14,7 +15,7 @@ from femage.data.text import FilePath
 from femage.errors import InputError
 from femage.plots.mesh import draw_mesh
 from femage.results.files import replacing, require_absent
-from femage.results.kinds import hook
+from femage.results.kinds import KINDS, hook, kind_of
 
 
 def plot(
@@ -23,12 +24,16 @@ def plot(
     """Draw any result. No window opens, and no display is needed.
 
     Args:
-        result: What :func:`save` takes.
+        result: What :func:`save` takes; or a list of branches, of steady states and of orbits,
+            for one diagram of them all.
         path: A file to write, whose ending gives the format: ``.png``, ``.pdf``, ``.svg``, ...
         mesh: Whether to draw the result's finite-element mesh instead.
         force: Whether to replace an existing file.
     """
     draw = draw_mesh if mesh else hook(result, "plot")
+    kinds = set(map(kind_of, result)) if isinstance(result, list | tuple) else set()
+    if kinds and kinds <= {"Branch", "OrbitBranch"} and not mesh:
+        draw = pkgutil.resolve_name(str(KINDS["OrbitBranch"].plot))
     if draw is None:
         raise InputError(f"{reprlib.repr(result)} has no picture; give one of femage's results")
     if path is not None:

@@ -81,6 +81,17 @@ KINDS = {
         export="femage.results.branch_views:write_branch",
         view="femage.results.branch_views:of_branch",
     ),
+    "Orbit": Kind(
+        "femage.analysis.orbits.orbit:Orbit",
+        plot="femage.plots.orbit:draw_orbit",
+        view="femage.results.branch_views:of_orbit",
+    ),
+    "OrbitBranch": Kind(
+        "femage.analysis.orbits.branch:OrbitBranch",
+        plot="femage.plots.diagram:draw_diagram",
+        export="femage.results.branch_views:write_orbits",
+        view="femage.results.branch_views:of_orbit_branch",
+    ),
     "Mode": Kind("femage.analysis.branches.stability:Mode"),
     "Stability": Kind(
         "femage.analysis.branches.stability:Stability",

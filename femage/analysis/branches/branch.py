@@ -2,17 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from femage.analysis.branches.arclength import Point
 from femage.analysis.branches.bifurcations import Bifurcation
+from femage.analysis.branches.family import Family
+from femage.analysis.branches.spectrum import FLOOR, turnover
 from femage.analysis.branches.stepping import Event, Step
 from femage.analysis.branches.walk import Walk, growing_modes
 from femage.model.model import Model
 from femage.polynomials.arrays import Array, Indices
 from femage.solution.state import State
 from femage.solvers.numerics import Numerics
+
+if TYPE_CHECKING:
+    from femage.analysis.orbits.branch import OrbitBranch
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,13 +33,14 @@ class Branch:
         values: The parameter at each point.
         states: The steady state at each point.
         growth_rates: The largest real part of an eigenvalue at each point, or -inf where all
-            lie below the floor of :func:`stability`. None if stability was not asked for.
+            lie below ``floors``, as in :func:`stability`. None if stability was not asked for.
         growing_modes: How many eigenvalues have a positive real part; or None, likewise.
         bifurcations: The special points.
         end: Why the branch stops.
         offshoots: With ``switch``, the branches that leave its symmetry-breaking points.
         seconds: The time that it took.
         warnings: What looked under-resolved or went wrong, here or on an offshoot.
+        orbits: With ``orbits``, the branches of periodic orbits that leave its Hopf points.
     """
 
     model: Model
@@ -47,10 +55,17 @@ class Branch:
     offshoots: tuple["Branch", ...] = ()
     seconds: float = 0.0
     warnings: tuple[str, ...] = ()
+    orbits: tuple["OrbitBranch", ...] = ()
 
     def __repr__(self) -> str:
         special = "".join(f", {each.kind} at {each.value:.6g}" for each in self.bifurcations)
         return f"Branch({self.values.size} points in {self.parameter[0]}{special}; {self.end})"
+
+    @cached_property
+    def floors(self) -> Array:
+        """At each point, the growth rate below which no eigenvalue is sought."""
+        family = Family(self.model, self.parameter, 0.0, 1.0)  # whose coordinate is the value
+        return np.array([-FLOOR * turnover(family.at(value)) for value in self.values])
 
 
 def trace(

@@ -1,9 +1,10 @@
-"""Branches of steady states, followed in one parameter."""
+"""Branches of steady states or of periodic orbits, followed in one parameter."""
 
 import dataclasses
 import time
+from collections.abc import Callable, Mapping
 from itertools import islice
-from typing import Any, Unpack
+from typing import Any, Unpack, overload
 from warnings import catch_warnings
 
 import numpy as np
@@ -19,12 +20,34 @@ from femage.analysis.branches.branch import Branch, trace
 from femage.analysis.branches.family import Family
 from femage.analysis.branches.stepping import Event, Step, doubts
 from femage.analysis.branches.walk import Walk
-from femage.errors import ConvergenceError, ResolutionWarning
+from femage.analysis.orbits.branch import OrbitBranch
+from femage.analysis.orbits.following import Following
+from femage.analysis.orbits.hopf import family_from, require_hopf
+from femage.analysis.orbits.orbit import Orbit
+from femage.errors import ConvergenceError, InputError, ResolutionWarning
 from femage.model.model import Model
 from femage.solution.distance import distance
 from femage.solvers.numerics import open_meshes
 
 MOST_POINTS = 2000
+_IN_TIME = ("stepper", "step_tol", "dt", "max_dt")
+
+
+@overload
+def continuation(  # type: ignore[overload-overlap]
+    model: Model,
+    parameter: str | tuple[str, ...],
+    to: float,
+    *,
+    guess: Orbit | Bifurcation,
+    **options: Any,
+) -> OrbitBranch: ...
+
+
+@overload
+def continuation(
+    model: Model, parameter: str | tuple[str, ...], to: float, **options: Any
+) -> Branch: ...
 
 
 def continuation(
@@ -36,55 +59,86 @@ def continuation(
     back_to: float | None = None,
     stability: bool = True,
     switch: bool = False,
+    orbits: bool = False,
     max_step: float = 0.2,
     max_points: int = 200,
     progress: bool = False,
-    **options: Unpack[SteadyOptions],
-) -> Branch:
-    """Follow a steady state as one parameter changes, round folds and where it is unstable.
+    **options: Any,
+) -> Branch | OrbitBranch:
+    """Follow a steady state or an orbit as one parameter changes, round folds and where unstable.
 
     Args:
         model: Where to begin.
         parameter: A number of the model or its interaction: ``"ageing_rate"``, ``"noise"``,
             ``"r1"``, ``"r2"``. Several names, such as ``("r1", "r2")``, move by equal amounts.
         to: The value towards which to go, and at which to stop.
-        guess: Picks the first state, as for :func:`steady_state`.
-        back_to: Where to stop if the branch turns back. Default: the value at which it began.
-        stability: Whether to find eigenvalues at each point. Without them only folds are seen.
+        guess: Picks the first state, as for :func:`steady_state`. With an :class:`Orbit` or a
+            Hopf point, orbits are followed from there, and the result is an :class:`OrbitBranch`.
+        back_to: Where to stop if the branch turns back. Default: the value at which it began; from
+            a Hopf point, whose orbits may lie on either side, as far away as ``to``.
+        stability: Whether to find eigenvalues or multipliers at each point. Without them only
+            folds are seen.
         switch: Whether to follow the branch that leaves each symmetry-breaking point. It
+            implies ``stability``.
+        orbits: Whether to follow the orbits that leave each Hopf point of the steady states. It
             implies ``stability``.
         max_step: The longest step, where 1 is the range, or a factor e if the range is wider.
             Two bifurcations that undo each other within one step are missed.
         max_points: The most steps along one branch.
         progress: Whether to show a progress bar.
         **options: ``opinion``, ``age``, ``linear_solver``, ``tol`` and ``max_unknowns``, as for
-            :func:`steady_state`. They hold at every point.
+            :func:`steady_state`. They hold at every point. Orbits also take ``stepper``,
+            ``step_tol``, ``dt`` and ``max_dt``.
 
     Raises:
         InputError: An argument is wrong.
-        ConvergenceError: No first state was found.
+        ConvergenceError: No first state or orbit was found.
 
     Warns:
         ResolutionWarning: Some points look under-resolved, or the branch broke off.
     """
     began = time.perf_counter()
-    family = Family.checked(model, parameter, to, back_to)
+    if isinstance(guess, Bifurcation):
+        require_hopf(guess)
+        family = family_from(guess, model, parameter, to, back_to)
+    else:
+        family = Family.checked(model, parameter, to, back_to)
     most = checks.whole("max_points", max_points, most=MOST_POINTS)
     stability = checks.flag("stability", stability) | checks.flag("switch", switch)
-    walk = _walk(stability, max_step, options)
-    start, warnings = _start(family, to, guess, options)
+    of_orbits = isinstance(guess, Orbit | Bifurcation)
+    if of_orbits and switch:
+        raise InputError(
+            "switch = True is for steady states, but guess leads to orbits; leave it out"
+        )
+    if checks.flag("orbits", orbits) or of_orbits:
+        stability |= not of_orbits
+        following = Following(
+            family, stability, checks.positive("max_step", max_step), most, options
+        )
+        options = {name: value for name, value in options.items() if name not in _IN_TIME}
+    branch: Branch | OrbitBranch
     with tqdm(desc="continuation", unit=" points", disable=not progress, leave=False) as bar:
-        branch, events = trace(walk, Step(start, [], warnings), most, bar.update)
-        offshoots: list[Branch] = []
-        for event in events if switch else ():
-            if (off := _leaving(event)) and not any(_joins(other, event) for other in offshoots):
-                offshoots.append(trace(walk, Step(off, [event], ()), most, bar.update)[0])
+        if of_orbits:
+            branch = following.branch(guess, 1.0 if to == family.high else -1.0, bar.update)
+        else:
+            walk = _walk(stability, max_step, options)
+            start, warnings = _start(family, to, guess, options)
+            branch = _with_offshoots(walk, Step(start, [], warnings), switch, most, bar.update)
+            branch = following.added_to(branch, bar.update) if orbits else branch
+    warn(branch.warnings)
+    return dataclasses.replace(branch, seconds=time.perf_counter() - began)
+
+
+def _with_offshoots(
+    walk: Walk, first: Step[Point], switch: bool, most: int, tick: Callable[[], object]
+) -> Branch:
+    branch, events = trace(walk, first, most, tick)
+    offshoots: list[Branch] = []
+    for event in events if switch else ():
+        if (off := _leaving(event)) and not any(_joins(other, event) for other in offshoots):
+            offshoots.append(trace(walk, Step(off, [event], ()), most, tick)[0])
     warnings = tuple(text for each in (branch, *offshoots) for text in each.warnings)
-    warn(warnings)
-    seconds = time.perf_counter() - began
-    return dataclasses.replace(
-        branch, offshoots=tuple(offshoots), seconds=seconds, warnings=warnings
-    )
+    return dataclasses.replace(branch, offshoots=tuple(offshoots), warnings=warnings)
 
 
 def first_fold(
@@ -116,7 +170,7 @@ def first_fold(
     )
 
 
-def _walk(stability: bool, max_step: float, options: SteadyOptions) -> Walk:
+def _walk(stability: bool, max_step: float, options: Mapping[str, Any]) -> Walk:
     tol, budget = options.get("tol"), options.get("max_unknowns", DEFAULT_BUDGET)
     meshes = open_meshes(options.get("opinion"), options.get("age"))
     controller = Controller.checked(tol, budget, meshes or None)
@@ -124,7 +178,7 @@ def _walk(stability: bool, max_step: float, options: SteadyOptions) -> Walk:
 
 
 def _start(
-    family: Family, to: float, guess: Any, options: SteadyOptions
+    family: Family, to: float, guess: Any, options: Mapping[str, Any]
 ) -> tuple[Point, tuple[str, ...]]:
     with catch_warnings(action="ignore", category=ResolutionWarning):  # told with the branch's
         steady = steady_state(family.model, guess, **options)

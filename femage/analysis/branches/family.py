@@ -28,12 +28,8 @@ class Family:
         cls, model: Model, parameter: str | tuple[str, ...], to: float, back_to: float | None
     ) -> "Family":
         """The family that runs from the model's own value, or from ``back_to``, to ``to``."""
-        if not isinstance(model, Model):
-            raise InputError(f"model = {reprlib.repr(model)} is not a femage.Model; give one")
-        given = parameter if isinstance(parameter, tuple | list) and parameter else [parameter]
-        known = model.parts.numbers
-        names = tuple(checks.one_of("parameter", name, known) for name in given)
-        start = known[names[0]]
+        names = cls.names_of(model, parameter)
+        start = model.parts.numbers[names[0]]
         if (to := checks.finite("to", to)) == start:
             raise InputError(f"to = {to:g} is where {names[0]} starts; give another value")
         back_to = start if back_to is None else checks.finite("back_to", back_to)
@@ -52,6 +48,14 @@ class Family:
                     "ageing_rate above 0, or give another parameter, such as noise"
                 )
         return family
+
+    @staticmethod
+    def names_of(model: Model, parameter: str | tuple[str, ...]) -> tuple[str, ...]:
+        """The names in ``parameter``, which must be numbers of ``model``."""
+        if not isinstance(model, Model):
+            raise InputError(f"model = {reprlib.repr(model)} is not a femage.Model; give one")
+        given = parameter if isinstance(parameter, tuple | list) and parameter else [parameter]
+        return tuple(checks.one_of("parameter", name, model.parts.numbers) for name in given)
 
     @property
     def length(self) -> float:

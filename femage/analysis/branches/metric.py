@@ -12,15 +12,14 @@ class DriftMetric:
     """Measures a change of λ by the change of Λ, in L2; a wholly different state is about 1 away.
 
     F sees nothing else of λ, and Λ is smooth. So a narrow cluster that moves by its own width
-    has not gone far, and Newton's method can follow it. ``loudness`` is the mass of what is
-    measured, by default that of λ.
+    has not gone far, and Newton's method can follow it.
     """
 
-    def __init__(self, mapping: StationaryMap, loudness: float | None = None) -> None:
+    def __init__(self, mapping: StationaryMap) -> None:
         model, space = mapping.model, mapping.opinion_space
         r, weights = composite(model.parts.interaction_panels, 4)
         pull = np.sqrt((model.parts.pull.function(r) * r) ** 2 @ weights)
-        loudness = loudness or float(np.linalg.norm(space.weights @ mapping.heard()))
+        loudness = np.linalg.norm(space.weights @ mapping.heard())
         points = mapping.discretisation.assembler.quadrature_points
         shares = space.widths[:, None, None] ** model.dimension / points.size
         shares *= model.parts.extent.max() / shares.sum() / points.size

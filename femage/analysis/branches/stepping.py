@@ -129,7 +129,7 @@ class Stepping(ABC, Generic[P]):
         """The bifurcations between two points on the same meshes, in order."""
 
     @abstractmethod
-    def _resolved(self, point: P) -> tuple[P, tuple[str, ...]]:
+    def resolved(self, point: P) -> tuple[P, tuple[str, ...]]:
         """``point`` on finer meshes if it needs them, and what still looks under-resolved."""
 
     @abstractmethod
@@ -156,7 +156,7 @@ class Stepping(ABC, Generic[P]):
             if events and events[-1].final:
                 yield Step(events[-1].point, events, ())
                 return
-            point, warnings = self._resolved(ahead)
+            point, warnings = self.resolved(ahead)
             yield Step(point, events, warnings)
             if not 0 < point.z[-1] < point.corrector.family.length:
                 return

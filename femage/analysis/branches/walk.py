@@ -39,7 +39,7 @@ class Walk(Stepping[Point]):
 
         return LOOP if count > 2 and passes(first, before, step.point, place) else None
 
-    def _resolved(self, point: Point) -> tuple[Point, tuple[str, ...]]:
+    def resolved(self, point: Point) -> tuple[Point, tuple[str, ...]]:
         steady = self.controller.solve(_Remeshing(point), point.corrector.numerics)
         moved = _moved(point, steady.numerics)
         if self._signature(moved) == self._signature(point):

@@ -23,12 +23,13 @@ def moments(state: State) -> Array:
     No moment changes by more than ρ does in L1, and all are smooth in time even where ρ jumps.
     """
     space = state.opinion_space
-    across = _products(space) if isinstance(space, PlaneSpace) else _cosines(space, _OPINION_MODES)
-    return (_cosines(state.age_space, _AGE_MODES).T @ (state.coefficients.T @ across)).ravel()
+    across = _products(space) if isinstance(space, PlaneSpace) else cosines(space, _OPINION_MODES)
+    return (cosines(state.age_space, _AGE_MODES).T @ (state.coefficients.T @ across)).ravel()
 
 
 @lru_cache(maxsize=4)
-def _cosines(space: Piecewise, count: int) -> Array:
+def cosines(space: Piecewise, count: int) -> Array:
+    """The matrix from nodal values to their integrals against the first ``count`` cosines."""
     points, integrate = space.testing(np.linspace(*space.span, count + 1))
     angles = np.pi * (points - space.span[0]) / space.length
     return integrate @ np.cos(np.outer(angles, np.arange(count)))

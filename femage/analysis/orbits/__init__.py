@@ -1,0 +1,1 @@
+"""Periodic orbits: shooting, Floquet multipliers, and branches of them."""

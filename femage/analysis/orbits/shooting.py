@@ -1,0 +1,395 @@
+"""Newton-Krylov shooting: the equations of a periodic orbit, with its period and a parameter."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from itertools import islice
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from femage.analysis import symmetry
+from femage.analysis.branches.family import Family
+from femage.analysis.orbits.floquet import Floquet, Multiplier
+from femage.analysis.orbits.flow import EVEN, MIRRORED, NONE, OUTLINE, PIECES, FlowMap, outline
+from femage.errors import ConvergenceError, InputError
+from femage.linalg.krylov import Preconditioner, Recycler
+from femage.polynomials.arrays import Array
+from femage.solution.state import State
+from femage.solvers.newton import NewtonKrylov
+from femage.solvers.numerics import Numerics
+
+if TYPE_CHECKING:
+    from femage.analysis.orbits.checking import Check
+
+_NEWTON = NewtonKrylov(longest_step=0.3, accuracy=(1e-4, 1e-2), most_directions=100)
+
+
+class CameToRest(ConvergenceError):
+    """What was found is a steady state."""
+
+
+@dataclass(frozen=True)
+class Sketch:
+    """A guess at an orbit, on any meshes.
+
+    Attributes:
+        states: The first, and maybe others that part the duration into a power of two.
+        duration: The time after which the first is back, or its mirror image.
+        kind: The orbit's symmetry.
+        dt: A time step that suits it.
+    """
+
+    states: tuple[State, ...]
+    duration: float
+    kind: str
+    dt: float = math.inf
+
+
+@dataclass(frozen=True)
+class Method:
+    """How to shoot.
+
+    Attributes:
+        residual_tol: The L1 gap, at any age, at which the orbit counts as closed.
+        newton: The iteration.
+        most_iterations: When to give up.
+        progress: It also gives up if two iterations leave more than this share of the gap.
+        segments: The number of states along the orbit that are unknowns. It divides ``PIECES``.
+        most_growth: What a change may grow by in one segment.
+        nudge: The L2 size of the differences that give derivatives.
+        least_amplitude: An orbit that is smaller than this is a steady state.
+        pinning: On a circle the mesh holds a pattern in place with a gap of up to this size.
+        room: The share of the longest time step that is planned for, since the period may grow.
+    """
+
+    residual_tol: float = 1e-9
+    newton: NewtonKrylov = _NEWTON
+    most_iterations: int = 12
+    progress: float = 0.5
+    segments: int = 1
+    most_growth: float = 50.0
+    nudge: float = 1e-7
+    least_amplitude: float = 1e-4
+    pinning: float = 1e-4
+    room: float = 0.97
+
+    def against(self, growth: float) -> "Method":
+        """This method with enough segments for changes that grow by this factor in a shot."""
+        segments = self.segments
+        while segments < PIECES and growth > self.most_growth**segments:
+            segments *= 2
+        return replace(self, segments=segments)
+
+    def insisting(self, solve: Callable[["Method"], "Loop"]) -> "Loop":
+        """What ``solve`` finds by this method or, failing that, with four times the segments."""
+        try:
+            return solve(self)
+        except ConvergenceError as error:
+            if isinstance(error, CameToRest) or self.segments == PIECES:
+                raise
+        return solve(replace(self, segments=min(4 * self.segments, PIECES)))
+
+
+class Shooting:
+    """The orbits of a family on fixed meshes that have the symmetry ``kind``.
+
+    The unknowns w are the states at which the segments start, the logarithm of the shot's duration,
+    and the parameter's coordinate. A point z of a branch is the shot's outline, and then w.
+    ``dt`` is a time step that suits the first orbit.
+    """
+
+    def __init__(
+        self, family: Family, numerics: Numerics, kind: str, method: Method, dt: float = math.inf
+    ) -> None:
+        self.family, self.numerics, self.kind, self.method = family, numerics, kind, method
+        self.flow = lru_cache(3)(lambda coordinate: FlowMap(family.at(coordinate), numerics))
+        self.first = first = self.flow(family.start)
+        self.preconditioner, self._dt = Preconditioner(), dt
+        self._scale = first.scale / math.sqrt(method.segments)
+
+    def pack(self, starts: Array, *others: float) -> Array:
+        """The w of ``starts``, with axes (segment, opinion, age), and two ``others``."""
+        return np.append(self._scale * starts, others)
+
+    def starts(self, w: Array) -> Array:
+        """The states in ``w``."""
+        return w[:-2].reshape(-1, *self._scale.shape) / self._scale
+
+    @staticmethod
+    def seen(z: Array) -> Array:
+        """``z`` in coordinates where the ordinary scalar product is the right one."""
+        return np.append(z[:OUTLINE], z[-2:])
+
+    def start(self, sketch: Sketch, direction: float = 1.0) -> "Loop":
+        """The orbit next to ``sketch`` at the family's own model, headed in ``direction``."""
+        flow, segments = self.first, self.method.segments
+        stride = len(sketch.states) // segments
+        states = sketch.states[::stride] if stride else sketch.states
+        starts = np.array([flow.proper(flow.opinions(state), self.kind) for state in states])
+        if len(starts) < segments:
+            with np.errstate(all="ignore"):
+                shot = flow.shoot(starts, sketch.duration, self._steps(sketch.duration), self.kind)
+            starts = shot.starts[:: PIECES // segments]
+        w = self.pack(starts, math.log(sketch.duration), self.family.start)
+        heading = np.append(np.zeros(OUTLINE + w.size - 1), direction)
+        return self._solve(w, None, heading, same_parameter=True)
+
+    def correct(self, guess: Array, heading: Array, same_parameter: bool = False) -> "Loop":
+        """The orbit on the plane through ``guess`` at right angles to ``heading``, in its phase.
+
+        With ``same_parameter`` the plane is that of the guess's parameter instead.
+
+        Raises:
+            ConvergenceError: Newton's method fails, or falls onto a steady state.
+        """
+        return self._solve(guess[OUTLINE:], self.seen(guess), heading, same_parameter)
+
+    def _solve(
+        self, w: Array, anchor: Array | None, heading: Array, same_parameter: bool
+    ) -> "Loop":
+        normal = None if same_parameter else _unit(self.seen(heading))
+        try:
+            with np.errstate(all="ignore"):  # a diverging iteration is reported
+                equations, iterations = self._newton(w, anchor, normal)
+                while True:  # only a closed orbit shows the error of its steps
+                    shot = equations.shot
+                    self._dt = equations.flow.fitting_dt(shot.dt, shot.error)
+                    if self.numerics.dt or shot.error <= self.numerics.step_tol:
+                        return Loop(self, equations, heading, iterations)
+                    equations = self._newton(equations.w, anchor, normal)[0]
+        except InputError as error:
+            raise ConvergenceError(f"the branch leaves the valid models: {error}") from None
+
+    def _steps(self, duration: float, flow: FlowMap | None = None) -> int:
+        """The number of steps in each piece."""
+        numerics, longest = self.numerics, (flow or self.first).longest_dt
+        # A small orbit has small errors with any steps, but its period does not.
+        fewest = (
+            0 if numerics.dt else 3 * numerics.step_tol ** (-1 / max(numerics.stepper.order, 2))
+        )
+        return math.ceil(max(duration / min(self._dt, self.method.room * longest), fewest) / PIECES)
+
+    def _newton(
+        self, guess: Array, anchor: Array | None, normal: Array | None
+    ) -> tuple["Equations", int]:
+        method, steps, residuals = self.method, 0, list[float]()
+
+        def linearise(w: Array) -> Equations:
+            nonlocal steps  # kept while they are stable, as other steps give another map
+            flow, duration = self.flow(w[-1]), math.exp(w[-2])
+            if duration > PIECES * steps * flow.longest_dt:
+                steps = self._steps(duration, flow)
+            return Equations(self, w, steps, anchor, normal)
+
+        def length(step: Array) -> float:
+            moves = [np.linalg.norm(self.first.features(u)) for u in self.starts(step)]
+            return float(np.linalg.norm([max(moves), *step[-2:]]))
+
+        def confine(step: Array) -> Array:
+            return np.append(step[:-1], 0.0) if normal is None else step
+
+        newton = replace(method.newton, aim=method.residual_tol, preconditioner=self.preconditioner)
+        iterates = newton.iterates(linearise, guess, length, confine)
+        for iteration, (_, equations) in enumerate(islice(iterates, method.most_iterations)):
+            residuals.append(equations.distance)
+            if equations.amplitude < method.least_amplitude:
+                raise CameToRest("Newton's method falls onto a steady state", residuals)
+            if equations.distance <= method.residual_tol:
+                if equations.gap > method.pinning:
+                    raise ConvergenceError("the pattern drifts round the circle as it swings")
+                return equations, iteration
+            if iteration > 1 and not equations.distance < method.progress * residuals[-3]:
+                break
+        raise ConvergenceError(
+            f"Newton's method does not close the orbit (the gap was {min(residuals):.1e} at best)",
+            residuals,
+        )
+
+
+class Equations:
+    """Each segment ends where the next begins, linearised at ``w``.
+
+    The outline has the phase that fits ``anchor`` best, or keeps its own. It lies on the plane
+    through ``anchor`` with this ``normal``; without one, the parameter stays as it is. Where the
+    pattern can also turn, the equation along the turn gives way to a second phase condition.
+
+    Attributes:
+        shot: The run from ``w``.
+        gap: The largest L1 distance, at any age, between a segment's end and the next start.
+        turn: The unit change of u that turns the first state round its circle, if it can turn.
+        travels: Whether time does just that, so that the orbit is a travelling wave.
+    """
+
+    def __init__(
+        self, shooting: Shooting, w: Array, steps: int, anchor: Array | None, normal: Array | None
+    ) -> None:
+        self._shooting, self.w, self.flow = shooting, w, shooting.flow(w[-1])
+        flow, starts = self.flow, shooting.starts(w)
+        self.shot = shot = flow.shoot(starts, math.exp(w[-2]), steps, shooting.kind)
+        pieces = PIECES // len(starts)
+        self._ends = shot.ends[pieces - 1 :: pieces]
+        self._planes = np.zeros((2, OUTLINE + 2))
+        self._planes[0, :-2], self._planes[1, -1] = _unit(shot.pace), 1.0
+        if normal is not None:
+            self._planes[1] = normal
+        self.turn, self.travels = None, False
+        if (turning := symmetry.turning(flow.model, flow.space, starts[0])) is not None:
+            turn, rate = _unit(flow.scale * turning[0]), self.closed(flow.rate(shot.ends[-1]))
+            self.travels = abs(np.vdot(turn, _unit(flow.scale * rate))) > 0.9
+            self.turn = None if self.travels else turn / flow.scale
+        gaps = self._joined(self._ends) - starts
+        self.gap = max(map(flow.size, gaps))
+        gaps = self._phased(gaps, np.zeros_like(gaps))
+        self.distance = max(map(flow.size, gaps))
+        off = (
+            (0.0, 0.0)
+            if anchor is None
+            else self._planes @ (anchor - np.append(shot.outline, w[-2:]))
+        )
+        self.residual = shooting.pack(self._confined(gaps), *off)
+
+    def closed(self, u: Array) -> Array:
+        """What ``u`` at the end of the shot is to be compared with the start as."""
+        return self.flow.mirror(u) if self._shooting.kind == MIRRORED else u
+
+    @cached_property
+    def centre(self) -> Array:
+        """The mean of u over the period."""
+        mean = self.shot.starts.mean(axis=0)
+        return (mean + self.closed(mean)) / 2
+
+    @cached_property
+    def amplitude(self) -> float:
+        """The largest L1 distance from that mean, at any age."""
+        return max(self.flow.size(u - self.centre) for u in self.shot.starts)
+
+    def jacobian(self, step: Array) -> Array:
+        """By how much ``step`` lowers the gaps, and then how far it leaves the two planes."""
+        changes, (ends, moved) = self._shooting.starts(step), self.response(step)
+        effect = self._phased(changes - self._confined(self._joined(ends)), changes)
+        return self._shooting.pack(effect, *self._planes @ np.append(moved, step[-2:]))
+
+    def response(self, step: Array) -> tuple[Array, Array]:
+        """The derivatives of the segments' ends and of the outline along ``step``, by one shot."""
+        shooting, w, shot, trace = self._shooting, self.w, self.shot, list[Array]()
+        nudge = shooting.method.nudge / float(np.linalg.norm(step))
+        # Towards the middle of the range, since beyond its ends there may be no model.
+        nudge = math.copysign(nudge, (shooting.family.length / 2 - w[-1]) * step[-1])
+        flow, dt = shooting.flow(w[-1] + nudge * step[-1]), shot.dt * math.exp(nudge * step[-2])
+        starts = shooting.starts(w) + nudge * self._confined(shooting.starts(step))
+        ends, pieces = np.empty_like(starts), PIECES // len(starts)
+        for segment, u in enumerate(starts):
+            for _ in range(pieces):
+                u = flow.proper(flow.run(u, dt, shot.steps, trace), shooting.kind)
+            ends[segment] = u
+        return (ends - self._ends) / nudge, (outline(trace) - shot.outline) / nudge
+
+    def _joined(self, ends: Array) -> Array:
+        """The ends of the segments, each in the place of the start that it should meet."""
+        return np.array([self.closed(ends[-1]), *ends[:-1]])
+
+    def _confined(self, changes: Array) -> Array:
+        return np.array([self.flow.confined(change, self._shooting.kind) for change in changes])
+
+    def _phased(self, gaps: Array, offsets: Array) -> Array:
+        if self.turn is None or self._shooting.kind != NONE:  # a mirror holds the pattern
+            return gaps
+        share = np.vdot(self.flow.scale**2 * self.turn, offsets[0] - gaps[0])
+        return np.array([gaps[0] + share * self.turn, *gaps[1:]])
+
+
+class Loop:
+    """An orbit on fixed meshes, as a point of a branch that runs along ``heading``.
+
+    Attributes:
+        corrector: The problem that it solves.
+        equations: Those at the solution.
+        iterations: The Newton steps that it took.
+        check: What is known of its error, once it has been checked.
+    """
+
+    def __init__(
+        self, corrector: Shooting, equations: Equations, heading: Array, iterations: int
+    ) -> None:
+        self.corrector, self.equations, self.iterations = corrector, equations, iterations
+        self.flow, self.shot = equations.flow, equations.shot
+        self.z = np.append(self.shot.outline, equations.w)
+        self.value, self.duration = corrector.family.value(self.z[-1]), math.exp(self.z[-2])
+        self.shots = 2 if corrector.kind == MIRRORED else 1
+        self.period, self._heading = self.shots * self.duration, heading
+        self.check: Check | None = None
+
+    @cached_property
+    def tangent(self) -> Array:
+        """The unit tangent, in the direction of travel."""
+        shooting, equations, step = self.corrector, self.equations, self._heading[OUTLINE:]
+        # The heading is nearly the answer, so only the rest is solved for.
+        rhs = np.append(-equations.jacobian(step)[:-1], 0.0)
+        step = step + Recycler(equations.jacobian, rhs.size, shooting.preconditioner).solve(
+            rhs, 1e-3
+        )
+        tangent = np.append(equations.response(step)[1], step)
+        seen = shooting.seen(tangent)
+        return tangent / math.copysign(np.linalg.norm(seen), seen @ shooting.seen(self._heading))
+
+    @cached_property
+    def swing(self) -> Array:
+        """The outline, less that of the mean over a period."""
+        return self.shot.outline - outline([self.flow.features(self.equations.centre)] * 2)
+
+    @cached_property
+    def multipliers(self) -> list[Multiplier]:
+        """The Floquet multipliers that grow, the trivial one, and the first that decay."""
+        return Floquet().of(self)
+
+    def at(self, times: Array) -> list[Array]:
+        """u at ``times``, in units of the shot's duration. Rising times cost one shot at most."""
+        found, known = [], dict[float, Array]()
+        place, u = math.inf, self.shot.starts[0]
+        for time in times:
+            wraps, pieces = divmod(round(float(time) * PIECES, 9), PIECES)
+            if (pieces := round(pieces, 9)) not in known:
+                if not int(pieces) <= place <= pieces:
+                    place, u = int(pieces), self.shot.starts[int(pieces)]
+                if steps := math.ceil((pieces - place) * self.shot.steps - 1e-6):
+                    dt = (pieces - place) * self.shot.steps * self.shot.dt / steps
+                    u = self.flow.proper(self.flow.run(u, dt, steps), self.corrector.kind)
+                place, known[pieces] = pieces, u
+            found.append(self.equations.closed(known[pieces]) if wraps % 2 else known[pieces])
+        return found
+
+    def on(
+        self, numerics: Numerics, same_parameter: bool = False, method: Method | None = None
+    ) -> "Loop":
+        """The same place of the branch on other meshes, or by another ``method``."""
+        own, method = self.corrector, method or self.corrector.method
+        if (numerics, method) == (own.numerics, own.method):
+            return self
+        longer = (numerics.step_tol / own.numerics.step_tol) ** (1 / max(numerics.stepper.order, 2))
+        dt = longer * self.flow.fitting_dt(self.shot.dt, self.shot.error)
+        other = Shooting(own.family, numerics, own.kind, method, dt)
+        flow, starts = other.first, self.shot.starts[:: PIECES // method.segments]
+        starts = np.array([flow.proper(flow.carried(u, self.flow), own.kind) for u in starts])
+        heading = self.tangent if own.family.names else self._heading
+        changes = np.zeros_like(starts)  # they only start the search for the tangent
+        changes[0] = flow.confined(
+            flow.carried(own.starts(heading[OUTLINE:])[0], self.flow), own.kind
+        )
+        guess = np.append(self.shot.outline, other.pack(starts, *self.z[-2:]))
+        heading = np.append(heading[:OUTLINE], other.pack(changes, *heading[-2:]))
+        return other.correct(guess, heading, same_parameter)
+
+    @property
+    def symmetry(self) -> str:
+        """Its symmetry, or on a circle that can turn the kind of wave."""
+        if self.equations.travels:
+            return "travelling wave"
+        if self.equations.turn is not None and self.corrector.kind in (EVEN, MIRRORED):
+            return "standing wave"
+        return self.corrector.kind
+
+
+def _unit(vector: Array) -> Array:
+    return vector / (np.linalg.norm(vector) or 1)
