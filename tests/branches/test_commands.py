@@ -66,3 +66,14 @@ def test_bad_requests_leave_nothing(run, settings, message, capsys, tmp_path):
     run("continue", *settings, code=2)
     assert message in capsys.readouterr().err
     assert not (tmp_path / "o").exists()
+
+
+def test_a_growth_rate_under_the_floor_is_called_so(run, tmp_path):
+    _, branch = run(
+        "continue", "ageing_rate=2", "to=2.1", "max_step=1", "noise=1.5", "max_points=1"
+    )
+    assert np.isneginf(branch.growth_rates[0])
+    assert "below -12" in (tmp_path / "o/branch.csv").read_text()
+    assert (
+        femage.plot(branch).axes[2].get_legend().get_texts()[0].get_text().startswith("below -12")
+    )

@@ -21,7 +21,6 @@ FIRST_STEP = 0.04
 RANGE_END, BROKE_OFF = "reached the end of the range", "broke off"
 MORE_SYMMETRIC, LOOP = "met a more symmetric branch", "closed into a loop"
 
-_AIMED_TURN, _SHARPEST_TURN = 0.3, 0.6  # radians in one step
 _DOUBTFUL = 0.01  # of the range
 
 
@@ -117,12 +116,14 @@ class Stepping(ABC, Generic[P]):
         longest_step: The longest step in arclength.
         controller: Refines the meshes at each point.
         shortest_step: The step at which to give up.
+        aimed_turn: The angle, in radians, that a step should turn by. One of twice that is halved.
     """
 
     stability: bool
     longest_step: float
     controller: Controller
     shortest_step: float = 1e-5
+    aimed_turn: float = 0.3
 
     @abstractmethod
     def _events(self, before: P, after: P) -> list[Event[P]]:
@@ -145,7 +146,7 @@ class Stepping(ABC, Generic[P]):
         point, length = start, min(FIRST_STEP, self.longest_step)
         while True:
             try:
-                ahead, turn = _advance(point, length, singular)
+                ahead, turn = _advance(point, length, singular, 2 * self.aimed_turn)
                 events = [] if singular else self._events(point, ahead)
             except ConvergenceError as error:
                 if (length := length / 2) < self.shortest_step:
@@ -160,7 +161,7 @@ class Stepping(ABC, Generic[P]):
             yield Step(point, events, warnings)
             if not 0 < point.z[-1] < point.corrector.family.length:
                 return
-            growth = min(_AIMED_TURN / (turn + 1e-9), 2.0 if ahead.iterations < 6 else 1.0)
+            growth = min(self.aimed_turn / (turn + 1e-9), 2.0 if ahead.iterations < 6 else 1.0)
             length, singular = min(length * growth, self.longest_step), False
 
     def follow(
@@ -219,7 +220,7 @@ def is_at_an_end(point: Place) -> bool:
     return point.z[-1] in (0, point.corrector.family.length)
 
 
-def _advance(point: P, length: float, singular: bool) -> tuple[P, float]:
+def _advance(point: P, length: float, singular: bool, sharpest: float) -> tuple[P, float]:
     """The next point, on the end of the range if that comes first, and the angle turned."""
     corrector, end = point.corrector, point.corrector.family.length
     target = point.z + length * point.tangent
@@ -236,6 +237,6 @@ def _advance(point: P, length: float, singular: bool) -> tuple[P, float]:
     cosines = np.array([before @ after, before @ chord, after @ chord])
     cosines[1:] /= np.linalg.norm(chord) or 1
     turn = float(np.arccos(np.clip(cosines.min(), -1, 1)))
-    if turn > _SHARPEST_TURN or (singular and not 0 < ahead.z[-1] < end):
+    if turn > sharpest or (singular and not 0 < ahead.z[-1] < end):
         raise ConvergenceError("the branch has a corner")
     return ahead, turn

@@ -47,7 +47,7 @@ class Floquet:
     count: int = 3
     floor: float = 0.01
     accuracy: float = 1e-6
-    fewest_vectors: int = 4
+    fewest_vectors: int = 3
     most_vectors: int = 100
 
     def of(self, loop: "Loop") -> list[Multiplier]:

@@ -47,14 +47,16 @@ class OrbitWalk(Stepping[Loop]):
     """How to follow orbits.
 
     Attributes:
-        stalled: The period diverges once a factor e in it moves the parameter by less than this
-            share of its value, and the orbit lingers.
-        lingering: An orbit lingers if its least speed is under this share of its greatest.
+        lingering: An orbit lingers if, for half of the time, it is so slow that a whole shot would
+            take it less far than this share of its size.
+        stalled: The period of such an orbit diverges once a factor e in it moves the parameter by
+            less than this share of its value.
     """
 
     shortest_step: float = 1e-3
-    stalled: float = 0.01
-    lingering: float = 0.02
+    aimed_turn: float = 0.5  # a brief merge that comes a little sooner already turns the outline
+    lingering: float = 0.5
+    stalled: float = 0.1
 
     def resolved(self, loop: Loop) -> tuple[Loop, tuple[str, ...]]:
         """``loop`` with the meshes and segments that it needs, and what looks under-resolved."""
@@ -77,21 +79,30 @@ class OrbitWalk(Stepping[Loop]):
         return _Stretch(before, after, _SHARE_TOL).events(self.stability)
 
     def _end(self, first: Loop, before: Loop, step: Step[Loop], count: int) -> str | None:
-        loop, family = step.point, step.point.corrector.family
+        loop = step.point
         if step.events and step.events[-1].final:
             hopf = step.events[-1].bifurcation.kind == HOPF
             return "shrank into a Hopf point" if hopf else MORE_SYMMETRIC
         if count > 2 and passes(first, before, loop, _place):
             return LOOP
-        speeds = np.linalg.norm(loop.shot.pace.reshape(SHARES.size, -1), axis=1)
-        if speeds.min() < self.lingering * speeds.max() and loop.period > before.period:
-            pace = abs(loop.value - before.value) / math.log(loop.period / before.period)
-            if pace < self.stalled * (abs(loop.value) or family.high - family.low):
-                return (
-                    f"the period diverges near {family.names[0]} = {loop.value:.4g}, where the "
-                    "orbit lingers ever longer by a steady state"
-                )
-        return None
+        return self._divergence(loop)
+
+    def _divergence(self, loop: Loop) -> str | None:
+        speeds, sizes = (
+            np.linalg.norm(rows.reshape(SHARES.size, -1), axis=1)
+            for rows in (loop.shot.pace, loop.swing)
+        )
+        if loop.tangent[-2] <= 0 or np.median(speeds) > self.lingering * sizes.max():
+            return None
+        # The parameter has less than this to go if T grows no faster than 1 / (what is left).
+        family = loop.corrector.family
+        limit = family.value(loop.z[-1] + np.clip(loop.tangent[-1] / loop.tangent[-2], -1, 1))
+        if abs(limit - loop.value) > self.stalled * (abs(loop.value) or family.high - family.low):
+            return None
+        return (
+            f"the period diverges between {family.names[0]} = {loop.value:.5g} and about "
+            f"{limit:.5g}, as the orbit lingers ever longer by a steady state"
+        )
 
 
 def largest_growth(loop: Loop) -> float:
