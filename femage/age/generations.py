@@ -131,10 +131,10 @@ class Generations:
         return living, u
 
     def reopened(
-        self, edges: Array, t: float, u: Array, newborn: Array, seed_width: float
+        self, edges: Array, t: float, u: Array, seed_width: float
     ) -> tuple["Generations", Array]:
-        """The cells between ``edges`` closed, and a generation of ``newborn`` opened at ``t``."""
-        first = np.repeat(newborn[:, None], self.mesh.degree + 1, axis=1)
+        """The cells between ``edges`` closed, and a new generation at ``t``, yet to be filled."""
+        first = np.repeat(u[:, :1], self.mesh.degree + 1, axis=1)
         return Generations(self.mesh, self.rate, 1, edges, t, seed_width), np.hstack([first, u])
 
     def _recut(self, u: Array, cell: int, *shares: float) -> Array:

@@ -20,7 +20,7 @@ from femage.model.survey import Survey
 from femage.polynomials.arrays import Array
 
 _MOST_CATEGORIES = 21
-_ROLES = ("age", "opinion", "weight")
+_ROLES = ("age", "opinion", "weight", "time")
 _TOTAL = r"(grand |sub)?totals?"
 _WEIGHT = r".*(weight|wght|wgt).*|wt(ss.*)?"
 _LIKE_WEIGHT = (
@@ -53,6 +53,8 @@ def read_survey(
     decimal: str | None = None,
     labels: Labels | None = None,
     lines: Sequence[int] | None = None,
+    time: Column | None = None,
+    origin: float | None = None,
 ) -> Survey:
     """Read respondents' ages and opinions. ``Survey.report`` tells which rows were left out.
 
@@ -64,8 +66,8 @@ def read_survey(
         age: The column of ages, or with ``survey_year`` that of the years of birth.
         survey_year: The year of the survey, or the name of the column that holds it.
         weight: The column of weights, or False for none. Default: equal weights.
-        missing: The codes for no opinion, or lists of codes under ``"age"``, ``"opinion"`` and
-            ``"weight"``.
+        missing: The codes for no opinion, or lists of codes under ``"age"``, ``"opinion"``,
+            ``"weight"`` and ``"time"``.
         categories: The answers in order, as codes or words. They divide ``opinions`` evenly.
         ordinal: Whether each whole number stands for the opinions that round to it. Default:
             true where all answers are whole numbers and the range holds at most 21.
@@ -74,6 +76,9 @@ def read_survey(
         decimal: ``"."`` or ``","``, where the file does not show which is the decimal mark.
         labels: What labels mean, such as ``{"yli 64": "65+"}`` or ``{1: "18-29"}``.
         lines: The first and the last line of the table, where the file holds more.
+        time: The column that says when each respondent was asked, such as the year. The waves
+            are then kept apart.
+        origin: The value of that column at the model's t = 0. Default: the first wave.
     """
     ages, opinions = checks.interval("ages", ages), checks.interval("opinions", opinions)
     if not isinstance(ordinal, bool | None) or (ordinal is False and categories is not None):
@@ -82,6 +87,12 @@ def read_survey(
         )
     table = read_table(path, age=age, sheet=sheet, decimal=decimal, labels=labels, lines=lines)
     columns = _find_columns(table, age, opinion, weight, born=survey_year is not None)
+    if time is not None:
+        columns["time"] = table.column("time", time)
+    elif origin is not None:
+        raise InputError(f"origin = {origin!r} is given without time; set time to a column too")
+    if len(set(columns.values())) < len(columns):
+        raise InputError(f"{listing(columns)} name the same column twice; give each its own")
     table = _without_totals(table, columns).select(select)
     codes = _missing_codes(missing, table, columns["age"], ages)
     scale = [] if categories is None else plain_values("categories", categories)
@@ -120,14 +131,30 @@ def read_survey(
             f"{table.name}: the opinions {listing(np.unique(x[beyond]))} lie outside the range and "
             "were left out; list them in missing if they are codes, or else widen opinions"
         )
-    _warn_of_waves(table.take(np.flatnonzero(kept)), select, columns)
+    waves: dict[str, Any] = {}
+    if time is None:
+        _warn_of_waves(table.take(np.flatnonzero(kept)), select, columns)
+    else:
+        waves = _counted_from(values["time"][kept], origin)
     if edges is None:
         edges = _rounding_edges(x[kept], opinions, ordinal)
     remarks = table.remarks()
     if age is None and columns["age"] not in table.matching("|".join((*AGE_NAMES[:2], _BIRTH))):
         remarks.append(f"ages from column {table.names[columns['age']]!r}")
         warn(f"{table.name}: took the {remarks[-1]}; set age to the column of the respondent's own")
-    return Survey(a[kept], x[kept], w[kept], ages, opinions, edges, left_out, tuple(remarks))
+    return Survey(
+        a[kept], x[kept], w[kept], ages, opinions, edges, left_out, tuple(remarks), **waves
+    )
+
+
+def _counted_from(dates: Array, origin: float | None) -> dict[str, Any]:
+    start = dates.min() if origin is None else checks.finite("origin", origin)
+    if start > dates.min():
+        raise InputError(
+            f"origin = {start:g} is after the first wave, {dates.min():g}; give an earlier one, or "
+            "leave those waves out with select"
+        )
+    return {"times": dates - start, "origin": start}
 
 
 def _find_columns(
@@ -157,8 +184,6 @@ def _find_columns(
     elif weight is not None and weight is not False:
         given = None if weight is True else weight
         columns["weight"] = table.column("weight", given, _WEIGHT, _LIKE_WEIGHT)
-    if len(set(columns.values())) < len(columns):
-        raise InputError("age, opinion and weight name the same column twice; give each its own")
     return columns
 
 
@@ -199,8 +224,8 @@ def _warn_of_waves(table: Table, select: Selection | None, columns: dict[str, in
         if 1 < len(waves) <= _MOST_WAVES:
             warn(
                 f"{table.name}: column {table.names[column]!r} has several values "
-                f"({listing(waves, 8)}), and these waves were pooled; pick one with select, or "
-                "list there those to pool"
+                f"({listing(waves, 8)}), and these waves were pooled; keep them apart with time, "
+                "pick one with select, or list there those to pool"
             )
             return
 
@@ -218,6 +243,7 @@ def _missing_codes(
         doubtful = [c for c in listed if not isinstance(c, str) and ages[0] <= c <= ages[1]]
         codes["age"] = [code for code in listed if code not in doubtful]
         codes["weight"] = [code for code in listed if isinstance(code, str) or code < 0]
+        codes["time"] = [code for code in listed if isinstance(code, str)]
         found = set(table.cells(age_column))
         if doubtful := [code for code in doubtful if any(same(cell, code) for cell in found)]:
             warn(

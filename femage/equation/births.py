@@ -9,7 +9,7 @@ from femage.equation.spaces import Spaces
 from femage.equation.term import SAME, Effect, EquationTerm, Stage, Symmetry
 from femage.errors import InputError
 from femage.model.model import Model
-from femage.polynomials.arrays import Array
+from femage.polynomials.arrays import Array, Function
 
 
 def _share_of(model: Model) -> float:
@@ -21,6 +21,7 @@ class Births(EquationTerm):
     """μ(t, ·) in the opinion space, with mass 1. How many are born is the age profile's affair."""
 
     field = "newborn"
+    also_reads = ("inheritance",)
     brings_newborns = True
 
     def __init__(self, on: Spaces) -> None:
@@ -44,17 +45,27 @@ class Births(EquationTerm):
     def effect(self, at: Stage, heard: Array) -> Effect:
         return Effect(newborn=self._share * self(at.data_time))
 
+    def varied(self, at: Stage, slopes: Function) -> Effect:
+        newborn, (points, integrate) = self(at.data_time), self._rule
+        time = [at.data_time] if self._parts.newborn_varies else []
+        mass = (integrate @ self._parts.newborn(*time, points)).sum()
+        loads = integrate @ slopes(*time, points).T / mass
+        changes = self._assembler.project(loads).T - np.outer(loads.sum(axis=0), newborn)
+        return Effect(newborn=self._share * changes)
+
     def __call__(self, t: float = 0.0) -> Array:
         return self._at(t if self._parts.newborn_varies else 0.0)
 
     def _project(self, t: float) -> Array:
         if self._parts.plane:
             return self._assembler.project(self._loads_in_the_plane(t))
-        # The last panels spare the search for the jumps in x, unless those have moved.
-        density = self._parts.newborn_at(t, self._panels)
-        if density.panels.size != self._panels.size:
-            density = self._parts.newborn_at(t)
-            self._panels, self._rule = density.panels, self._space.testing(density.panels)
+        density: Any = partial(self._parts.newborn, t)
+        if not (self._panels.size and self._parts.newborn.knows_its_kinks):
+            # The last panels spare the search for the jumps in x, unless those have moved.
+            density = self._parts.newborn_at(t, self._panels)
+            if density.panels.size != self._panels.size:
+                density = self._parts.newborn_at(t)
+                self._panels, self._rule = density.panels, self._space.testing(density.panels)
         points, integrate = self._rule
         loads = integrate @ density(points)
         return self._assembler.project(loads / loads.sum())

@@ -53,6 +53,11 @@ class Columns:
         return self._averages(by_node, self._rule[1]).T
 
     @cached_property
+    def from_mesh(self) -> Array:
+        """:meth:`felt` as a matrix."""
+        return self.felt(np.eye(self._mesh.size))
+
+    @cached_property
     def people(self) -> Array:
         """π at each column."""
         if self._on_mesh:

@@ -8,7 +8,7 @@ from femage.equation.columns import columns_at
 from femage.equation.spaces import Spaces
 from femage.equation.term import Effect, EquationTerm, Stage, Symmetry, keeps_values
 from femage.model.model import Model
-from femage.polynomials.arrays import Array
+from femage.polynomials.arrays import Array, Function
 
 
 class Force(EquationTerm):
@@ -31,9 +31,17 @@ class Force(EquationTerm):
 
     def effect(self, at: Stage, heard: Array) -> Effect:
         t = at.data_time if "t" in self._force.variables else 0.0
-        force = self._on_mesh(t)
-        if force.shape[-1] > 1 and not at.generations.is_single:
-            force = force @ columns_at(at).felt(np.eye(force.shape[-1]))
+        return self._as_felt(at, self._on_mesh(t))
+
+    def varied(self, at: Stage, slopes: Function) -> Effect:
+        # A change may depend on age where the force itself does not.
+        named = {"t": at.data_time, "a": self._on.age_space.nodes, "x": self._on.points[..., None]}
+        return self._as_felt(at, slopes(*(named[name] for name in self._force.variables)))
+
+    def _as_felt(self, at: Stage, force: Array) -> Effect:
+        if (nodes := force.shape[-1]) > 1 and not at.generations.is_single:
+            felt = force.reshape(-1, nodes) @ columns_at(at).from_mesh
+            force = felt.reshape(*force.shape[:-1], -1)
         return Effect(velocity=force)
 
     def _at_nodes(self, t: float) -> Array:

@@ -17,6 +17,7 @@ class Interaction(EquationTerm):
     """∂x (Λ q). Both M(a, b) and φ(a, r) are compressed to low rank in the listener's age."""
 
     field = "interaction"
+    also_reads = ("age_kernel",)
 
     def __init__(self, on: Spaces) -> None:
         parts, mesh = on.model.parts, on.age_space
@@ -43,8 +44,10 @@ class Interaction(EquationTerm):
         return self._speakers(columns_at(at))
 
     def effect(self, at: Stage, heard: Array) -> Effect:
-        drift, felt = self._drift(heard), self._felt(columns_at(at))
-        if felt is None:
+        return self._as_felt(at, self._drift(heard))
+
+    def _as_felt(self, at: Stage, drift: Array) -> Effect:
+        if (felt := self._felt(columns_at(at))) is None:
             return Effect(velocity=drift)
         if self._same_age:
             by_pull = drift.reshape(*drift.shape[:-1], *felt.shape)
@@ -53,6 +56,13 @@ class Interaction(EquationTerm):
 
     def derivative(self, at: Stage, heard: Array, change: Array) -> Effect:
         return self.effect(at, change)
+
+    def derivatives(self, at: Stage, heard: Array, changes: Array) -> Effect:
+        count, nodes, rank = changes.shape
+        drift = self._drift(changes.swapaxes(0, 1).reshape(nodes, -1))
+        places = drift.shape[:-1]
+        by_change = np.moveaxis(drift.reshape(*places, -1, count, rank), -2, 0)
+        return self._as_felt(at, by_change.reshape(count, *places, -1))
 
     def _speakers_of(self, columns: Columns) -> Array:
         return np.diag(columns.people) if self._same_age else columns.counted(self._loudness)

@@ -20,7 +20,7 @@ from femage.age.profile import AgeProfile
 from femage.equation.spaces import Spaces
 from femage.model.functions import UserFunction, spread_over
 from femage.model.model import Model
-from femage.polynomials.arrays import Array
+from femage.polynomials.arrays import Array, Function
 
 if TYPE_CHECKING:
     from femage.equation.ageing import Ageing
@@ -91,6 +91,8 @@ class EquationTerm(ABC):
 
     #: The field of the model, or the argument, that the term comes from.
     field: ClassVar[str]
+    #: Other fields that it depends on.
+    also_reads: ClassVar[tuple[str, ...]] = ()
     #: Whether its effect is on the newborns.
     brings_newborns: ClassVar[bool] = False
     #: Whether it makes people of different ages move differently.
@@ -120,3 +122,13 @@ class EquationTerm(ABC):
     def derivative(self, at: Stage, heard: Array, change: Array) -> Effect:
         """The derivative of :meth:`effect` along a ``change`` of λ, for a term with speakers."""
         raise NotImplementedError(f"{type(self).__name__} has speakers, so it needs a derivative")
+
+    def derivatives(self, at: Stage, heard: Array, changes: Array) -> Effect:
+        """:meth:`derivative` along several ``changes``, with those along a first axis."""
+        shares = zip(*(self.derivative(at, heard, change) for change in changes), strict=True)
+        stacked: Any = (None if each[0] is None else np.array(each) for each in shares)
+        return Effect(*stacked)
+
+    def varied(self, at: Stage, slopes: Function) -> Effect:
+        """The derivatives of :meth:`effect`, given the ``slopes`` of the term's own function."""
+        raise NotImplementedError(f"{type(self).__name__} is differentiated by nudging the model")

@@ -56,6 +56,8 @@ class Events:
             shortest: Pieces shorter than this are brief.
         """
         jumps, pieces, brief = [listed], [listed], [listed[:0]]
+        changing = model.parts.force, model.parts.newborn
+        pieces += [one.breakpoints("t") for one in changing if one.knows_its_kinks]
         duration = listed[-1] - listed[0]
         windows = max(1, math.ceil(duration / model.parts.lifetime))
         lives = np.linspace(listed[0], listed[-1], windows + 1)
@@ -87,7 +89,7 @@ def _signals(model: Model, source: UserFunction | None) -> Iterator[Function]:
         values = model.parts.newborn(t[:, None], x)
         return values / np.maximum(values.mean(axis=1, keepdims=True), 1e-300)
 
-    if model.ageing_rate and model.parts.newborn_varies:
+    if model.ageing_rate and model.parts.newborn_varies and not model.parts.newborn.knows_its_kinks:
         yield newborn
     if "t" in (force := model.parts.force).variables and force.may_jump:
         yield lambda t: np.ascontiguousarray(force(t[:, None], a, x)).view(float)

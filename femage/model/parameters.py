@@ -8,6 +8,8 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from femage import checks
 from femage.errors import FemageError, InputError
 
@@ -24,11 +26,35 @@ class Bound:
     def __call__(self, *arguments: Any) -> Any:
         return self.function(*arguments, **dict(self.values))
 
+    def slopes(self, steps: Mapping[str, float]) -> Callable[..., Any]:
+        """Maps its arguments to its derivatives by the parameters in ``steps``, on a first axis.
+
+        They are differences over those steps, unless the function knows its own.
+        """
+        values, function = dict(self.values), self.function
+        if own := getattr(function, "slopes", None):
+            rows = [list(values).index(name) for name in steps]
+            wanted = slice(None) if rows == list(range(len(values))) else rows
+            return lambda *arguments: own(*arguments, **values)[wanted]
+        nudged = [values | {name: values[name] + step} for name, step in steps.items()]
+        lengths = np.array(list(steps.values()))[:, None]
+
+        def differences(*arguments: Any) -> Any:
+            points = np.broadcast_arrays(*arguments)
+            flat, found = [p.flatten() for p in points], np.empty((len(nudged), points[0].size))
+            with np.errstate(all="ignore"):
+                for row, changed in zip(found, nudged, strict=True):
+                    row[:] = function(*flat, **changed)
+                found -= function(*flat, **values)
+            return (found / lengths).reshape(-1, *points[0].shape)
+
+        return differences
+
     def __getattr__(self, name: str) -> Any:
         if name == "__signature__":
             others = _arguments(self.function).items()
             return inspect.Signature([one for key, one in others if key not in dict(self.values)])
-        if name in ("variables", "breakpoints", "continuous"):
+        if name in ("variables", "breakpoints", "continuous", "broadcasts"):
             return getattr(self.function, name)
         raise AttributeError(name)
 

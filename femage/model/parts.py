@@ -1,6 +1,7 @@
 """The checked forms of a model's functions, which the rest of the package works with."""
 
 import reprlib
+from collections import defaultdict
 from functools import cache, cached_property, lru_cache
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -14,7 +15,8 @@ from femage.model.densities import Domain, JointDensity, ProductDensity, Profile
 from femage.model.functions import UserFunction, spread_over
 from femage.model.interactions import BoundedConfidence, Pull
 from femage.model.kernels import SameAge
-from femage.model.parameters import names_in
+from femage.model.parameters import Composite, names_in
+from femage.model.pieces import Piece, piece_in
 from femage.polynomials.arrays import Array
 from femage.polynomials.quadrature import merged
 from femage.polynomials.tiling import Tiling
@@ -138,6 +140,23 @@ class Parts:
     def used_parameters(self) -> set[str]:
         """The parameters that a function takes."""
         return {name for given in vars(self._model).values() for name in names_in(given)}
+
+    @cached_property
+    def fields_with(self) -> dict[str, set[str]]:
+        """For each of ``numbers``, and any other name, the fields of the model that it is in."""
+        found = defaultdict(set)
+        for field in self._model.__dataclass_fields__:
+            given = getattr(self._model, field)
+            members = given.members() if isinstance(given, Composite) else ()
+            for name in (field, *members, *names_in(given)):
+                found[name].add(field)
+        return found
+
+    @cached_property
+    def pieces(self) -> dict[str, Piece]:
+        """The ready-made functions, by their fields."""
+        found = (piece_in(getattr(self._model, name)) for name in self._model.__dataclass_fields__)
+        return {piece.field: piece for piece in found if piece}
 
     @property
     def numbers(self) -> dict[str, float]:

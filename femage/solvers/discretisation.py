@@ -104,6 +104,12 @@ class Discretisation(Spaces):
         return (PlaneMonotone if self.model.parts.plane else Monotone)(self)
 
     def state(self, u: Array, generations: Generations, profile: AgeProfile, t: float) -> State:
+        """The state of the unknowns ``u``."""
+        return State(self.opinion_space, *self.density(u, generations, profile, t), t)
+
+    def density(
+        self, u: Array, generations: Generations, profile: AgeProfile, t: float
+    ) -> tuple[AgeSpace, Array]:
         """ρ = π q, with an age edge wherever either of them needs one."""
         mesh = space = self.shown_ages
         own = generations.edges(t)
@@ -113,8 +119,7 @@ class Discretisation(Spaces):
             edges = without_slivers(merged(mesh.edges, own, profile.edges(t)))
             space = AgeSpace(edges, mesh.degree)
             u = resampled(u, own, mesh.unit_nodes, space.nodes)
-        density = self.ageing.nonnegative(u * profile.on(space, t), mesh.degree)
-        return State(self.opinion_space, space, density, t)
+        return space, self.ageing.nonnegative(u * profile.on(space, t), mesh.degree)
 
     def project(self, density: ProductDensity | JointDensity | State) -> Array:
         """The L2 projection of a density ρ, which keeps its mass."""

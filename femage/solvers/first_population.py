@@ -73,6 +73,19 @@ def opinions_given_age(on: Discretisation, start: State | None) -> tuple[AgeSpac
     return _normalised(on, space, on.assembler.project(loads))
 
 
+def varied(on: Discretisation, space: AgeSpace, opinions: Array, slopes: Function) -> Array:
+    """The derivatives of the first ``opinions`` given age, from the ``slopes`` of ρ0."""
+    initial, across = on.model.parts.initial, on.model.parts.first_population.panels[1]
+    x, integrate = on.opinion_space.testing(across, max(7, on.opinion_space.degree + 2))
+    points = (space.nodes, x[:, None])[-len(initial.variables) :]
+    masses = (integrate @ initial(*points)).sum(axis=0)
+    changes = []
+    for slope in slopes(*points):
+        loads = integrate @ slope / np.where(masses > 0, masses, np.inf)
+        changes.append(on.assembler.project(loads) - opinions * loads.sum(axis=0))
+    return np.array(changes)
+
+
 def _normalised(on: Discretisation, space: AgeSpace, values: Array) -> tuple[AgeSpace, Array]:
     """Each column with mass 1. Ages that no one has take the opinions of the nearest who do."""
     masses = on.opinion_space.weights @ values
@@ -90,7 +103,7 @@ def cohorts(
     on: Discretisation, space: AgeSpace, values: Array, steps_in_age: Array
 ) -> tuple[Array, Array]:
     """The edges of as few cohort cells as carry the opinions ``values``, and those on them."""
-    mesh, weights = on.age_space, on.opinion_space.lumps
+    mesh, weights = on.age_space, np.resize(on.opinion_space.lumps, len(values))
 
     def opinions(a: Array) -> Array:
         return resampled(values, space.edges, space.unit_nodes, a).T
@@ -105,6 +118,7 @@ def cohorts(
         size=lambda misfits: np.abs(misfits) @ weights,
         most=0,
     )
-    if any(term.by_age for term in on.terms()):  # cohorts that start alike will come to differ
+    # Cohorts that start alike will come to differ, or would after a change that rows below follow.
+    if any(term.by_age for term in on.terms()) or len(values) > on.opinion_space.size:
         edges = without_slivers(merged(edges, mesh.edges, steps_in_age))
     return edges, np.ascontiguousarray(opinions(AgeSpace(edges, mesh.degree).nodes).T)

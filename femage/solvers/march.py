@@ -101,7 +101,7 @@ class March:
         if self._source is not None:
             u: Array = on.project(start or on.model.parts.first_population) / on.people
             return Moment(t, on.one_generation, u)
-        space, opinions = first_population.opinions_given_age(on, start)
+        space, opinions = self._first_opinions(start)
         on_mesh = Moment(
             t, on.one_generation, resampled(opinions, space.edges, space.unit_nodes, mesh.nodes)
         )
@@ -113,6 +113,9 @@ class March:
             return on_mesh
         edges, u = first_population.cohorts(on, space, opinions, steps_in_age)
         return self._opened(Moment(t, on.one_generation, u), edges)
+
+    def _first_opinions(self, start: State | None) -> tuple[AgeSpace, Array]:
+        return first_population.opinions_given_age(self._on, start)
 
     def _is_at_rest(self, moment: Moment) -> bool:
         """Whether it changes so little while a cell is crossed that no kink is worth an edge."""
@@ -130,17 +133,19 @@ class March:
         """The solution at ``time``, which is no earlier than the start of the last step."""
         if self._start is not None and time == self._t_start:
             return self._start  # so that a run from this frame is the same run
-        while not self.has_reached(time):
-            self.step()
-        moment = self._now
-        if moment.t > time + self._rounding:  # a step aside, from which the run does not go on
-            last = self._last
-            moment = Moment(time, last.generations, self._try(last, time - last.t)[0])
-        space = self._on.opinion_space
+        moment, space = self._moment_at(time), self._on.opinion_space
         masses = np.abs(space.weights @ moment.u)
         if not (space.lumps @ np.abs(moment.u) <= _BLOWN_UP * (1 + masses)).all():
             raise self._failure("the solution has blown up")
         return self._state(self._limited(dataclasses.replace(moment, t=float(time))))
+
+    def _moment_at(self, time: float) -> Moment:
+        while not self.has_reached(time):
+            self.step()
+        if self.t <= time + self._rounding:
+            return self._now
+        last = self._last  # a step aside, from which the run does not go on
+        return Moment(time, last.generations, self._try(last, time - last.t)[0])
 
     def _state(self, moment: Moment) -> State:
         return self._on.state(moment.u, moment.generations, self._profile, moment.t)
@@ -218,13 +223,13 @@ class March:
         until = self._schedule.next_opening(t)
         width = min(generations.mesh.widths[0], generations.rate * (until - t) or math.inf)
         seed = self._seed_share * width
-        newborn, u = self._dynamics(moment).newborn(t), moment.u
+        u = moment.u
         if "t" in self._on.model.parts.force.variables:
             own, mesh = edges, generations.mesh
             edges = self._with_crossing_cohorts(edges, generations.rate * (until - t))
             u = resampled(u, own, mesh.unit_nodes, AgeSpace(edges, mesh.degree).nodes)
-        opened = Moment(t, *generations.reopened(edges, t, u, newborn, seed))
-        # The parents can be counted only now that the cells are known.
+        opened = Moment(t, *generations.reopened(edges, t, u, seed))
+        # The parents can be counted only now that the cells are known. The new cell is empty.
         inflow = self._dynamics(opened).inflow(t, opened.u)
         opened.u[:, : opened.generations.open_columns] = inflow[:, None]
         return opened
@@ -242,14 +247,15 @@ class March:
         return without_slivers(merged(edges, *added))
 
     def _dynamics(self, moment: Moment) -> Dynamics:
-        return Dynamics(
-            self._on,
-            self._source,
-            profile=self._profile,
-            generations=moment.generations,
-            start=moment.t,
-            between_jumps=self._schedule.between_jumps(moment.t),
-        )
+        return Dynamics(self._on, self._source, **self._setting(moment))
+
+    def _setting(self, moment: Moment) -> dict[str, Any]:
+        return {
+            "profile": self._profile,
+            "generations": moment.generations,
+            "start": moment.t,
+            "between_jumps": self._schedule.between_jumps(moment.t),
+        }
 
     def _try(self, moment: Moment, dt: float) -> tuple[Array, float]:
         """A step from ``moment``, and the size of its error."""

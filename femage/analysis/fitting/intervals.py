@@ -24,7 +24,7 @@ class Walk:
     Attributes:
         visited: The constrained maxima on the way, the overall one first.
         end: The coordinate of the interval's end; None where the profile did not fall far enough.
-        lost: Whether that is because no steady state was found further on.
+        lost: Whether that is because no solution was found further on.
         gapped: Whether the interval reaches across a dip, to another maximum nearly as high.
         blocked_by: Other parameters, if it fell only because they met the ends of their ranges.
     """
@@ -128,8 +128,8 @@ def _ended(likelihood: Likelihood, visited: list[Candidate], index: int, shift: 
     outwards = parameters.bound_sides(last.point)
     outwards[index] = 0
     if (stuck := np.flatnonzero(outwards)).size:
-        slopes = likelihood.slopes(last, np.eye(outwards.size)[stuck])
-        binding = stuck[outwards[stuck] * (slopes @ likelihood.answers.weights) > _BINDING]
+        gradient = likelihood.gradient(last, np.eye(outwards.size)[stuck])
+        binding = stuck[outwards[stuck] * gradient > _BINDING]
         if binding.size:
             return Walk(visited, blocked_by=tuple(parameters.names[i] for i in binding))
     return Walk(visited, visited[0].point[index] + shift)

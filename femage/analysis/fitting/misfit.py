@@ -1,52 +1,62 @@
 """Whether a survey's table of age and opinion could have come from the fitted model."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
+from scipy import sparse
 from scipy.special import chdtrc, xlogy
 
-from femage.analysis.fitting.answers import Answers
+from femage.analysis.fitting.answers import Answers, States
 from femage.analysis.fitting.result import Comparison
 from femage.polynomials.arrays import Array
-from femage.solution.state import State
 
 _FEWEST_EXPECTED = 5  # respondents in a bin, for the χ² law to hold
+_DISTINCT = 1e-7  # parameters that move the table more alike than this count as one
 _BORROWED_RESPONDENTS = 20  # the say that its band and its answer have in a bin's typical weight
 
 
 def compare(
     answers: Answers,
-    state: State,
+    state: States,
     age_edges: Array,
-    nearby: Sequence[State] = (),
+    slopes: Iterable[Array] = (),
     borrowed: int = 0,
 ) -> Comparison:
     """The survey's table beside that of ``state``.
 
     Args:
         answers: The survey.
-        state: The fitted steady state.
+        state: The fitted steady state, or the run at each wave.
         age_edges: The edges of the age bands.
-        nearby: For each fitted parameter, the state after a small change of it.
+        slopes: For each fitted parameter, the derivative of ``answers.chances``.
         borrowed: How many more numbers the model took from the survey.
     """
-    edges = answers.survey._opinion_edges(None)
+    edges = answers.survey.opinion_edges()
     observed = answers.observed(age_edges, edges)
     typical = _typical_weights(answers, age_edges, edges)
-    weights = answers.weights * (answers.bands(age_edges) == np.arange(len(observed))[:, None])
-    chances = answers.chances(state, edges)
-    expected = weights @ chances
-    trends = [weights @ answers.chances(other, edges) - expected for other in nearby]
+    band, chances = answers.bands(age_edges), answers.chances(state, edges)
+    summing = sparse.csr_array(
+        (answers.weights, (band, np.arange(band.size))), (len(observed), band.size)
+    )
+    expected = summing @ chances
     # The gaps, and how each parameter moves them, in coordinates where they are standard normal.
-    columns = np.stack([observed - expected, *trends], axis=-1)
-    bands = zip(weights, typical, columns, strict=True)
-    standard = np.vstack([_standardising(chances, w, t) @ band for w, t, band in bands])
+    columns = np.stack([observed - expected, *(summing @ each for each in slopes)], axis=-1)
+    standard = np.vstack(
+        [
+            _standardising(chances[band == row], answers.weights[band == row], typical[row]) @ own
+            for row, own in enumerate(columns)
+        ]
+    )
     gaps, moves = standard[:, 0], standard[:, 1:]
     moves /= np.linalg.norm(moves, axis=0) + 1e-300
-    left = gaps - moves @ np.linalg.lstsq(moves, gaps, rcond=None)[0]
-    chi_square, freedom = float(left @ left), max(left.size - len(nearby) - borrowed, 0)
+    explained, _, rank, _ = np.linalg.lstsq(moves, gaps, rcond=_DISTINCT)
+    left = gaps - moves @ explained
+    chi_square, freedom = float(left @ left), max(left.size - int(rank) - borrowed, 0)
     deviance = float(2 * (xlogy(observed, observed) - xlogy(observed, expected)).sum())
     chance = float(chdtrc(freedom, chi_square)) if freedom else None
+    if answers.survey.times is not None:
+        by_wave = -1, age_edges.size - 1, edges.size - 1
+        observed, expected, typical = (t.reshape(by_wave) for t in (observed, expected, typical))
     return Comparison(
         age_edges, edges, observed, expected, deviance, freedom, chance, chi_square, typical
     )

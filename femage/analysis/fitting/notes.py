@@ -7,38 +7,110 @@ import numpy as np
 
 from femage.analysis.fitting.answers import LEAST_ODDS
 from femage.analysis.fitting.parameters import fittable
-from femage.analysis.fitting.result import Comparison
+from femage.analysis.fitting.result import REJECTED, Comparison
 from femage.analysis.fitting.search import Summit
+from femage.analysis.fitting.separation import inseparable
+from femage.model.survey import Survey
+from femage.solvers.sensitivity import has_sensitivities
 
 _ENTANGLED = 0.98
-_REJECTED = 0.01
 
 
-def notes_on_parameters(summit: Summit) -> Iterator[str]:
-    """Which parameters cannot be told apart, lie on a bound, or have doubtful intervals."""
-    parameters, covariance = summit.likelihood.parameters, summit.covariance
+def gravest_first(
+    summit: Summit, comparison: Comparison, borrowed: int, first_wave: Survey | None
+) -> tuple[str, ...]:
+    """Doubts about the model, then about what the estimates mean, then about single intervals."""
+    return (
+        *_on_the_model(summit, comparison),
+        *_on_separation(summit),
+        *_on_estimates(summit),
+        *_on_borrowing(summit, borrowed, first_wave),
+        *_on_ends(summit),
+    )
+
+
+def _on_the_model(summit: Summit, comparison: Comparison) -> Iterator[str]:
+    answers, best, parameters = summit.likelihood.answers, summit.best, summit.likelihood.parameters
+    if comparison.p_value is not None and comparison.p_value < REJECTED:
+        yield "the data reject the model, and the intervals assume that it is true"
+    impossible = best.terms < np.log(10 * LEAST_ODDS * answers.blind)
+    if count := answers.respondents[impossible].sum():
+        yield (
+            f"the model all but rules out the answers of {count} respondents; each counts as "
+            f"{LEAST_ODDS:g} of a blind guess, which flatters the score"
+        )
+    rate = parameters.at(best.point).ageing_rate
+    if answers.survey.origin > 1000 and rate != 1:
+        yield (
+            f"the waves are dated in years, but ageing_rate is {rate:.3g}; if ages are in years "
+            "too, only 1 lets people age a year in a year"
+        )
+    if summit.rivals:
+        scores = ", ".join(f"{rival.score:.2f}" for rival in summit.rivals)
+        yield (
+            f"the fitted model has other steady states (log-likelihood {scores}); the estimates "
+            "belong to the likeliest one found"
+        )
+
+
+def _on_separation(summit: Summit) -> Iterator[str]:
+    likelihood, covariance = summit.likelihood, summit.covariance
+    parameters = likelihood.parameters
     for name, reason in parameters.held.items():
         yield (
             f"{reason}. So {name} was held at {fittable(parameters.model)[name]:g}, and the "
             "other estimates hold for that choice alone"
         )
-    for (i, first), (j, second) in combinations(enumerate(parameters.names), 2):
+    found = inseparable(parameters, summit.best.point, likelihood.information(summit.slopes))
+    # Two plain parameters get the note on their ridge, below.
+    found = [each for each in found if len(each.moves) > 2 or each.has_heights]
+    yield from map(str, found)
+    for i, j in combinations(parameters.plain, 2):
+        first, second = parameters.names[i], parameters.names[j]
         correlation = covariance[i, j] / np.sqrt(covariance[i, i] * covariance[j, j])
-        if abs(correlation) > _ENTANGLED:
+        if abs(correlation) > _ENTANGLED and not any(
+            {first, second} <= set(f.moves) for f in found
+        ):
             slope = covariance[i, j] / covariance[i, i]
             ridge = f"along {second} ∝ {first}^{slope:.2g}"
-            if parameters.linear[[i, j]].any():
+            if parameters.axes[i].unit or parameters.axes[j].unit:
                 ridge = f"if {second} {'rises' if slope > 0 else 'falls'} as {first} rises"
             yield (
                 f"{first} and {second} cannot be told apart well by these data (correlation "
                 f"{correlation:.3f}): near the estimate, the fit hardly changes {ridge}"
             )
+
+
+def _on_estimates(summit: Summit) -> Iterator[str]:
+    parameters = summit.likelihood.parameters
     stuck = parameters.bound_sides(summit.best.point)
-    for index, (name, sides) in enumerate(zip(parameters.names, summit.walks, strict=True)):
+    for index, name in enumerate(parameters.names):
+        sides = summit.walks.get(index, ())
         if stuck[index]:
             yield f"{name} lies on an end of the range searched: it is a limit, not an estimate"
-        elif all(side.end is None and not side.lost for side in sides):
+        elif sides and all(side.end is None and not side.lost for side in sides):
             yield f"{name} is not determined: the data bound it on neither side"
+
+
+def _on_borrowing(summit: Summit, borrowed: int, first_wave: Survey | None) -> Iterator[str]:
+    if borrowed:
+        yield (
+            f"newborn was taken from this survey: its {borrowed} numbers count as parameters, but "
+            "the intervals and the misfit leave out their error: both claim too much"
+        )
+    if first_wave is not None:
+        followed = has_sensitivities(summit.likelihood.numerics)
+        yield (
+            f"initial is the wave of {first_wave.waves[0]:g}, which is therefore not scored; "
+            f"the misfit {'alone leaves' if followed else 'and the intervals leave'} out its "
+            "sampling error. FreeInitial fits it with the rest instead"
+        )
+
+
+def _on_ends(summit: Summit) -> Iterator[str]:
+    likelihood, parameters = summit.likelihood, summit.likelihood.parameters
+    for index, sides in summit.walks.items():
+        name = parameters.names[index]
         for word, side in zip(("lower", "upper"), sides, strict=True):
             if side.gapped:
                 yield (
@@ -46,35 +118,13 @@ def notes_on_parameters(summit: Summit) -> Iterator[str]:
                     f"{name}; the interval spans both"
                 )
             if side.lost:
-                yield f"the {word} end of {name} is unknown: no steady state was found that far"
+                yield (
+                    f"the {word} end of {name} is unknown: no {likelihood.solution} was found "
+                    "that far"
+                )
             elif side.blocked_by:
                 yield (
                     f"the {word} end of {name} is left open: its profile falls near "
                     f"{parameters.value(index, side.visited[-1].point[index]):.3g} only because "
                     f"of the range searched for {' and '.join(side.blocked_by)}"
                 )
-
-
-def notes_on_model(summit: Summit, comparison: Comparison, borrowed: int) -> Iterator[str]:
-    """Where the model itself, or the choice of its steady state, is in doubt."""
-    answers, best = summit.likelihood.answers, summit.best
-    if summit.rivals:
-        scores = ", ".join(f"{rival.score:.2f}" for rival in summit.rivals)
-        yield (
-            f"the fitted model has other steady states (log-likelihood {scores}); the estimates "
-            "belong to the likeliest one found"
-        )
-    if impossible := answers.respondents[
-        best.terms < np.log(10 * LEAST_ODDS * answers.blind)
-    ].sum():
-        yield (
-            f"the model all but rules out the answers of {impossible} respondents; each counts as "
-            f"{LEAST_ODDS:g} of a blind guess, which flatters the score"
-        )
-    if comparison.p_value is not None and comparison.p_value < _REJECTED:
-        yield "the data reject the model, and the intervals assume that it is true"
-    if borrowed:
-        yield (
-            f"newborn was taken from this survey: its {borrowed} numbers count as parameters, but "
-            "the intervals and the misfit leave out their error: both claim too much"
-        )

@@ -1,15 +1,18 @@
 """The result of a fit."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from femage.model.model import Model
+from femage.model.pieces import Heights
 from femage.model.survey import Survey
 from femage.polynomials.arrays import Array
 from femage.solution.state import State
 from femage.solvers.numerics import Numerics
+from femage.solvers.trajectory import Trajectory
 
 INTERVALS_COVER = "for the sampling error of independent respondents, if the model is true"
+REJECTED = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +25,7 @@ class Estimate:
         high: Likewise the upper end.
         searched: That range.
         profile: Two rows: values, and how far the profile log-likelihood lies below its top.
+            The heights of a ready-made function have none, and a normal interval.
         design_effect: The factor by which the weights raise its variance beyond what the
             effective size accounts for. The profile must drop that much further.
     """
@@ -60,15 +64,17 @@ class Score:
         return 2 * (penalty - self.log_likelihood)
 
     def __str__(self) -> str:
-        return (
-            f"log-likelihood {self.log_likelihood:.2f}, {self.parameters} parameters, "
-            f"AIC {self.aic:.1f}"
-        )
+        count = f"{self.parameters} parameters"
+        if self.penalty is not None and abs(self.penalty - self.parameters) > 0.5:
+            count += f" (worth {self.penalty:.1f})"
+        return f"log-likelihood {self.log_likelihood:.2f}, {count}, AIC {self.aic:.1f}"
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
     """The survey and the fitted model, counted in bins of age (rows) and opinion (columns).
+
+    The tables of a repeated survey have a first axis of waves.
 
     Attributes:
         age_edges: The edges of the age bands.
@@ -95,13 +101,13 @@ class Comparison:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """A steady state fitted to a survey. Print it for a report.
+    """A steady state or a run, fitted to a survey. Print it for a report.
 
     Attributes:
         model: The model with the fitted values.
         numerics: The meshes.
-        state: The steady state.
-        survey: The data.
+        state: The steady state, or the run at the last wave.
+        survey: The data, less a first wave that served as ρ0.
         effective_size: The number of unweighted respondents that the survey is worth.
         estimates: Each fitted parameter, by name.
         confidence: The level of the intervals.
@@ -109,9 +115,12 @@ class Fit:
         pooled_score: Of the fitted model's opinions pooled over the respondents' ages.
         age_free_score: Of the best histogram of opinions that is the same at every age.
         comparison: Model against data by age band.
-        notes: What to know before using the estimates.
+        notes: What to know before using the estimates, the gravest first.
         warnings: What looked under-resolved.
         seconds: The time that the fit took.
+        run: For a repeated survey, the fitted run.
+        covariance: That of the ``estimates``, in their order.
+        penalties: For each group of heights, the weights of Σ height² and of ∫ slope².
     """
 
     model: Model
@@ -128,6 +137,28 @@ class Fit:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     seconds: float = 0.0
+    run: Trajectory | None = None
+    covariance: Array | None = None
+    penalties: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+
+    @property
+    def verdict(self) -> str:
+        """``"rejected"`` by the misfit at the 1% level, ``"not rejected"``, or ``"untested"``."""
+        if (chance := self.comparison.p_value) is None:
+            return "untested"
+        return "rejected" if chance < REJECTED else "not rejected"
+
+    @property
+    def heights(self) -> list[Heights]:
+        """The groups of heights of ready-made functions that were fitted."""
+        groups = (each for piece in self.model.parts.pieces.values() for each in piece.heights)
+        return [each for each in groups if not self.estimates.keys().isdisjoint(each.names)]
+
+    @property
+    def plain_estimates(self) -> dict[str, Estimate]:
+        """The ``estimates`` less those heights."""
+        heights = {name for each in self.heights for name in each.names}
+        return {name: one for name, one in self.estimates.items() if name not in heights}
 
     @property
     def preferred(self) -> str:
@@ -136,20 +167,41 @@ class Fit:
         return "the model" if gain > 2 else "no age dependence" if gain < -2 else "neither"
 
     def __repr__(self) -> str:
+        return aligned(self.report())
+
+    def report(self) -> list[tuple[str, object]]:
+        """The rows that it prints: the verdict, the estimates, the scores, and the notes."""
         table = self.comparison
         chance = "" if table.p_value is None else f", p = {table.p_value:.2g}"
         name, misfit = (
             ("G²", table.deviance) if table.chi_square is None else ("χ²", table.chi_square)
         )
-        rows = [
-            ("survey", f"{self.survey.report()}; effective size {self.effective_size:.0f}"),
+        tested = f"{name} = {misfit:.1f} on {table.degrees_of_freedom} d.f.{chance}"
+        return [
+            ("verdict", f"the model is {self.verdict} ({tested}); AIC prefers {self.preferred}"),
+            *self.plain_estimates.items(),
+            *((each.name, self._range_of(each)) for each in self.heights),
             ("intervals", f"{100 * self.confidence:g}%, {INTERVALS_COVER}"),
-            *self.estimates.items(),
+            ("survey", f"{self.survey.report()}; effective size {self.effective_size:.0f}"),
             ("model", self.score),
             ("its ages pooled", self.pooled_score),
             ("no age dependence", self.age_free_score),
-            ("AIC prefers", self.preferred),
-            ("misfit", f"{name} = {misfit:.1f} on {table.degrees_of_freedom} d.f.{chance}"),
             *(("note", note) for note in self.notes),
         ]
-        return "\n".join(f"{label:<19}{text}" for label, text in rows)
+
+    def _range_of(self, heights: Heights) -> str:
+        own = [self.estimates[name] for name in heights.names if name in self.estimates]
+        if len(own) == 1:
+            return str(own[0])
+        values = [one.value for one in own]
+        clear = sum((one.low or 0) > 0 or (one.high or 0) < 0 for one in own)
+        return (
+            f"{len(own)} heights from {_rounded(min(values))} to {_rounded(max(values))}, "
+            f"{clear} of them clear of zero"
+        )
+
+
+def aligned(rows: Sequence[tuple[str, object]]) -> str:
+    """A report as text."""
+    width = max(len(label) for label, _ in rows) + 2
+    return "\n".join(f"{label:<{width}}{text}" for label, text in rows)

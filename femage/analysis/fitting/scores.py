@@ -7,6 +7,7 @@ from femage.analysis.fitting.answers import Answers
 from femage.analysis.fitting.result import Score
 from femage.analysis.histograms import bin_of
 from femage.model.model import Model
+from femage.model.pieces import piece_in
 from femage.model.survey import Survey
 from femage.model.tables import Bands
 from femage.polynomials.arrays import Array
@@ -20,7 +21,7 @@ def age_free_score(answers: Answers) -> Score:
 
     def histogram(edges: Array) -> Score:
         counts, squares = (
-            answers.observed(np.array(survey.age_range), edges, p)[0] for p in (1, 2)
+            answers.observed(np.array(survey.age_range), edges, p).sum(axis=0) for p in (1, 2)
         )
         heights = counts / counts.sum() / (1 if survey.ordinal else np.diff(edges))
         typical = np.divide(squares, counts, out=np.ones(counts.size), where=counts > 0)
@@ -35,11 +36,12 @@ def age_free_score(answers: Answers) -> Score:
 
 def borrowed_parameters(model: Model, survey: Survey) -> int:
     """How many numbers μ took from ``survey``: none, unless it is ``survey.newborn(...)``."""
-    if not isinstance(model.newborn, Bands):
+    newborn = getattr(piece_in(model.newborn), "base", model.newborn)
+    if not isinstance(newborn, Bands):
         return 0
-    edges, order = np.asarray(model.newborn.edges), np.argsort(survey.ages)
+    edges, order = np.asarray(newborn.edges), np.argsort(survey.ages)
     bins, weights = bin_of(edges, survey.opinions[order]), survey.weights[order]
-    shares = np.diff(edges) * model.newborn.values
+    shares = np.diff(edges) * newborn.values
     matches = np.diff(survey.ages[order], append=np.inf) > 0
     for which, share in enumerate(shares / shares.sum()):
         matches &= np.abs(np.cumsum(weights * (bins == which)) / np.cumsum(weights) - share) < 1e-9
