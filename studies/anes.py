@@ -1,97 +1,111 @@
-"""The steady state fitted to left-right self-placement in the ANES survey of 1996.
+"""Party identification in the American National Election Studies: fit to 2000, forecast to 2012.
 
-FEMAGE_DATA names the folder with the data files. The quick mode uses the synthetic example.
+The model is chosen on the waves up to 2000 alone, and the later ones are scored once. FEMAGE_DATA
+names the folder with the data. The quick mode uses the synthetic example.
 """
 
+import math
 import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
 
 import femage
 from studies import common
 
-AGES, OPINIONS = (18, 92), (0.5, 7.5)
-EXAMPLE = Path(__file__).parents[1] / "docs" / "examples" / "population"
-RATES = ["ageing_rate", "noise"]
+AGES, OPINIONS = (18, 90), (0.5, 7.5)
+EXAMPLE = Path(__file__).parents[1] / "docs" / "examples" / "waves" / "waves.csv"
+LAST_FITTED, TRIAL_SPLITS, BASELINE_YEARS = 2000, (1988, 1994), 8
+AGE_KNOTS = (18, 40, 65, 90)
 
-Data = tuple[femage.Survey, femage.Curve, femage.BandTable]
+
+class Candidate(NamedTuple):
+    """A model: σ, the years between the knots of the force, and how many waves vary."""
+
+    noise: float
+    spacing: float
+    waves: int = 2
+    listening: bool = False
 
 
-def published(folder: Path) -> Data:
-    """ANES 1996, US women's mortality in that year, and contacts in the UK."""
-    survey, life = folder / "survey_anes1996.csv", folder / "life_ssa_female_hist_TR2020.csv"
-    return (
-        femage.read_survey(survey, ages=AGES, opinions=OPINIONS, opinion="selfLR"),
-        femage.read_life_table(life, ages=AGES, select={"Year": 1996}),
-        femage.read_contacts(
-            folder / "contact_polymod_uk_8x8_headerless.csv",
-            ages=AGES,
-            bands=[0, 5, 18, 30, 40, 50, 60, 70],
-            population=folder / "pyramid_uk_mistry_85.csv",
-        ),
+CANDIDATES = (
+    Candidate(0.1, 2),
+    Candidate(0.1, 8),
+    Candidate(0.5, 2),
+    Candidate(0.5, 8),
+    Candidate(2.0, 2),
+    Candidate(2.0, 8),
+)
+
+
+def held_out(candidate: Candidate, survey: femage.Survey, up_to: float) -> femage.Holdout:
+    """``candidate``, fitted to the waves up to a year and scored on the others."""
+    last, shapes = up_to - survey.origin, {"waves": candidate.waves, "lasting_waves": 6}
+    periods = np.linspace(0, last, 1 + math.ceil(last / candidate.spacing))
+    model = femage.Model(
+        femage.BoundedConfidence(2, 3) if candidate.listening else 0,
+        ageing_rate=1,
+        noise=candidate.noise,
+        age_kernel=0.03,
+        force=femage.PeriodAgeForce(periods, AGE_KNOTS, **shapes),
+        newborn=femage.CohortNewborn(np.linspace(0, last, 3), **shapes),
+        initial=femage.FreeInitial(AGE_KNOTS, **shapes),
+        ages=AGES,
+        opinions=OPINIONS,
+    )
+    fitted = ["force", "newborn", "initial", *["age_kernel"] * candidate.listening]
+    return femage.holdout(
+        model, survey, fitted, up_to, baselines_from=up_to - BASELINE_YEARS, starts=0
     )
 
 
-def synthetic() -> Data:
-    """The example that comes with the manual."""
-    return (
-        femage.read_survey(
-            EXAMPLE / "survey.csv", ages=AGES, opinions=OPINIONS, weight="weight", missing=[9]
-        ),
-        femage.read_life_table(EXAMPLE / "life.csv", ages=AGES),
-        femage.read_contacts(
-            EXAMPLE / "contacts.csv", ages=AGES, population=EXAMPLE / "pyramid.csv"
+def choose(early: femage.Survey, candidates: Sequence[Candidate]) -> Candidate:
+    """The one whose trial forecasts within the ``early`` waves lead the baseline by age most."""
+    leads = [
+        [held_out(each, early, split).predictions["by age"].lead for split in TRIAL_SPLITS]
+        for each in candidates
+    ]
+    common.print_table(
+        ["σ", "Years between knots", "Waves", "Listening", *(f"Lead from {split}" for split in TRIAL_SPLITS)],
+        (
+            [*each, *map("{:+.4f}".format, row)]
+            for each, row in zip(candidates, leads, strict=True)
         ),
     )
+    return candidates[int(np.argmax(np.sum(leads, axis=1)))]
+
+
+def read(path: Path, opinion: str) -> femage.Survey:
+    """Those aged 18 to 89."""
+    ranges = {"ages": AGES, "opinions": OPINIONS}
+    return femage.read_survey(path, **ranges, opinion=opinion, time="year", missing={"age": [90]})
 
 
 def main(argv: Sequence[str] | None = None) -> None:
     options = common.options(__doc__, argv)
-    if not options.quick and "FEMAGE_DATA" not in os.environ:
-        sys.exit("Set FEMAGE_DATA to the folder with the files that docs/fitting.md lists.")
-    data = synthetic() if options.quick else published(Path(os.environ["FEMAGE_DATA"]))
-    survey, deaths, contacts = data
-    base = femage.Model(
-        femage.BoundedConfidence(2, 3),
-        ageing_rate=100,
-        noise=1,
-        newborn=survey.newborn(up_to=29),
-        age_kernel=contacts,
-        death_rate=deaths,
-        ages=AGES,
-        opinions=OPINIONS,
-    )
-    variants = {
-        "μ from those under 30": base,
-        "μ from everyone": base.replace(newborn=survey.newborn(up_to=AGES[1])),
-        "μ from those under 30, φ = 1": base.replace(interaction=1),
-        "μ from those under 30, φ = 1, M = 1": base.replace(interaction=1, age_kernel=None),
-    }
-    rows: list[list[object]] = []
-    for name, model in list(variants.items())[-1 if options.quick else 0 :]:
-        fit = femage.fit(model, survey, RATES)
-        print(name, fit, sep="\n", end="\n\n", flush=True)
-        if not rows:
-            femage.plot(fit, options.output / "anes.png", force=True)
-        means = " to ".join(f"{mean:.2f}" for mean in fit.state.mean_by_age([25, 75]))
-        score = fit.score.log_likelihood, fit.score.aic
-        rows.append([name, *fit.estimates.values(), *map("{:.1f}".format, score), means])
-    score = fit.age_free_score.log_likelihood, fit.age_free_score.aic
-    rows.append(["No age dependence", "", "", *map("{:.1f}".format, score), ""])
-    common.print_table(["Model", "τ", "σ", "Log-likelihood", "AIC", "Mean, age 25 to 75"], rows)
+    if options.quick:
+        survey, chosen = read(EXAMPLE, "opinion"), Candidate(0.4, 4, waves=1)
+        up_to = survey.waves[2]
+    elif "FEMAGE_DATA" in os.environ:
+        survey = read(Path(os.environ["FEMAGE_DATA"]) / "survey_anes_1978_2012.csv", "pid7")
+        chosen, up_to = choose(survey.between(last=LAST_FITTED), CANDIDATES), LAST_FITTED
+    else:
+        sys.exit("Set FEMAGE_DATA to the folder with survey_anes_1978_2012.csv.")
+    report(held_out(chosen, survey, up_to), options.output)
 
-    table = fit.comparison
-    middles = (table.opinion_edges[1:] + table.opinion_edges[:-1]) / 2
+
+def report(result: femage.Holdout, folder: Path) -> None:
+    """Print and draw the outcome."""
+    print(result.fit, f"fitted in {result.fit.seconds:.0f} s", result, sep="\n\n", end="\n\n")
     common.print_table(
-        ["Ages", "Respondents", "Mean answer"],
-        (
-            [f"{young:g} to {old:g}", f"{row.sum():.0f}", f"{row @ middles / row.sum():.2f}"]
-            for young, old, row in zip(
-                table.age_edges, table.age_edges[1:], table.observed, strict=False
-            )
-        ),
+        ["Method", *(f"{wave:g}" for wave in result.later.waves)],
+        ([name, *map("{:.4f}".format, one.by_wave)] for name, one in result.predictions.items()),
     )
+    femage.plot(result.fit, folder / "anes.png", force=True)
+    femage.plot(result, folder / "anes-holdout.png", force=True)
 
 
 if __name__ == "__main__":

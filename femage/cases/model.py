@@ -19,6 +19,7 @@ from femage.model.inheritance import Inheritance
 from femage.model.interactions import BoundedConfidence, Constant
 from femage.model.kernels import SameAge
 from femage.model.model import Model
+from femage.model.pieces import CohortNewborn, FreeInitial, PeriodAgeForce
 from femage.model.tables import Bands, BandTable, Curve
 from femage.polynomials.arrays import finite_array
 
@@ -36,6 +37,11 @@ _FORMS = {
 }
 _DENSITIES = ("newborn", "initial", "guess")
 _FROM_FILES = ("death_rate", "age_profile", "age_kernel", *_DENSITIES)
+_PIECES = {
+    "force": ("period-age", PeriodAgeForce),
+    "newborn": ("cohorts", CohortNewborn),
+    "initial": ("free", FreeInitial),
+}
 _INNER_OF_AGE = ("r1", "r2", "parents")
 
 
@@ -71,13 +77,18 @@ def read_function(field: str, given: Any, model: Model, files: DataFiles) -> Any
     parameters = () if field == "guess" else model.parameters
     if field == "force" and model.parts.plane:
         return _plane_force(given, forms, parameters)
+    if isinstance(given, dict) and field in _PIECES and given.get("kind") == _PIECES[field][0]:
+        options = without(given, "kind")
+        if "base" in options:
+            options["base"] = read_function(field, options["base"], model, files)
+        return build(field, _PIECES[field][1], options, opinions=model.opinions, periodic=False)
     if field not in _FROM_FILES:
         return _function(field, given, forms, parameters)
     in_plane = model.dimension == 2 and field in _DENSITIES
     if isinstance(given, str):
-        if given.strip().lower() not in _kinds(field):
-            return read_formula(field, given, *forms, parameters=parameters)
-        given = {"kind": given.strip().lower()}
+        if (kind := given.strip().lower()) in _kinds(field) and kind not in parameters:
+            return read_function(field, {"kind": kind}, model, files)
+        return read_formula(field, given, *forms, parameters=parameters)
     if not isinstance(given, dict):
         return _plain(field, given)
     if "kind" not in given or not _kinds(field):
@@ -106,9 +117,10 @@ def read_function(field: str, given: Any, model: Model, files: DataFiles) -> Any
 
 
 def _kinds(field: str) -> tuple[str, ...]:
+    piece = _PIECES[field][:1] if field in _PIECES else ()
     if field in _DENSITIES:
-        return "classical", "survey"
-    return ("same-age",) if field == "age_kernel" else ()
+        return "classical", "survey", *piece
+    return ("same-age",) if field == "age_kernel" else piece
 
 
 def _plain(field: str, given: Any) -> Any:
@@ -124,6 +136,8 @@ def _function(field: str, given: Any, forms: list[str], parameters: Collection[s
     """A number, a formula or a table."""
     if isinstance(given, str):
         return read_formula(field, given, *forms, parameters=parameters)
+    if isinstance(given, dict) and "kind" in given and _kinds(field):
+        checks.one_of(f"{field}.kind", given["kind"], _kinds(field))
     return _table(field, given) if isinstance(given, dict) else _plain(field, given)
 
 

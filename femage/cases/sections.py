@@ -19,7 +19,7 @@ SECTIONS: dict[str, tuple[str, ...]] = {
     "parameters": (),  # its keys are the user's own
     "survey": (
         *("file", "opinion", "age", "weight", "missing", "categories", "ordinal"),
-        *("select", "sheet", "decimal", "survey_year", "labels", "lines"),
+        *("select", "sheet", "decimal", "survey_year", "labels", "lines", "time", "origin"),
     ),
     "numerics": (
         *("opinion", "age", "linear_solver", "tol", "max_unknowns"),
@@ -33,7 +33,10 @@ SECTIONS: dict[str, tuple[str, ...]] = {
     "states": ("starts", "guesses", "seed", "stability"),
     "stability": ("count",),
     "continue": ("parameter", "to", "back_to", "stability", "switch", "max_step", "max_points"),
-    "fit": ("parameters", "starts", "confidence", "bands"),
+    "fit": (
+        *("parameters", "starts", "confidence", "bands"),
+        *("forecast", "holdout", "baselines_from", "bandwidth"),
+    ),
     "validate": ("n", "members", "dt", "seed", "t_end", "bands", "particle_model"),
     "particles": ("n", "dt", "seed", "member", "t_end", "frames", "times"),
 }

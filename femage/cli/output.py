@@ -117,6 +117,7 @@ class Output:
         surveys = [one for one in self._case.data.values() if isinstance(one, femage.Survey)]
         tables = [one.report() for one in self._case.data.values() if getattr(one, "account", "")]
         shown = {
+            **{key: summary[key] for key in ("verdict", "estimates") if key in summary},
             "case": self._case.name,
             **({"survey": [one.report() for one in surveys]} if surveys else {}),
             **({"tables": tables} if tables else {}),

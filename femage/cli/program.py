@@ -28,7 +28,7 @@ COMMANDS = {
     "continue": "follow a steady state in one parameter, and locate its bifurcations",
     "particles": "simulate a case as particles",
     "validate": "test particle ensembles of growing size against the PDE",
-    "fit": "fit parameters of the steady state to a survey",
+    "fit": "fit parameters to a survey, and forecast a repeated one",
     "cases": "list the built-in cases, or print one to edit",
     "plot": "draw a saved result",
     "export": "write a saved result for ParaView",

@@ -61,7 +61,9 @@ def as_lines(summary: Mapping[str, Any]) -> str:
     width = max(map(len, entries), default=0) + 2
     lines = []
     for key, value in entries.items():
-        records = isinstance(value, list) and value and isinstance(value[0], dict)
+        records = (
+            isinstance(value, list) and value and (isinstance(value[0], dict) or key == "notes")
+        )
         for number, item in enumerate(value if records else [value]):
             lines.append(f"{'' if number else key.replace('_', ' '):{width}}{_shown(item, key)}")
     return "\n".join(lines)

@@ -9,7 +9,7 @@ import inspect
 import reprlib
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -19,6 +19,17 @@ from femage import checks, limits
 from femage.errors import InputError
 from femage.model.functions import UserFunction, spread_over
 from femage.polynomials.arrays import Array, increasing
+
+_MOST_REMEMBERED = 20_000
+
+
+@lru_cache(maxsize=8)  # a run asks for the same opinions at every stage
+def _waves(angles: bytes, count: int, periodic: bool, is_force: bool) -> Array:
+    """The first raises high opinions, and the second both ends. A force vanishes at the walls."""
+    m, angle = np.arange(1, count + 1), np.frombuffer(angles)[:, None]
+    if periodic:
+        return np.sin(2 * ((m + 1) // 2) * angle + (m % 2 == 0) * np.pi / 2)
+    return (-1.0) ** m * (-np.sin(m * angle) if is_force else np.cos(m * angle))
 
 
 class Heights(NamedTuple):
@@ -103,8 +114,13 @@ class Piece:
         knots = {each.variable: each.knots for each in self.heights}
         return tuple(knots.get(name, ()) for name in self.variables)
 
+    def __getattr__(self, name: str) -> Any:
+        if name == "__signature__":  # of an instance; the class keeps that of its fields
+            return self._signature
+        raise AttributeError(name)
+
     @cached_property
-    def __signature__(self) -> inspect.Signature:
+    def _signature(self) -> inspect.Signature:
         one = inspect.Parameter
         variables = [one(name, one.POSITIONAL_ONLY) for name in self.variables]
         return inspect.Signature([*variables, *(one(n, one.KEYWORD_ONLY) for n in self.names)])
@@ -128,32 +144,33 @@ class Piece:
                 return dataclasses.replace(self, **{field: (*knots, *more)})
         return self
 
-    def _waves(self, x: ArrayLike, count: int) -> Array:
-        """The first raises high opinions, and the second both ends. Along a last axis."""
+    def _waves(self, x: ArrayLike) -> Array:
+        """All that it uses, along a last axis."""
         low, high = self.opinions
-        m, angle = np.arange(1, count + 1), np.pi * (np.asarray(x)[..., None] - low) / (high - low)
-        if self.periodic:
-            return np.sin(2 * ((m + 1) // 2) * angle + (m % 2 == 0) * np.pi / 2)
-        if self.field == "force":  # which vanishes at the walls
-            return (-1.0) ** (m + 1) * np.sin(m * angle)
-        return (-1.0) ** m * np.cos(m * angle)
+        angles, count = (
+            np.pi * (np.asarray(x) - low) / (high - low),
+            max(self.waves, self.lasting_waves),
+        )
+        find = _waves if angles.size < _MOST_REMEMBERED else _waves.__wrapped__
+        found = find(angles.tobytes(), count, self.periodic, self.field == "force")
+        return found.reshape(*angles.shape, count)
 
     def _sum(self, arguments: tuple[ArrayLike, ...], values: Mapping[str, float]) -> Array:
         at = dict(zip(self.variables, arguments, strict=True))
-        waves = self._waves(at["x"], max(self.waves, self.lasting_waves))
-        total, given = np.zeros(()), np.array([values.get(name, 0.0) for name in self.names])
+        waves = self._waves(at["x"])
+        total, given = np.zeros(waves.shape[-1]), np.array([values.get(n, 0.0) for n in self.names])
         for each in self.heights:
-            own, given = np.split(given, [each.waves * len(each.knots)])
-            heights = each.hats(at.get(each.variable, 0.0)) @ own.reshape(each.waves, -1).T
-            total = total + np.einsum("...m,...m->...", heights, waves[..., : each.waves])
-        return total
+            own, count = np.zeros((waves.shape[-1], len(each.knots))), each.waves * len(each.knots)
+            own.flat[:count], given = given[:count], given[count:]
+            total = total + (each.hats(at[each.variable]) @ own.T if each.variable else own[:, 0])
+        return np.einsum("...m,...m->...", total, waves)
 
     def _terms(self, arguments: tuple[ArrayLike, ...]) -> Array:
         """What each parameter multiplies in the sum, along a first axis."""
         shape = np.broadcast_shapes(*map(np.shape, arguments))
         padded = (np.reshape(v, (1,) * (len(shape) - np.ndim(v)) + np.shape(v)) for v in arguments)
         at = dict(zip(self.variables, padded, strict=True))
-        waves = np.moveaxis(self._waves(at["x"], max(self.waves, self.lasting_waves)), -1, 0)
+        waves = np.moveaxis(self._waves(at["x"]), -1, 0)
         terms, first = np.empty((len(self.names), *shape)), 0
         for each in self.heights:
             hats = np.moveaxis(each.hats(at.get(each.variable, np.zeros((1,) * len(shape)))), -1, 0)

@@ -10,26 +10,35 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from femage.analysis.fitting.intervals import critical_root
 from femage.analysis.fitting.result import Comparison, Estimate, Fit
 from femage.plots.panels import band_axes, literal
+from femage.plots.waves import draw_heights, draw_planes
+
+_PANELS_IN_A_ROW = 5
 
 
 def draw_fit(fit: Fit, figure: Figure) -> None:
-    """Model against survey in each age band, and below that each parameter's profile."""
-    rows = math.ceil(len(fit.comparison.observed) / 3)
-    figure.set_size_inches(11, 2.3 * rows + 3)
-    heights = 2.3 * rows + 0.6, 2.4
+    """Model against survey, and below that each parameter's profile and the fitted functions."""
+    plain, lines = fit.plain_estimates, [each for each in fit.heights if each.variable]
+    count = len(plain) + len(lines)
+    upper = 4.0 if fit.run else 2.3 * math.ceil(len(fit.comparison.observed) / 3) + 0.6
+    rows = math.ceil(count / _PANELS_IN_A_ROW)
+    heights = upper, 2.4 * rows + 1e-3
+    figure.set_size_inches(13 if fit.run else 11, sum(heights))
     above, below = figure.subfigures(2, squeeze=False, height_ratios=heights).flat
-    _draw_bands(above, fit.comparison)
+    if fit.run:
+        draw_planes(fit, above)
+    else:
+        _draw_bands(above, fit.comparison)
     above.suptitle(
-        f"Fitted steady state: AIC {fit.score.aic:.1f}; no age dependence: AIC "
-        f"{fit.age_free_score.aic:.1f} (lower is better)"
+        f"Fitted {'run' if fit.run else 'steady state'} ({fit.verdict}): AIC {fit.score.aic:.1f}; "
+        f"no age dependence: AIC {fit.age_free_score.aic:.1f} (lower is better)"
     )
-    panels = below.subplots(1, len(fit.estimates), sharey=True, squeeze=False)[0]
-    for axes, (name, estimate) in zip(panels, fit.estimates.items(), strict=True):
-        _draw_profile(
-            axes, estimate, estimate.design_effect * critical_root(fit.confidence) ** 2 / 2
-        )
-        axes.set_xlabel(literal(name))
-    panels[0].set_ylabel("loss of log-likelihood")
+    panels = (below.add_subplot(rows, math.ceil(count / rows), 1 + k) for k in range(count))
+    for (name, estimate), axes in zip(plain.items(), panels, strict=False):
+        threshold = estimate.design_effect * critical_root(fit.confidence) ** 2 / 2
+        _draw_profile(axes, estimate, threshold)
+        axes.set(xlabel=literal(name), ylabel="loss of log-likelihood")
+    for line, axes in zip(lines, panels, strict=True):
+        draw_heights(axes, fit, line)
 
 
 def _draw_bands(figure: FigureBase, table: Comparison) -> None:
