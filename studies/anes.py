@@ -69,11 +69,14 @@ def choose(early: femage.Survey, candidates: Sequence[Candidate]) -> Candidate:
         for each in candidates
     ]
     common.print_table(
-        ["σ", "Years between knots", "Waves", "Listening", *(f"Lead from {split}" for split in TRIAL_SPLITS)],
-        (
-            [*each, *map("{:+.4f}".format, row)]
-            for each, row in zip(candidates, leads, strict=True)
-        ),
+        [
+            "σ",
+            "Years between knots",
+            "Waves",
+            "Listening",
+            *(f"Lead from {split}" for split in TRIAL_SPLITS),
+        ],
+        ([*each, *map("{:+.4f}".format, row)] for each, row in zip(candidates, leads, strict=True)),
     )
     return candidates[int(np.argmax(np.sum(leads, axis=1)))]
 

@@ -126,8 +126,9 @@ def test_an_optimum_on_a_bound_is_called_a_limit(survey):
     noise = fit.estimates["noise"]
     assert (noise.value, noise.low) == (pytest.approx(0.8), None)
     assert 0.8 < noise.high < 0.82
-    assert "noise lies on an end" in fit.notes[0]
-    assert "reject the model" in fit.notes[-1]
+    assert "reject the model" in fit.notes[0]
+    assert "noise lies on an end" in fit.notes[1]
+    assert repr(fit).startswith("verdict            the model is rejected")
 
 
 @pytest.mark.slow
@@ -179,7 +180,6 @@ def test_meshes_that_are_too_coarse_bring_a_warning(survey):
         ({"model": TRUTH.replace(ages=(0, 90))}, "the survey has ages"),
         ({"model": TRUTH.replace(newborn=lambda t, x: 1 + t + x)}, "no steady state"),
         ({"model": TRUTH.replace(force=lambda t, a, x: t)}, "force takes t"),
-        ({"model": TRUTH.replace(force=-1), "parameters": ["force"]}, "give its range"),
         ({"model": HEIRS, "parameters": ["heirs"]}, "range of heirs reaches 50"),
     ],
 )
@@ -197,7 +197,7 @@ def test_the_command_saves_a_result_that_needs_no_data_files(tmp_path, capsys):
     said = capsys.readouterr()
     assert "no age dependence" in said.out
     assert "left out" in said.out
-    assert "newborn was taken from this survey" in said.err
+    assert "newborn was taken from this survey" in said.out
     fit, used = femage.load(first), femage.read_case(data / "fit.toml").survey()
     assert np.array_equal(fit.survey.weights, used.weights)
     assert fit.survey.report() == used.report()

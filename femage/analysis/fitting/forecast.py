@@ -25,6 +25,7 @@ from femage.analysis.histograms import bin_integrals, checked_bands
 from femage.errors import InputError
 from femage.model.model import Model
 from femage.model.survey import Survey
+from femage.model.tables import BandTable
 from femage.opinion.spaces import on_a_line
 from femage.polynomials.arrays import Array, finite_array
 from femage.solution.state import State
@@ -197,6 +198,8 @@ def carried_on(fit: Fit, until: float) -> tuple[Model, list[str], Array, tuple[s
             both = np.vstack([np.eye(len(names)), following @ np.equal.outer(old, names)])
             names, covariance = names + added, both @ covariance @ both.T
             covariance[-len(added) :, -len(added) :] += spread
+    if isinstance(model.initial, BandTable):
+        notes.append("the intervals take initial as exact; FreeInitial would allow for its error")
     if not any(each.name == "period" for each in fit.heights):
         notes.append("no force by period was fitted, so the intervals allow for no future events")
     return model, names, covariance, tuple(notes)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import softmax
 
 from femage import checks
 from femage.analysis.fitting.answers import LEAST_ODDS, Answers
@@ -24,6 +23,7 @@ from femage.solvers.march import March
 
 MODEL = "model"
 _BANDWIDTHS_IN_A_LIFE = 12
+_BORROWED_RESPONDENTS = 10  # from everyone, which is all that a baseline knows of a new cohort
 _CLEAR = 2.0  # standard errors
 _VALUES_AT_ONCE = 5_000_000
 
@@ -180,8 +180,8 @@ def _smoothed(learnt: Answers, edges: Array, known: Array, wanted: Array) -> Arr
     counts = np.zeros((known.size, edges.size - 1))
     np.add.at(counts, (source, bin_of(edges, learnt.opinions)), learnt.weights)
     parts = np.array_split(wanted, 1 + wanted.size * known.size // _VALUES_AT_ONCE)
-    # Scaled like this, the weights do not underflow for a cohort that is far from all known ones.
-    found = np.vstack([softmax(-((p[:, None] - known) ** 2) / 2, axis=1) @ counts for p in parts])
+    found = np.vstack([np.exp(-((p[:, None] - known) ** 2) / 2) @ counts for p in parts])
+    found += _BORROWED_RESPONDENTS * counts.sum(axis=0) / counts.sum()
     found = found / found.sum(axis=1, keepdims=True) + LEAST_ODDS / counts.shape[1]
     return (found / found.sum(axis=1, keepdims=True))[target]
 

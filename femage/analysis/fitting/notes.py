@@ -102,8 +102,8 @@ def _on_borrowing(summit: Summit, borrowed: int, first_wave: Survey | None) -> I
         followed = has_sensitivities(summit.likelihood.numerics)
         yield (
             f"initial is the wave of {first_wave.waves[0]:g}, which is therefore not scored; "
-            f"the misfit {'alone leaves' if followed else 'and the intervals leave'} out its "
-            "sampling error. FreeInitial fits it with the rest instead"
+            f"the intervals {'allow for' if followed else 'leave out'} its sampling error, and the "
+            "misfit leaves it out. FreeInitial fits it with the rest instead"
         )
 
 
