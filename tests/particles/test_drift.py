@@ -96,12 +96,17 @@ def test_the_error_is_absolute_on_a_wide_range(plain):
     assert np.abs(Drift(checked, 400)(x, ages) - pairwise_drift(checked, x, ages)).max() < 1e-5
 
 
-def test_a_fine_mesh_holds_for_a_pair_of_points_anywhere_on_the_ramp(plain):
-    model, n = plain(interaction=INTERACTIONS["quintic"]), 200_000
-    drift = Drift(CheckedModel(model), n)
-    for distance in np.linspace(0.4, 0.5, 23):
-        x = np.append(-0.123, np.full(n - 1, distance - 0.123))
-        assert worst_error(model, x, np.zeros(n), drift, slice(1)) < 1e-5
+@pytest.mark.parametrize("boundary", ["reflecting", "periodic"])
+@pytest.mark.parametrize("name", ["quintic", "gaussian"])
+def test_the_mesh_holds_for_a_pair_of_points_at_any_distance(plain, name, boundary):
+    model, n = plain(interaction=INTERACTIONS[name], boundary=boundary), 2000
+    # Only the first particle is heard, so no errors cancel.
+    model.age_kernel = lambda b: n * (b == 0.0)
+    drift = Drift(checked := CheckedModel(model), n)
+    x, ages = np.linspace(-1, 1, n), np.linspace(0, 1, n)
+    for speaker in [-1, 1, *np.linspace(-0.9999, -0.997, 20), *np.linspace(0, 0.01, 20)]:
+        x[0] = speaker
+        assert np.abs(drift(x, ages) - checked.pull(speaker - x)).max() < 5e-6
 
 
 def test_sorter():
@@ -122,12 +127,12 @@ def test_window_kernel():
     assert out == pytest.approx(expected, abs=1e-8)
 
 
-def test_mesh_kernels():
-    rng, grid = np.random.default_rng(7), np.linspace(-1, 1, 9)
-    x, w = np.append(rng.uniform(-1, 1, 48), [-1, 1]), rng.random(50)
-    nodes, out = np.empty(9), np.empty(50)
-    mesh._deposit(x, w, -1.0, 4.0, nodes)
-    assert nodes == pytest.approx(np.maximum(1 - 4 * abs(x - grid[:, None]), 0) @ w)
-    assert mesh.fullest_cell(x, -1.0, 4.0, 8) == np.histogram(x, grid)[0].max()
-    mesh._interpolate(x, nodes, -1.0, 4.0, out)
-    assert out == pytest.approx(np.interp(x, grid, nodes))
+def test_the_mesh_is_exact_for_a_cubic_pull_up_to_the_walls(plain):
+    rng = np.random.default_rng(7)
+    x, w = np.append(rng.uniform(-1, 1, 48), [-1, 1]), rng.random((2, 50))
+    model, out = CheckedModel(plain(interaction=lambda r: 1 - 3 * r**2)), np.empty((2, 50))
+    r = x[:, None] - x
+    for cells in (7, 8):  # an FFT of odd length, and one of even length
+        mesh.MeshSum(model, cells, 50)(x, w, out)
+        assert out == pytest.approx(w @ (r - 3 * r**3), abs=1e-11)
+    assert mesh.fullest_cell(x, -1.0, 4.0, 8) == np.histogram(x, 8)[0].max()
