@@ -45,13 +45,18 @@ def move(
     periodic: bool,
 ) -> bool:
     """Take one step in place, folding back an overshoot of any length. False on overflow."""
-    width = high - low
+    # The step has a loop of its own, without branches, which the compiler can vectorise.
+    outside = 0
     for i in range(x.size):
         y = x[i] + dt * drift[i] + spread * normals[i]
+        outside += not ((low <= y) & (y <= high))
+        x[i] = y
+    width = high - low
+    for i in range(x.size if outside else 0):
+        y = x[i]
         if not low <= y <= high:
             if not math.isfinite(y - low):
                 return False
             inside = (y - low) % width if periodic else width - abs((y - low) % (2 * width) - width)
-            y = min(low + inside, high)
-        x[i] = y
+            x[i] = min(low + inside, high)
     return True

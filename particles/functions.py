@@ -42,6 +42,9 @@ class Function:
             constant = "a pair of finite numbers" if pair else "a finite number"
             raise checks.refusal(field, given, f"{constant} or a function of {wanted}")
         self.variables = fitting[0]
+        # A valid number need not be checked again at each call.
+        valid = self.is_constant and not pair and self._given >= least
+        self._constant = min(float(self._given), cap) if valid else None
 
     def name_at(self, *fixed: float) -> str:
         """The field's name for messages, with the values of its first variables."""
@@ -57,6 +60,8 @@ class Function:
 
     def __call__(self, *arguments: ArrayLike) -> Array:
         points = np.broadcast_arrays(*arguments)
+        if self._constant is not None:
+            return np.full(points[0].shape, self._constant)
         values = np.minimum(self._evaluate([p.flatten() for p in points]), self._cap, dtype=float)
         if getattr(self._given, "may_undershoot", False):
             values = np.where(np.isfinite(values), np.maximum(values, self._least), values)

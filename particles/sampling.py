@@ -12,6 +12,7 @@ from numpy.random import Generator
 
 from particles.arrays import Array, Indices, Span, batches, grid, midpoints
 from particles.checks import InputError
+from particles.compiler import compiled
 from particles.functions import Function
 
 CELLS = 8192
@@ -34,7 +35,8 @@ class Sampler:
         self, field: str, density: Callable[..., Array], *edges: Array, scouts: Array | None = None
     ) -> None:
         self._field, self._density, self._scouted = field, density, scouts is not None
-        self._edges, values = _resolve(density, list(edges), scouts)
+        refined, values = _resolve(density, list(edges), scouts)
+        self._edges = tuple(refined)
         if not values.any():
             raise InputError(
                 f"{field} is zero everywhere on the range, or too narrow to find; give a density "
@@ -42,7 +44,7 @@ class Sampler:
             )
         self._peak = values.max()
         self._envelope = 1.1 * _dilate(values / self._peak)
-        self._masses = self._envelope * _volumes(self._edges)
+        self._masses = self._envelope * _volumes(refined)
         self._cumulative = np.cumsum(self._masses)
 
     @classmethod
@@ -55,16 +57,15 @@ class Sampler:
         """``count`` independent points, as an array of shape (variables, count)."""
         points = np.empty((len(self._edges), count))
         for batch in batches(count):
-            waiting = np.arange(batch.start, batch.stop)
+            done = batch.start
             for _ in range(MAX_ROUNDS):
                 # Spare proposals save rounds when only a few points are wanted.
-                flat = _choose(rng, self._cumulative, waiting.size + 16)
-                cells = np.unravel_index(flat, self._envelope.shape)
-                tried = np.array(list(map(partial(_inside, rng), self._edges, cells)))
-                kept = tried[:, self._accept(rng, tried, self._envelope[cells])][:, : waiting.size]
-                points[:, waiting[: kept.shape[1]]] = kept
-                waiting = waiting[kept.shape[1] :]
-                if not waiting.size:
+                uniforms = rng.random((len(self._edges) + 2, batch.stop - done + 16))
+                tried, bounds = _propose(uniforms, self._cumulative, self._envelope, self._edges)
+                accepted = self._accept(tried, bounds, uniforms[-1])[: batch.stop - done]
+                points[:, done : done + accepted.size] = tried.take(accepted, axis=1)
+                done += accepted.size
+                if done == batch.stop:
                     break
             else:
                 raise self._unresolved()
@@ -72,7 +73,8 @@ class Sampler:
 
     def draw_given(self, rng: Generator, first: Array) -> Array:
         """The other variables, given the ``first``. NaN where the envelope is of no use."""
-        others = np.full((len(self._edges) - 1, first.size), np.nan)
+        edges = self._edges[1:]
+        others = np.full((len(edges), first.size), np.nan)
         rounds = MAX_ROUNDS if self._scouted else ROUNDS
         rows = np.searchsorted(self._edges[0][1:-1], first, side="right")
         order = np.argsort(rows, kind="stable")
@@ -80,26 +82,22 @@ class Sampler:
             row = rows[waiting[0]]
             cumulative = np.cumsum(self._masses[row])
             for _ in range(rounds if cumulative[-1] else 0):
-                flat = _choose(rng, cumulative, waiting.size)
-                cells = np.unravel_index(flat, self._envelope.shape[1:])
-                tried = np.array(
-                    [first[waiting], *map(partial(_inside, rng), self._edges[1:], cells)]
-                )
-                accepted = self._accept(rng, tried, self._envelope[row][cells])
-                others[:, waiting[accepted]] = tried[1:, accepted]
-                waiting = waiting[~accepted]
+                uniforms = rng.random((len(edges) + 2, waiting.size))
+                tried, bounds = _propose(uniforms, cumulative, self._envelope[row], edges)
+                accepted = self._accept(np.vstack([first[waiting], tried]), bounds, uniforms[-1])
+                others[:, waiting[accepted]] = tried[:, accepted]
+                waiting = np.delete(waiting, accepted)
                 if not waiting.size:
                     break
         return others
 
-    def _accept(self, rng: Generator, points: Array, envelope: Array) -> np.ndarray:
-        chance = self._density(*points) / self._peak / envelope
-        if np.count_nonzero(chance > 1) > 5 + 1e-3 * chance.size:
-            raise self._unresolved()
+    def _accept(self, points: Array, bounds: Array, uniforms: Array) -> Indices:
+        """Which of the ``points`` to keep. ``bounds`` is the envelope at each."""
+        accepted, above, excess = _compare(self._density(*points), self._peak, bounds, uniforms)
         # The mass above the envelope is what the draws would lack.
-        if self._scouted and np.maximum(chance - 1, 0).sum() > 5 + 1e-4 * chance.size:
+        if above > 5 + 1e-3 * bounds.size or (self._scouted and excess > 5 + 1e-4 * bounds.size):
             raise self._unresolved()
-        return rng.random(chance.size) < chance
+        return accepted
 
     def _unresolved(self) -> InputError:
         return InputError(
@@ -170,9 +168,44 @@ def _volumes(edges: list[Array]) -> Array:
     return reduce(np.multiply.outer, (np.diff(axis) / (axis[-1] - axis[0]) for axis in edges))
 
 
-def _choose(rng: Generator, cumulative: Array, count: int) -> Indices:
-    return np.searchsorted(cumulative, (1 - rng.random(count)) * cumulative[-1])
+@compiled
+def _propose(
+    uniforms: Array, cumulative: Array, envelope: Array, edges: tuple[Array, ...]
+) -> tuple[Array, Array]:
+    """A point for each column of ``uniforms``, and the envelope there.
+
+    The first row chooses a cell by its ``cumulative`` mass, and the next place the point in it.
+    """
+    count = uniforms.shape[1]
+    points, bounds = np.empty((len(edges), count)), np.empty(count)
+    # One bisection for all points together, so that their waits for memory overlap.
+    chosen, left = np.zeros(count, dtype=np.int64), cumulative.size
+    while left > 1:
+        half = left // 2
+        for i in range(count):
+            below = cumulative[chosen[i] + half - 1] < (1 - uniforms[0, i]) * cumulative[-1]
+            chosen[i] += half * below
+        left -= half
+    for i in range(count):
+        flat = chosen[i]
+        bounds[i] = envelope.flat[flat]
+        for axis in range(len(edges) - 1, -1, -1):
+            flat, cell = divmod(flat, edges[axis].size - 1)
+            low, high = edges[axis][cell], edges[axis][cell + 1]
+            points[axis, i] = low + uniforms[axis + 1, i] * (high - low)
+    return points, bounds
 
 
-def _inside(rng: Generator, edges: Array, cells: Indices) -> Array:
-    return edges[cells] + rng.random(cells.size) * (edges[cells + 1] - edges[cells])
+@compiled
+def _compare(
+    values: Array, peak: float, bounds: Array, uniforms: Array
+) -> tuple[Indices, int, float]:
+    """The points that are accepted, how many lie above the envelope, and by how much in all."""
+    accepted, count, above, excess = np.empty(values.size, dtype=np.int64), 0, 0, 0.0
+    for i in range(values.size):
+        chance = values[i] / peak / bounds[i]
+        accepted[count] = i
+        count += int(uniforms[i] < chance)
+        if chance > 1:
+            above, excess = above + 1, excess + chance - 1
+    return accepted[:count], above, excess

@@ -1,5 +1,6 @@
 """Single runs and ensembles."""
 
+import builtins
 import secrets
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -45,28 +46,7 @@ def simulate(
     """
     schedule = Schedule(n, t_end, dt, frames, times)
     seed, member = _chosen(seed), checks.integer("member", member, 0)
-    checked = CheckedModel(model)
-    schedule.require_room(runs=1, dimension=checked.dimension)
-    # Imported late: Numba is slow to load.
-    from particles.stepping import Stepper
-
-    seeds = np.random.SeedSequence(seed, spawn_key=(member,))
-    stepper = Stepper(checked, schedule.n, min(schedule.dt, schedule.t_end), seeds)
-    opinions = np.empty((schedule.times.size, schedule.n, *checked.point_shape))
-    ages, birth_times = np.empty((2, schedule.times.size, schedule.n))
-    rows = iter(range(schedule.times.size))
-
-    def keep(frame: Frame) -> None:
-        row = next(rows)
-        opinions[row], ages[row], birth_times[row] = frame.opinions, frame.ages, frame.birth_times
-
-    if schedule.times[0] == 0:
-        keep(stepper.frame())
-    for end, between, at_end in _with_bar(schedule) if progress else schedule:
-        stepper.step(end, between, keep)
-        for _ in range(at_end):
-            keep(stepper.frame())
-    return Swarm(schedule.times, opinions, ages, birth_times, schedule.dt, seed, member)
+    return Simulator(model, schedule).run(seed, member, progress)
 
 
 def ensemble(
@@ -93,8 +73,46 @@ def ensemble(
     checks.within_limit("members", members, checks.MAX_MEMBERS, "lower members")
     schedule = Schedule(n, t_end, dt, 2 if frames is None and times is None else frames, times)
     schedule.require_room(runs=members, dimension=CheckedModel(model).dimension)
-    run = partial(simulate, model, n, t_end, dt, seed=_chosen(seed), times=schedule.times)
+    seed = _chosen(seed)
+    if map is builtins.map:
+        return list(map(partial(Simulator(model, schedule).run, seed), range(members)))
+    run = partial(simulate, model, n, t_end, dt, seed=seed, times=schedule.times)
     return list(map(partial(_run_member, run), range(members)))
+
+
+class Simulator:
+    """Runs of one model on one ``schedule``, one after another, with its tables built once."""
+
+    def __init__(self, model: ModelLike, schedule: Schedule) -> None:
+        checked = CheckedModel(model)
+        schedule.require_room(runs=1, dimension=checked.dimension)
+        # Imported late: Numba is slow to load.
+        from particles.stepping import Tables
+
+        self._schedule = schedule
+        self._tables = Tables(checked, schedule.n, min(schedule.dt, schedule.t_end))
+
+    def run(self, seed: int, member: int, progress: bool = False) -> Swarm:
+        """The run that has the stream ``member`` of ``seed``."""
+        from particles.stepping import Stepper
+
+        schedule = self._schedule
+        stepper = Stepper(self._tables, np.random.SeedSequence(seed, spawn_key=(member,)))
+        opinions = np.empty((schedule.times.size, schedule.n, *self._tables.model.point_shape))
+        ages, births = np.empty((2, schedule.times.size, schedule.n))
+        rows = iter(range(schedule.times.size))
+
+        def keep(frame: Frame) -> None:
+            row = next(rows)
+            opinions[row], ages[row], births[row] = frame.opinions, frame.ages, frame.birth_times
+
+        if schedule.times[0] == 0:
+            keep(stepper.frame())
+        for end, between, at_end in _with_bar(schedule) if progress else schedule:
+            stepper.step(end, between, keep)
+            for _ in range(at_end):
+                keep(stepper.frame())
+        return Swarm(schedule.times, opinions, ages, births, schedule.dt, seed, member)
 
 
 def _run_member(run: Callable[..., Swarm], member: int) -> Swarm:

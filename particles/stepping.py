@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from itertools import repeat
 
 import numpy as np
 
@@ -10,45 +11,58 @@ from particles import checks
 from particles.arrays import Array
 from particles.box import Box
 from particles.checks import InputError
-from particles.demography import Births, LifeTable, Renewal, draw_founders
+from particles.demography import Births, LifeTable, Renewal, founder_draw, newborn_draw
 from particles.densities import Domain
 from particles.drift import Drift
 from particles.forcing import at_particles, mean_force
 from particles.functions import Function
 from particles.inheritance import Inheritance
 from particles.model import CheckedModel
+from particles.noise import normal_numbers
 from particles.region import Region
 from particles.swarm import Frame
 
 
-class Stepper:
-    """``n`` particles from t = 0 on, in steps of at most ``dt``."""
+class Tables:
+    """What all runs of ``n`` particles in steps of at most ``dt`` have in common.
 
-    def __init__(
-        self, model: CheckedModel, n: int, dt: float, seeds: np.random.SeedSequence
-    ) -> None:
-        self._model, self._time = model, 0.0
-        # Frames have a stream of their own, so that their choice does not change the run.
-        streams = map(np.random.default_rng, seeds.spawn(4))
-        self._noise_rng, life_rng, self._frame_rng, self._heir_rng = streams
-        table = LifeTable(model)
-        lives = dt * model.ageing_rate / table.expectancy
+    The drift keeps work arrays, so only one run at a time may use them.
+    """
+
+    def __init__(self, model: CheckedModel, n: int, dt: float) -> None:
+        self.model, self.n, self.life = model, n, LifeTable(model)
+        lives = dt * model.ageing_rate / self.life.expectancy
         checks.within_limit("lifetimes in one step", lives, checks.MAX_LIVES_PER_STEP, "lower dt")
-        self._drift = Drift(model, n)
-        if dt * self._drift.fastest_rate > 2:
+        self.drift = Drift(model, n)
+        if dt * self.drift.fastest_rate > 2:
             warnings.warn(
                 f"dt = {dt:g} may be unstable for an interaction this strong; "
-                f"take dt well below {1 / self._drift.fastest_rate:.3g}",
+                f"take dt well below {1 / self.drift.fastest_rate:.3g}",
                 RuntimeWarning,
-                stacklevel=3,
+                stacklevel=4,
             )
-        self._domain: Domain = (
+        self.domain: Domain = (
             Box(model.box, model.periodic) if model.mesh is None else Region(model.box, model.mesh)
         )
-        self._founder_ages, self._opinions = draw_founders(model, self._domain, table, life_rng, n)
-        self._renewal = Renewal(model, self._domain, table, life_rng, self._founder_ages)
+        self.founders = founder_draw(model, self.domain, self.life)
+        self.newborns = newborn_draw(model, self.domain)
+
+
+class Stepper:
+    """The particles of one run, from t = 0 on."""
+
+    def __init__(self, tables: Tables, seeds: np.random.SeedSequence) -> None:
+        model, n = tables.model, tables.n
+        self._model, self._drift, self._domain = model, tables.drift, tables.domain
+        self._time = 0.0
+        # Frames have a stream of their own, so that their choice does not change the run.
+        streams = map(np.random.default_rng, seeds.spawn(4))
+        noise_rng, life_rng, self._frame_rng, self._heir_rng = streams
+        self._founder_ages, self._opinions = tables.founders(life_rng, n)
+        self._renewal = Renewal(model, tables.newborns, tables.life, life_rng, self._founder_ages)
         self._birth_times = np.zeros(n)
-        self._normals = np.zeros_like(self._opinions)
+        shape = self._opinions.shape
+        self._normals = normal_numbers(noise_rng, shape) if model.noise else repeat(np.zeros(shape))
         by_age = [f for f in (model.force, model.noise) if isinstance(f, Function)]
         self._uses_ages = self._drift.uses_ages or any("a" in f.variables for f in by_age)
         if model.force is not None:
@@ -72,8 +86,7 @@ class Stepper:
             noise = at_particles(model.noise, self._time, ages, self._opinions)
         else:
             noise = model.noise
-        if model.noise:
-            self._noise_rng.standard_normal(out=self._normals)
+        whole = next(self._normals)
         births = self._renewal.births_until(end)
         if model.inheritance is not None:
             for born in births:
@@ -81,12 +94,13 @@ class Stepper:
         for t in between:
             # Given the whole step's noise, the noise up to t is a Brownian bridge.
             share = (t - self._time) / (end - self._time)
-            normals = math.sqrt(1 - share) * self._frame_rng.standard_normal(drift.shape)
-            normals += math.sqrt(share) * self._normals
+            part = math.sqrt(1 - share) * self._frame_rng.standard_normal(drift.shape)
+            part += math.sqrt(share) * whole
             opinions, birth_times = self._opinions.copy(), self._birth_times.copy()
-            self._advance(t, opinions, birth_times, drift, noise, normals, births)
+            so_far = [born.until(t) for born in births]
+            self._advance(t, opinions, birth_times, drift, noise, part, so_far)
             keep(self._frame(t, opinions, birth_times))
-        self._advance(end, self._opinions, self._birth_times, drift, noise, self._normals, births)
+        self._advance(end, self._opinions, self._birth_times, drift, noise, whole, births)
         self._time = end
 
     def _inherit(self, inheritance: Inheritance, newborns: Array) -> None:
@@ -120,9 +134,7 @@ class Stepper:
                 f"opinions overflow at t = {t:g}; lower dt, noise, force or interaction"
             )
         for born in births:
-            due = born.times <= t
-            opinions[born.who[due]] = born.opinions[due]
-            birth_times[born.who[due]] = born.times[due]
+            opinions[born.who], birth_times[born.who] = born.opinions, born.times
 
     def _frame(self, t: float, opinions: Array, birth_times: Array) -> Frame:
         youngest, oldest = self._model.ages

@@ -15,6 +15,7 @@ import pytest
 import particles
 from femage import BoundedConfidence, Model, SameAge
 from particles import InputError, Swarm, ensemble, simulate
+from particles.noise import normal_numbers
 
 MODEL = Model(BoundedConfidence(0.4, 0.5), 0.5, 0.1, death_rate=1)
 
@@ -165,3 +166,10 @@ print(particles.simulate({plain(interaction=1)}, 100, 0.1).n, particles.__path__
     assert count == "100"
     assert Path(path).samefile(copy)
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+@pytest.mark.parametrize("shape", [(3,), (5000, 2), (70_000,)])
+def test_the_compiled_noise_is_numpys(shape):
+    steps, rng = normal_numbers(np.random.default_rng(1), shape), np.random.default_rng(1)
+    for _ in range(15):
+        assert np.allclose(next(steps), rng.standard_normal(shape), rtol=1e-14, atol=0)
