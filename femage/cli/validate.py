@@ -1,6 +1,7 @@
 """``femage validate``."""
 
 import argparse
+import warnings
 
 import femage
 from femage.cases.usage import unused_keys
@@ -23,6 +24,8 @@ def execute(arguments: argparse.Namespace) -> None:
     with Output(arguments, case) as output:
         result = femage.validate(case.model, progress=on_terminal(), **options, **engine)
         print(result, end="\n\n")
+        if result.verdict == "undecided":
+            warnings.warn("undecided: particles and PDE were not shown to agree", stacklevel=1)
         facts = {
             "verdict": result.verdict,
             "rate": result.rates[0],
@@ -34,5 +37,5 @@ def execute(arguments: argparse.Namespace) -> None:
             "seconds": round(result.seconds, 2),
         }
         output.finish(result, facts)
-    if not result.passed:
-        raise FemageError(f"particles and PDE were not shown to agree (verdict: {result.verdict})")
+    if result.verdict == "disagree":
+        raise FemageError("particles and PDE do not agree (verdict: disagree)")

@@ -169,6 +169,7 @@ def test_bad_input_is_refused(changes, message):
     [
         pytest.param([], 0, "agree", marks=pytest.mark.slow),
         (["particle_model.noise=0.3"], 1, "disagree"),
+        (["n=[50, 60]", "members=4"], 0, "undecided"),
     ],
 )
 def test_the_command_saves_its_verdict_and_exits_by_it(tmp_path, capsys, more, code, verdict):
@@ -176,7 +177,9 @@ def test_the_command_saves_its_verdict_and_exits_by_it(tmp_path, capsys, more, c
     words = [word for setting in settings for word in ("--set", setting)]
     assert main(["validate", "wings", "--workers", "1", "-o", str(tmp_path), *words]) == code
     assert repr(femage.load(tmp_path)) in capsys.readouterr().out
-    assert json.loads((tmp_path / "summary.json").read_text())["verdict"] == verdict
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert summary["verdict"] == verdict
+    assert ("not shown to agree" in str(summary["warnings"])) == (verdict == "undecided")
     assert (tmp_path / "overview.png").stat().st_size > 10_000
 
 
