@@ -59,7 +59,7 @@ class Function:
         return checks.numbers(f"{self.field}.breakpoints", points).ravel()
 
     def __call__(self, *arguments: ArrayLike) -> Array:
-        points = np.broadcast_arrays(*arguments)
+        points = np.broadcast_arrays(*arguments) if arguments[1:] else (np.asarray(arguments[0]),)
         if self._constant is not None:
             return np.full(points[0].shape, self._constant)
         values = np.minimum(self._evaluate([p.flatten() for p in points]), self._cap, dtype=float)

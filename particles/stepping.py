@@ -91,7 +91,7 @@ class Stepper:
         if model.inheritance is not None:
             for born in births:
                 self._inherit(model.inheritance, born.opinions)
-        for t in between:
+        for t in between.tolist():
             # Given the whole step's noise, the noise up to t is a Brownian bridge.
             share = (t - self._time) / (end - self._time)
             part = math.sqrt(1 - share) * self._frame_rng.standard_normal(drift.shape)
