@@ -1,6 +1,7 @@
 """Sums of a smooth pull in one opinion: a mesh with cubic weights, an FFT, and no sorting."""
 
 import numpy as np
+from numpy.polynomial import polynomial
 from numpy.typing import NDArray
 from scipy import fftpack
 
@@ -45,12 +46,15 @@ class MeshSum:
 
 def mesh_error(model: CheckedModel, cells: int, differences: Array) -> Array:
     """The mesh's error for the worst placed pair at about each of the ``differences``."""
-    around = model.width / cells * np.array([[-1.5], [-0.5], [0], [0.5], [1.5]])
-    furthest = model.width - around.max()
-    pulls = model.pull(np.clip(differences, -furthest, furthest) + around)
-    # The error of interpolation at a cell's centre counts once for the speaker and once for the
-    # listener, and half as much again for the end cells, whose nodes lie to one side.
-    return 3 * np.abs(np.array([-1, 9, -16, 9, -1]) / 16 @ pulls)
+    spacing, nodes = model.width / cells, np.array([-1.5, -0.5, 0.5, 1.5])
+    # Each difference is put midway between four nodes, but no node beyond the largest difference.
+    furthest = model.width - 1.5 * spacing
+    centres = np.clip(differences, -furthest, furthest)
+    cubics = polynomial.polyfit(nodes, model.pull(centres + spacing * nodes[:, None]), 3)
+    interpolated = polynomial.polyval((differences - centres) / spacing, cubics, tensor=False)
+    # The error counts once for the speaker and once for the listener, and half as much again for
+    # the end cells, whose nodes lie to one side.
+    return 3 * np.abs(interpolated - model.pull(differences))
 
 
 @compiled

@@ -109,6 +109,13 @@ def test_the_mesh_holds_for_a_pair_of_points_at_any_distance(plain, name, bounda
         assert np.abs(drift(x, ages) - checked.pull(speaker - x)).max() < 5e-6
 
 
+@pytest.mark.parametrize("band", [1.9, 1.99])
+def test_a_narrow_band_near_the_largest_distance_is_not_lost(plain, band):
+    model = plain(interaction=lambda r: 1.0 + (abs(abs(r) - band) < 0.005))
+    x = np.repeat([-1, band - 1], 200)
+    assert worst_error(model, x, np.zeros(400), Drift(CheckedModel(model), 400), slice(None)) < 1e-5
+
+
 def test_sorter():
     rng, sort = np.random.default_rng(5), Sorter(2000)
     for x in [*arrangements(rng, 2000), np.zeros(2000), 0.5 ** rng.integers(0, 1070, 2000)]:
