@@ -30,7 +30,7 @@ def answered(table: Table, column: int, missing: list[Any], categories: list[Any
 
 def numbers(table: Table, column: int, role: str) -> Array:
     """The numbers in a column. A value label such as ``3. A bit left`` counts as its code."""
-    cells, where = table.cells(column), f"{table.name}: column {table.names[column]!r}"
+    cells, where = table.cells(column), table.at_column(column)
     coded = {cell: parts for cell in dict.fromkeys(cells) if (parts := numbered(cell))}
     if words := [cell for cell in dict.fromkeys(cells) if not (is_number(cell) or cell in coded)]:
         other = {
@@ -76,14 +76,14 @@ def ages(table: Table, column: int, span: tuple[float, float]) -> Array:
         others = re.findall(r"\d+", parts.label) if parts else []
         if parts and others and text(parts.code) not in others:
             raise InputError(
-                f"{table.name}: column {table.names[column]!r} holds {listing([cell])}; say in "
-                "labels which ages it means, or list it in missing"
+                f"{table.at_column(column)} holds {listing([cell])}; say in labels which ages it "
+                "means, or list it in missing"
             )
     placed = {cell: _place(label, span) for cell, label in bands.items()}
     values = np.array([placed.get(cell, np.nan) for cell in cells])
     plain = np.flatnonzero(np.isnan(values))
     values[plain] = numbers(table.take(plain), column, "age")
-    _check_ages(f"{table.name}: column {table.names[column]!r}", values, span)
+    _check_ages(table.at_column(column), values, span)
     return values
 
 
@@ -128,8 +128,8 @@ def categorised(
     index = {cell: place(cell) for cell in dict.fromkeys(cells)}
     if unknown := [cell for cell, found in index.items() if found is None]:
         raise InputError(
-            f"{table.name}: column {table.names[column]!r} holds {listing(unknown)}; list each "
-            "in categories or in missing"
+            f"{table.at_column(column)} holds {listing(unknown)}; list each in categories or in "
+            "missing"
         )
     edges = np.linspace(*opinions, len(names) + 1)
     chosen = np.array([index[cell] for cell in cells], dtype=int)

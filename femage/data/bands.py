@@ -66,7 +66,7 @@ def by_age(table: Table, column: int, values: Array, bands: object, *, additive:
         strays = [i for i in range(len(cells)) if i not in found and i not in reasons]
         # Where the bands leave no age out, another row cannot be one, whatever its language.
         for i in strays if not _cover_all_ages(labels) else []:
-            where = f"{table.name}, line {table.rows[i].line}"
+            where = table.at_line(i)
             if not (labels and is_number(cells[i])):
                 raise not_an_age(where, cells[i])
             warn(f"{where}: {listing([cells[i]])} is no age, so the row was left out")

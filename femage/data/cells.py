@@ -1,6 +1,7 @@
 """What one cell of a table holds: text, a number in some spelling, or nothing."""
 
 import html
+import math
 import re
 import reprlib
 import unicodedata
@@ -47,6 +48,13 @@ class Numbered(NamedTuple):
 
     code: float
     label: str
+
+
+def as_cell(value: object) -> Cell:
+    """A value from a workbook or a DataFrame as a cell. None and NaN are empty."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return "" if math.isnan(value) else float(value)
+    return "" if value is None else str(value)
 
 
 @lru_cache(maxsize=100_000, typed=True)

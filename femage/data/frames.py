@@ -1,14 +1,12 @@
 """The cells of a pandas DataFrame, and of the Stata and SPSS files that are read into one."""
 
 import io
-import math
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
-from numbers import Real
 from typing import Any
 
-from femage.data.cells import Cell, numbered, text
+from femage.data.cells import Cell, as_cell, numbered, text
 from femage.data.grid import Grid, Row
 from femage.errors import InputError
 
@@ -40,7 +38,7 @@ def frame_grid(frame: Any) -> Grid:
     frame = frame.to_frame(frame.name or "count") if frame.ndim == 1 else frame
     index, columns = frame.index, frame.columns
     header = [
-        " ".join(map(str, name)).strip() if isinstance(name, tuple) else text(_cell(name))
+        " ".join(map(str, name)).strip() if isinstance(name, tuple) else text(as_cell(name))
         for name in columns
     ]
     unnamed = list(columns) == list(range(len(columns))) and columns.name is None
@@ -83,17 +81,11 @@ def _grid(name: str, frame: Any, header: list[str] | None, labels: Mapping[str, 
     @cache
     def column(index: int) -> list[Cell]:
         values, meanings = frame.iloc[:, index], labels.get(frame.columns[index], {})
-        cells = map(_cell, values.astype(object).where(values.notna(), None))
+        cells = map(as_cell, values.astype(object).where(values.notna(), None))
         return [_labelled(cell, meanings.get(cell)) for cell in cells]
 
     rows = [Row(i + 1, _Record(column, frame.shape[1], i)) for i in range(len(frame))]
     return Grid(name, rows, header=header)
-
-
-def _cell(value: object) -> Cell:
-    if isinstance(value, Real) and not isinstance(value, bool):
-        return "" if math.isnan(value) else float(value)
-    return "" if value is None else str(value)
 
 
 def _labelled(code: Cell, label: str | None) -> Cell:

@@ -122,9 +122,7 @@ def _band_rates(table: Table, measure: str, values: Array, edges: Array) -> Arra
     if wrong.any():
         fault = "rises with age" if measure == "lx" else f"is {values[wrong][0]:g}"
         remedy = "give survivors" if measure == "lx" else "give it per person, not per thousand"
-        raise InputError(
-            f"{table.name}, line {table.rows[wrong.argmax()].line}: {measure} {fault}; {remedy}"
-        )
+        raise InputError(f"{table.at_line(wrong.argmax())}: {measure} {fault}; {remedy}")
     if np.isinf(edges[-1]):
         rates[-1] = values[-1] if measure == "mx" else np.inf
     return rates

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from femage import checks
-from femage.data.cells import Cell, is_missing, is_number, listing, plain_values, text
+from femage.data.cells import Cell, is_missing, is_number, listing, text
 from femage.data.labels import Label, band_edges, given_edges, is_total, parse_label, read_labels
 from femage.data.table import Column, Table
 from femage.data.text import warn
@@ -117,7 +117,7 @@ def _long(
     count: object,
 ) -> tuple[Array, list[Cell], list[Cell]]:
     """The values stacked on their lines, and the labels of the participants and the contacts."""
-    counts = [i for i in table.matching(_COUNT) if any(map(is_number, table.cells(i)))]
+    counts = [i for i in table.matching(_COUNT) if table.has_numbers(i)]
     candidates = [i for i in candidates if i not in counts]
     met = [i for i in table.matching(_CONTACT) if i in candidates]
     asked = [i for i in table.matching(_PARTICIPANT) if i in candidates and i not in met]
@@ -137,19 +137,19 @@ def _long(
     rest = [
         i
         for i, name in enumerate(table.header)
-        if name and i not in (first, second) and any(map(is_number, table.cells(i)))
+        if name and i not in (first, second) and table.has_numbers(i)
     ]
     if count is not None:
-        counted = {table.column("count", name) for name in plain_values("count", count) or [""]}
+        counted = table.columns("count", count)
     else:
-        counted = set(rest) if len(rest) == 1 else {table.column("count", None, _COUNT)}
-    table = table.of_ages(first, list(counted)).of_ages(second, list(counted))
+        counted = rest if len(rest) == 1 else [table.column("count", None, _COUNT)]
+    table = table.of_ages(first, counted).of_ages(second, counted)
     if not table.rows:
         raise InputError(f"{table.name} has only totals; give a row for each pair of ages")
     pairs = list(zip(table.cells(first), table.cells(second), strict=True))
     table.require_distinct(pairs, "pair of ages")
     rows, columns = (list(dict.fromkeys(table.cells(i))) for i in (first, second))
-    sums = table.numbers(sorted(counted)).sum(axis=1)
+    sums = table.numbers(counted).sum(axis=1)
     found = {pair: (c, row.line) for pair, c, row in zip(pairs, sums, table.rows, strict=True)}
     entries = [[found.get((a, b), (np.nan, 0)) for b in columns] for a in rows]
     return np.moveaxis(np.array(entries), -1, 0), rows, columns
@@ -163,7 +163,7 @@ def _wide(
         i
         for i, name in enumerate(table.header)
         if not is_total(name)
-        and any(map(is_number, table.cells(i)))
+        and table.has_numbers(i)
         and not (i in labelled and not all(map(is_number, table.cells(i))))
     ]
     if not across and len(columns) == len(table.rows) + 1 and columns[0] in labelled:

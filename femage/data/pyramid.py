@@ -8,7 +8,7 @@ import numpy as np
 
 from femage import checks
 from femage.data.bands import AgeRows, by_age, is_sum
-from femage.data.cells import is_number, meaning, plain_values
+from femage.data.cells import meaning
 from femage.data.formats import Source
 from femage.data.grid import Row
 from femage.data.labels import cut, parse_label
@@ -143,16 +143,14 @@ def _closing_age(where: str, edges: Array, people: Array, highest: float, bare: 
 
 def _count_columns(table: Table, age_column: int, count: object) -> list[int]:
     if count is not None:
-        return sorted(
-            {table.column("count", name) for name in plain_values("count", count) or [""]}
-        )
+        return table.columns("count", count)
     if not table.matching(_TOTAL) and all(map(table.matching, _SEXES)):
         return [table.column("count", None, pattern) for pattern in _SEXES]
     others = [
         i
         for i in range(len(table.names))
         if i not in (age_column, *table.matching("|".join(AGE_NAMES[:3]) + "|year|time(_period)?"))
-        and any(map(is_number, table.cells(i)))
+        and table.has_numbers(i)
     ]
     if len(others) == 1 and others[0] in table.matching("|".join(_SEXES)):
         warn(
@@ -190,7 +188,8 @@ def _people(table: Table, columns: list[int]) -> Array:
     # Sheets made for drawing a pyramid hold one sex as negative numbers.
     values = table.numbers(columns, signed=True)
     mirrored = ~(values > 0).any(axis=0) & (len(columns) > 1)
-    if (values[:, ~mirrored] < 0).any():
-        row = table.rows[(values[:, ~mirrored] < 0).any(axis=1).argmax()]
-        raise InputError(f"{table.name}, line {row.line}: a count is negative; give zero or more")
+    negative = (values[:, ~mirrored] < 0).any(axis=1)
+    if negative.any():
+        where = table.at_line(negative.argmax())
+        raise InputError(f"{where}: a count is negative; give zero or more")
     return np.abs(values).sum(axis=1)

@@ -1,10 +1,12 @@
 """The one table reader: named columns, a selection of rows, and numbers in any spelling."""
 
+import math
 import re
 import reprlib
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -71,6 +73,18 @@ class Table:
         """One column."""
         return [row.at(column) for row in self.rows]
 
+    def has_numbers(self, column: int) -> bool:
+        """Whether any cell of ``column`` is a number."""
+        return any(map(cells.is_number, self.cells(column)))
+
+    def at_line(self, row: int | np.integer) -> str:
+        """The file and the line of a row, for messages."""
+        return f"{self.name}, line {self.rows[row].line}"
+
+    def at_column(self, column: int) -> str:
+        """The file and the name of a column, for messages."""
+        return f"{self.name}: column {self.names[column]!r}"
+
     def translated(self, found: Sequence[Cell]) -> list[Cell]:
         """Labels of ages, with those replaced that the user has explained."""
         meant = {c: new for c in set(found) for old, new in self.labels.items() if same(c, old)}
@@ -130,6 +144,10 @@ class Table:
             hint = f"set {option} to one of {listing(choices, 30)}"
         raise InputError(f"{self.name} has {fault} {what}; {hint}")
 
+    def columns(self, option: str, given: object) -> list[int]:
+        """The columns of an option that may list several."""
+        return sorted({self.column(option, name) for name in plain_values(option, given) or [""]})
+
     def select(self, selection: Selection | None) -> "Table":
         """The rows that have, in each column of ``selection``, one of the values given for it."""
         if not isinstance(selection, Mapping | None):
@@ -166,30 +184,31 @@ class Table:
 
     def numbers(self, columns: Sequence[int], *, signed: bool = False) -> Array:
         """The values in ``columns``, a row for each row, with NaN where one is missing."""
-        distinct = dict.fromkeys(row.at(column) for row in self.rows for column in columns)
         mark = self.decimal_mark(columns)
-        values = {}
-        for cell in distinct:
-            value = cells.number(cell, mark)
-            if value is None and cells.is_missing(cell):
-                value = np.nan
-            elif value is None or not np.isfinite(value) or (value < 0 and not signed):
-                line, column = next(
-                    (row.line, i) for row in self.rows for i in columns if row.at(i) == cell
-                )
-                if cell == UNCOMPUTED:
-                    raise InputError(
-                        f"{self.name}, line {line}: column {self.names[column]!r} holds {cell}; "
-                        "open the workbook in a spreadsheet program, recalculate and save it"
-                    )
+
+        @cache
+        def value(cell: Cell) -> float | None:
+            found = cells.number(cell, mark)
+            if found is None:
+                return np.nan if cells.is_missing(cell) else None
+            return found if math.isfinite(found) and (signed or found >= 0) else None
+
+        values = np.empty((len(self.rows), len(columns)))
+        for i, j in np.ndindex(values.shape):
+            cell, name = self.rows[i].at(columns[j]), self.names[columns[j]]
+            if cell == UNCOMPUTED:
                 raise InputError(
-                    f"{self.name}, line {line}: {listing([cell])} in column "
-                    f"{self.names[column]!r} is not a {'' if signed else 'nonnegative '}number "
-                    f"with the decimal mark {mark!r}; mend it, or choose another column"
+                    f"{self.at_line(i)}: column {name!r} holds {cell}; open the workbook in a "
+                    "spreadsheet program, recalculate and save it"
                 )
-            values[cell] = value
-        table = [[values[row.at(column)] for column in columns] for row in self.rows]
-        return np.array(table, dtype=float).reshape(len(self.rows), len(columns))
+            if (found := value(cell)) is None:
+                raise InputError(
+                    f"{self.at_line(i)}: {listing([cell])} in column {name!r} is not a "
+                    f"{'' if signed else 'nonnegative '}number with the decimal mark {mark!r}; "
+                    "mend it, or choose another column"
+                )
+            values[i, j] = found
+        return values
 
     def decimal_mark(self, columns: Sequence[int], *, any_scale: bool = False) -> str:
         """The decimal mark in ``columns``. With ``any_scale``, only their ratios need be sure."""

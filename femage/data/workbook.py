@@ -6,7 +6,7 @@ from itertools import islice
 from typing import Any
 
 from femage import checks
-from femage.data.cells import UNCOMPUTED, Cell, listing, text
+from femage.data.cells import UNCOMPUTED, Cell, as_cell, listing, text
 from femage.data.grid import Grid, filled_rows
 from femage.data.labels import is_value
 from femage.errors import InputError
@@ -42,26 +42,20 @@ def _read_rows(name: str, stored: Any, written: Any) -> list[list[Cell]]:
         count += len(cells) + 1
         require_within(f"cells in {name}", count, MAX_WORKBOOK_CELLS, "save it as CSV")
         formulas += [(len(rows), i) for i, cell in enumerate(cells) if cell.data_type == "f"]
-        rows.append([_cell(cell.value) for cell in cells])
+        rows.append([as_cell(cell.value) for cell in cells])
     results = list(stored.rows) if formulas else []
     # A program that writes formulas without computing them stores nothing, or 0 for them all.
     never_computed = all(results[row][i].value == 0 for row, i in formulas)
     for row, i in formulas:
         result = results[row][i]
         lacking = never_computed or (result.value is None and result.data_type == "n")
-        rows[row][i] = UNCOMPUTED if lacking else _cell(result.value)
+        rows[row][i] = UNCOMPUTED if lacking else as_cell(result.value)
     return rows
-
-
-def _cell(value: object) -> Cell:
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return float(value)
-    return "" if value is None else str(value)
 
 
 def _holds_data(page: Any) -> bool:
     """Whether a sheet has rows of values, unlike an empty one or a page of notes."""
-    rows = filled_rows((0, list(map(_cell, values))) for values in islice(page.values, 200))
+    rows = filled_rows((0, list(map(as_cell, values))) for values in islice(page.values, 200))
 
     def counts(cell: Cell) -> bool:
         return is_value(cell) or str(cell).startswith("=")
