@@ -57,7 +57,7 @@ def numbers(table: Table, column: int, role: str) -> Array:
 
 
 def ages(table: Table, column: int, span: tuple[float, float]) -> Array:
-    """Ages as recorded; an open band's lower end, and the middle of another within ``span``."""
+    """Each age: as recorded, or an open band's start, or a band's middle within ``span``."""
     cells = table.translated(table.cells(column))
     written = dict(zip(cells, table.cells(column), strict=True))
     bands = {
@@ -71,7 +71,7 @@ def ages(table: Table, column: int, span: tuple[float, float]) -> Array:
             "of theirs within the ages, or at the lower end of an open one such as 65+"
         )
     for cell in written.keys() - bands.keys():
-        # In "18 Tot 29" the first number is no code.
+        # "18 Tot 29" is a band in a language that is not known, and not the code 18 with a label.
         parts = numbered(cell)
         others = re.findall(r"\d+", parts.label) if parts else []
         if parts and others and text(parts.code) not in others:
@@ -79,7 +79,7 @@ def ages(table: Table, column: int, span: tuple[float, float]) -> Array:
                 f"{table.at_column(column)} holds {listing([cell])}; say in labels which ages it "
                 "means, or list it in missing"
             )
-    placed = {cell: _place(label, span) for cell, label in bands.items()}
+    placed = {cell: _age_in_band(label, span) for cell, label in bands.items()}
     values = np.array([placed.get(cell, np.nan) for cell in cells])
     plain = np.flatnonzero(np.isnan(values))
     values[plain] = numbers(table.take(plain), column, "age")
@@ -87,7 +87,7 @@ def ages(table: Table, column: int, span: tuple[float, float]) -> Array:
     return values
 
 
-def _place(band: Label, span: tuple[float, float]) -> float:
+def _age_in_band(band: Label, span: tuple[float, float]) -> float:
     if band.high is None or band.high == math.inf:
         return band.low
     # Ages are whole years, so "under 30" ends at 29.

@@ -43,36 +43,35 @@ def by_age(table: Table, column: int, values: Array, bands: object, *, additive:
         raise InputError(f"{table.name} has only totals; give a row for each age band")
     cells = table.translated(table.cells(column))
     found = {i: label for i, cell in enumerate(cells) if (label := parse_label(cell))}
-    reasons = dict.fromkeys(_repeats(table, found) if additive else [], "repeated")
-    found = {i: label for i, label in found.items() if i not in reasons}
+    left_out = dict.fromkeys(_repeats(table, found) if additive else [], "repeated")
+    found = {i: label for i, label in found.items() if i not in left_out}
     if found:
         table.take(list(found)).require_distinct(list(found.values()), "age", adds=additive)
     if bands is not None:
-        order = [i for i in range(len(cells)) if i not in reasons]
+        order = [i for i in range(len(cells)) if i not in left_out]
         if additive and len(order) > len(plain_values("bands", bands)):
             totals = [i for i in order if is_sum(values[i], np.nansum(values[order]) - values[i])]
-            reasons |= dict.fromkeys(totals[:1], "total")
-            order = [i for i in order if i not in reasons]
+            left_out |= dict.fromkeys(totals[:1], "total")
+            order = [i for i in order if i not in left_out]
         if all(i in found for i in order):
             order.sort(key=lambda i: found[i].low)
         edges, bare = given_edges(table.name, bands, [found.get(i) for i in order]), False
     else:
         for i in [i for i, cell in enumerate(cells) if _OPEN_CLASS.fullmatch(text(cell))]:
-            reasons |= _add_open_class(found, i, values)
+            left_out |= _add_open_class(found, i, values)
         if additive:
-            reasons |= _sums(found, values)
-        order = _in_order({i: label for i, label in found.items() if i not in reasons})
+            left_out |= _totals_and_subtotals(found, values)
+        order = _in_order({i: label for i, label in found.items() if i not in left_out})
         labels = [found[i] for i in order]
-        strays = [i for i in range(len(cells)) if i not in found and i not in reasons]
-        # Where the bands leave no age out, another row cannot be one, whatever its language.
-        for i in strays if not _cover_all_ages(labels) else []:
-            where = table.at_line(i)
+        unread = [i for i in range(len(cells)) if i not in found and i not in left_out]
+        # Where the bands leave no age out, another row cannot be a band, whatever its language.
+        for i in unread if not _cover_all_ages(labels) else []:
             if not (labels and is_number(cells[i])):
-                raise not_an_age(where, cells[i])
-            warn(f"{where}: {listing([cells[i]])} is no age, so the row was left out")
-        reasons |= {i: f"no age band, {listing([cells[i]])}" for i in strays}
+                raise not_an_age(table.at_line(i), cells[i])
+            warn(f"{table.at_line(i)}: {listing([cells[i]])} is no age, so the row was left out")
+        left_out |= {i: f"no age band, {listing([cells[i]])}" for i in unread}
         edges, bare = band_edges(table.name, labels), labels[-1].high is None
-    table.left_out.update(reasons.values())
+    table.left_out.update(left_out.values())
     return AgeRows(table.take(order), values[order], edges, bare)
 
 
@@ -86,14 +85,20 @@ def _in_order(found: dict[int, Label]) -> list[int]:
 
 
 def _repeats(table: Table, found: dict[int, Label]) -> list[int]:
-    """The odd band that is printed twice, as it is under two groupings of the same people."""
+    """Exact copies of earlier rows, as where a file groups the same people in two ways.
+
+    If a quarter of the rows are copies, the file holds two tables, and none is returned.
+    """
     first = {tuple(table.rows[i].cells): i for i in reversed(found)}
     repeats = sorted(found.keys() - first.values())
     return repeats if 4 * len(repeats) < len(found) else []
 
 
 def _add_open_class(found: dict[int, Label], row: int, values: Array) -> dict[int, str]:
-    """Label ``row`` as the band after the last that has a value, and leave out those between."""
+    """Add ``row`` to ``found``, as an open band after the last that has a value.
+
+    Returns the rows to leave out, which have no value.
+    """
     known = _in_order({i: label for i, label in found.items() if not np.isnan(values[i])})
     if not known or np.isnan(values[row]) or found[known[-1]].high == math.inf:
         return {row: "no value"} if not values[row] > 0 else {}
@@ -110,9 +115,10 @@ def _cover_all_ages(labels: list[Label]) -> bool:
 
 
 def _spans(found: dict[int, Label]) -> dict[int, tuple[float, float]]:
-    """The least that each band covers, in order of age and the narrowest first."""
+    """The ages that each band surely covers, in order of age and the narrowest first."""
     lows = {label.low for label in found.values()}
     highs = [label.high for label in found.values() if label.loose and label.high is not None]
+    # 0-4 includes age 4 if such bands are mostly followed by 5-9, and not by 4-8.
     whole_years = sum(high + 1 in lows for high in highs) >= sum(high in lows for high in highs)
 
     def end(label: Label) -> float:
@@ -132,32 +138,34 @@ def _finest(spans: dict[int, tuple[float, float]]) -> list[int]:
     return chosen
 
 
-def _sums(found: dict[int, Label], values: Array) -> dict[int, str]:
-    """The total, however it is labelled or coded, and the bands that narrower ones add up to."""
+def _totals_and_subtotals(found: dict[int, Label], values: Array) -> dict[int, str]:
+    """The rows to leave out: the total, whatever its label, and sums of narrower bands."""
     largest = int(np.nan_to_num(values).argmax())
     spans = _spans(found)
     known = {i: span for i, span in spans.items() if not np.isnan(values[i])}
     others = {i: span for i, span in known.items() if i != largest}
-    label, reasons = found.get(largest), {}
+    label, left_out = found.get(largest), {}
+    # A total stands above or below the bands, or has a code that passes for an age, as 0 or 99.
     if label is None:
-        coded = not min(found, default=largest) < largest < max(found, default=largest)
+        may_be_total = not min(found, default=largest) < largest < max(found, default=largest)
     else:
-        taken = any(low == label.low for low, _ in others.values())
-        coded = label.high is None and (label.low >= _GREAT_AGE or taken)
-    if coded and is_sum(values[largest], values[_finest(others)].sum()):
-        reasons[largest], known = "total", others
+        starts_twice = any(low == label.low for low, _ in others.values())
+        may_be_total = label.high is None and (label.low >= _GREAT_AGE or starts_twice)
+    if may_be_total and is_sum(values[largest], values[_finest(others)].sum()):
+        left_out[largest], known = "total", others
         spans.pop(largest, None)
     if len(_finest(spans)) == len(spans) or not known:
-        return reasons
+        return left_out
     parts = _finest(known)
     lows, highs = np.array([known[i] for i in parts]).T
 
     def adds_up(i: int) -> bool:
+        """Whether a wide band holds the narrow ones inside it, and no more than all it touches."""
         low, high = known[i]
         least = values[parts][(lows >= low) & (highs <= high)].sum() * (1 - _SUM_TOLERANCE)
         most = values[parts][(lows < high) & (highs > low)].sum() * (1 + _SUM_TOLERANCE)
         return bool(least <= values[i] <= most and high <= np.ceil(highs[-1]))
 
     if all(adds_up(i) for i in known if i not in parts):
-        reasons |= {i: "subtotal" if i in known else "no value" for i in spans if i not in parts}
-    return reasons
+        left_out |= {i: "subtotal" if i in known else "no value" for i in spans if i not in parts}
+    return left_out

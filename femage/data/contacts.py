@@ -24,7 +24,9 @@ from femage.polynomials.quadrature import adapted_panels, composite
 SCALES = ("mean", "contacts")
 _FILE_OPTIONS = ("sheet", "decimal", "labels", "lines")
 _PEOPLE_OPTIONS = ("age", "count", "bands", "select")
-_NO_SETTING = r"(.*[\W_])?(country|cntry|iso\w*|geo|region|year|wave|time|sex|gender)([\W_].*)?"
+_PLACE_TIME_OR_SEX = (
+    r"(.*[\W_])?(country|cntry|iso\w*|geo|region|year|wave|time|sex|gender)([\W_].*)?"
+)
 
 
 def read_contacts(
@@ -109,25 +111,21 @@ def _listed(field: str, given: Any) -> list[Any]:
 
 
 def _settings(table: Table, select: Selection | None) -> list[Table]:
-    """The matrices to add up."""
+    """The matrices to add up, one for each value that ``select`` lists."""
     for name, given in (select or {}).items():
-        if len(plain_values(name, given)) > 1 and table.column("select", name) in table.matching(
-            _NO_SETTING
-        ):
+        several = len(plain_values(name, given)) > 1
+        if several and table.column("select", name) in table.matching(_PLACE_TIME_OR_SEX):
             warn(f"{table.name}: the matrices of each {name} were added, as settings; select one")
     return table.summands(select, table.matching(r"(.*[\W_])?age.*|participant|contact"))
 
 
 def _added(where: str, settings: list[list[Counts]]) -> Counts:
-    first, *others = every = [counts for parts in settings for counts in parts]
-    if not all(
-        np.array_equal(a, b) for o in others for a, b in zip(first[1:3], o[1:3], strict=True)
-    ):
+    every = [counts for parts in settings for counts in parts]
+    if len({(tuple(c.participant_edges), tuple(c.contact_edges)) for c in every}) > 1:
         raise InputError(f"{where}: the settings have different age bands; make them alike")
     values = np.sum([counts.values for counts in every], axis=0)
-    return first._replace(
-        values=values, assumed=next((c.assumed for c in every if c.assumed), None)
-    )
+    assumed = next((counts.assumed for counts in every if counts.assumed), None)
+    return every[0]._replace(values=values, assumed=assumed)
 
 
 def _report(table: Table, settings: list[Counts], within: tuple[slice, slice]) -> str:
@@ -196,18 +194,15 @@ def _check_axis(where: str, counts: Counts, people: _Population, ages: tuple[flo
     youngest = max(people.span[0], counts.participant_edges[0], counts.contact_edges[0])
     misfits = _misfits(counts, people, (youngest, ages[1])) or _misfits(counts, people, ages)
     stated, other = misfits or (1, 1)
-    # The margins keep sampling noise and rounding from raising an alarm, or from settling it.
+    symmetric = np.array_equal(counts.values, counts.values.T)
+    # Sampling noise and rounding make small differences, which prove nothing either way.
     if other < 0.8 * stated - 0.002:
         warn(
             f"{where}: reciprocity suggests that the participant is on the other axis (misfit "
             f"{stated:.3f} as read, {other:.3f} transposed); check participant, and that "
             "population is the one surveyed"
         )
-    elif (
-        counts.assumed
-        and stated >= 0.5 * other
-        and not np.array_equal(counts.values, counts.values.T)
-    ):
+    elif counts.assumed and stated >= 0.5 * other and not symmetric:
         warn(
             f"{where}: the {counts.assumed} were taken as the participants, though neither the "
             "file nor reciprocity makes that certain; set participant to 'rows' or 'columns'"

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 Source: TypeAlias = "FilePath | DataFrame"
 
 _ZIP, _GZIP = "xlsx workbook or zip archive", "gzip file"
-_READ = {
+_READABLE = {
     _ZIP: rb"PK(\x03\x04|\x05\x06)",
     _GZIP: rb"\x1f\x8b",
     "Stata file": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01",
@@ -52,7 +52,9 @@ _REFUSED = {
     "a PC-Axis (px) file": rb"(\xef\xbb\xbf)?(CHARSET|AXIS-VERSION)=",
     "a Git LFS pointer, and not the data": rb"version https://git-lfs",
 }
-_ASIDE = re.compile(r"__MACOSX|/$|(^|/)\.|metadata|readme|codebook|\.(pdf|html?|docx?|do)$", re.I)
+_NOT_A_TABLE = re.compile(
+    r"__MACOSX|/$|(^|/)\.|metadata|readme|codebook|\.(pdf|html?|docx?|do)$", re.I
+)
 _MOST_LAYERS = 3
 
 
@@ -70,7 +72,7 @@ def _read(name: str, content: bytes, sheet: str | int | None, layers: int) -> Gr
         raise InputError(
             f"{name} is {refused}, which femage does not read; {remedy}, or give a DataFrame"
         )
-    kind = _kind(content, _READ)
+    kind = _kind(content, _READABLE)
     if kind not in (_ZIP, _GZIP):
         _refuse_sheet(name, sheet)
     elif not layers:
@@ -134,7 +136,7 @@ def _choose_member(
     name: str, members: list[str], sheet: str | int | None
 ) -> tuple[str, str | int | None]:
     """The file to read from a zip archive, and ``sheet`` if that is meant for this file."""
-    tables = [member for member in members if not _ASIDE.search(member)] or members
+    tables = [member for member in members if not _NOT_A_TABLE.search(member)] or members
     for member in members if sheet is not None else []:
         if str(sheet).casefold() in (member.casefold(), member.rpartition("/")[2].casefold()):
             return member, None

@@ -43,8 +43,9 @@ def frame_grid(frame: Any) -> Grid:
     ]
     unnamed = list(columns) == list(range(len(columns))) and columns.name is None
     counting = list(index) == list(range(len(index)))
-    tells = len(columns) == 1 or list(map(str, index)) == header
-    if any(index.names) or index.dtype.kind not in "iu" or (tells and not counting):
+    # An index of integers holds ages only in a single column, or if it repeats the header.
+    may_be_ages = len(columns) == 1 or list(map(str, index)) == header
+    if any(index.names) or index.dtype.kind not in "iu" or (may_be_ages and not counting):
         sides = [str(name or "") for name in index.names]
         if columns.name:
             sides[-1] += f" \\ {columns.name}"

@@ -95,6 +95,8 @@ def _split(lines: str, separator: str) -> Iterable[tuple[int, list[str]]]:
 
 
 def _find_separator(sample: str) -> str:
+    """The most trusted separator that splits nearly as many lines well as the best one does."""
+
     def splits_well(cells: list[str]) -> bool:
         several_numbers = any(
             re.fullmatch(r"[\d.,+-]+(\s+[\d.,]+)+", cell.strip())

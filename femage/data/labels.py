@@ -36,8 +36,8 @@ _AVERAGE = re.compile(r"(median|mean|average)\b.*|âge (médian|moyen).*", re.IG
 class Label(NamedTuple):
     """A band as it was written. ``high`` is None for a bare number, and inf for an open band.
 
-    ``loose`` marks a band like ``0-4``, whose upper end may or may not count as a whole year.
-    Likewise ``over 60`` is a loose band from 61, which may also start at 60.
+    A band is ``loose`` if only its neighbours show where it ends: ``0-4`` runs up to 5 before
+    ``5-9``, but ``0-5`` does so before ``5-10``. Likewise ``over 60`` starts at 61 or at 60.
     """
 
     low: float
@@ -143,6 +143,7 @@ def given_edges(where: str, bands: object, labels: Sequence[Label | None]) -> Ar
 
 
 def _is_over(label: Label) -> bool:
+    """Whether ``label`` is written like ``over 60``."""
     return label.loose and label.high == math.inf
 
 
@@ -158,13 +159,14 @@ def band_edges(where: str, labels: Sequence[Label]) -> Array:
         if label.loose and label.high is not None and (label.low, label.high) != (0, 1)
         if not _is_over(after)
     ]
-    extra = 0 if steps and set(steps) == {0} else 1
+    last_year_counts = set(steps) != {0}
 
     def end(label: Label, following: float) -> float:
         if label.high is None or (label.high == following == 1):
             return following
-        return label.high + extra * label.loose
+        return label.high + (label.loose and last_year_counts)
 
+    # "Over 60" starts at 60 if the band before it ends there.
     if len(labels) > 1 and _is_over(labels[-1]):
         start = labels[-1].low - 1
         if labels[-2].low < start == end(labels[-2], start):

@@ -79,7 +79,7 @@ def read_life_table(
     if bare and edges[-2] - edges[-3] == 1:
         edges[-1] = edges[-2] + 1
     rates = _band_rates(table, measure, values, edges)
-    # Where a table has died out, it holds for all later ages too.
+    # A table in which everyone dies covers all later ages too.
     if np.isinf(rates).any():
         edges[-1] = np.inf
     if np.isinf(rates[-1]):
@@ -90,7 +90,7 @@ def read_life_table(
         edges[-1] = max(ages[1], 2 * edges[-2] - edges[-3])
     points, values = _continuous(edges[used.start : used.stop + 1], rates[used])
     inside = cut(table.name, points, ages)[0]
-    # A band's survival takes the next row's survivors too.
+    # The last band's rate from lx uses the row after it too.
     rows = len(table.rows[used.start : used.stop + (measure == "lx")])
     table.left_out["outside the ages"] = len(table.rows) - rows
     account = table.report(rows, f"{measure} from column {table.names[column]!r}")

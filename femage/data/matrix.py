@@ -15,11 +15,11 @@ from femage.errors import InputError
 from femage.polynomials.arrays import Array
 
 _AXES = ("rows", "columns")
-_PARTICIPANT = r".*(part|contactor|respondent|from|individual).*|ego.*|age([\W_]?group)?"
-_CONTACT = r".*(contact(?!or)|cnt|tactee|alter).*|(.*[\W_])?to([\W_].*)?"
-_COUNT = r"(mean.?)?(number.of.)?contacts?(.rate)?|mean|value|count|rate|m"
-_ASKED = r"(participant|respondent|contactor|individual|ego|part)s?"
-_MET = r"contact(ee|ed)?|cnt"
+_PARTICIPANT_COLUMN = r".*(part|contactor|respondent|from|individual).*|ego.*|age([\W_]?group)?"
+_CONTACT_COLUMN = r".*(contact(?!or)|cnt|tactee|alter).*|(.*[\W_])?to([\W_].*)?"
+_COUNT_COLUMN = r"(mean.?)?(number.of.)?contacts?(.rate)?|mean|value|count|rate|m"
+_PARTICIPANT_TITLE = r"(participant|respondent|contactor|individual|ego|part)s?"
+_CONTACT_TITLE = r"contact(ee|ed)?|cnt"
 _FILLERS = {"age", "ages", "group", "groups", "band", "class", "of", "the", "in", "years", "s"}
 
 
@@ -46,11 +46,12 @@ def read_counts(
     bands: object,
 ) -> Counts:
     """The matrix in ``table``, in order of age."""
+    # The columns that hold ages, and those that have an age as their name.
     labelled = [i for i in range(len(table.names)) if _holds_ages(table.cells(i))]
-    named = [i for i in labelled if table.header[i] and not parse_label(table.header[i])]
-    # In a long table, two columns repeat each of their few labels.
-    repeating = [i for i in named if 1 < len(set(table.cells(i))) <= len(table.rows) / 2]
     across = [i for i, name in enumerate(table.header) if parse_label(name)]
+    # In a long table, two named columns repeat each of their few labels.
+    named = [i for i in labelled if table.header[i] and i not in across]
+    repeating = [i for i in named if 1 < len(set(table.cells(i))) <= len(table.rows) / 2]
     long = len(across) < 2 and len(repeating) > 1 and len(table.names) < len(table.rows)
     rows: list[Cell] | None
     columns: list[Cell] | None
@@ -63,14 +64,15 @@ def read_counts(
         assumed = None if certain else axis
         if axis == "columns":
             values, lines, rows, columns = values.T, lines.T, columns, rows
-    row_order, row_edges = _axis(table, rows, len(values), bands)
-    column_order, column_edges = _axis(table, columns, values.shape[1], bands)
+    row_order, row_edges = _order_and_edges(table, rows, len(values), bands)
+    column_order, column_edges = _order_and_edges(table, columns, values.shape[1], bands)
     order = np.ix_(row_order, column_order)
     return Counts(values[order], row_edges, column_edges, lines[order], assumed)
 
 
 def _participant_axis(table: Table, given: Column | None, across: list[int]) -> tuple[str, bool]:
     """The axis that the user or the file names, or else the rows; and whether that is certain."""
+    # Titles of the axes may stand beside the rows, above the columns, or in the corner as a\b.
     first = across[0] if across else int(not is_number(table.rows[0].at(0)))
     beside = {row.at(i) for row in table.rows + table.layout.notes[:1] for i in range(first)}
     above = [cell for row in table.layout.above[-1:] for cell in row.cells[max(first, 1) :]]
@@ -80,9 +82,11 @@ def _participant_axis(table: Table, given: Column | None, across: list[int]) -> 
     roles = {(axis, role) for axis, title in titles if (role := _role(text(title)))}
     prose = " ".join(text(cell) for row in table.layout.above for cell in row.cells).lower()
     for axis in _AXES:
-        if re.search(rf"{axis}?( are| is|:| =) (the )?(age of (the )?)?{_ASKED}\b", prose):
+        sentence = rf"{axis}?( are| is|:| =) (the )?(age of (the )?)?{_PARTICIPANT_TITLE}\b"
+        if re.search(sentence, prose):
             roles.add((axis, "participant"))
-    said = {axis if role == "participant" else _AXES[axis == "rows"] for axis, role in roles}
+    other = {"rows": "columns", "columns": "rows"}
+    said = {axis if role == "participant" else other[axis] for axis, role in roles}
     stated = said.pop() if len(said) == 1 else None
     if given is None:
         # "Contact" alone in the corner may also be meant for the labels to its right.
@@ -96,9 +100,9 @@ def _role(title: str) -> str | None:
     """Whose ages a title such as ``age of contact`` names, if it says nothing else."""
     words = re.findall(r"[^\W\d_]+", title.lower())
     rest = " ".join(word for word in words if word not in _FILLERS)
-    if re.fullmatch(_MET, rest) or (rest == "contacts" and "age" in words):
+    if re.fullmatch(_CONTACT_TITLE, rest) or (rest == "contacts" and "age" in words):
         return "contact"
-    return "participant" if re.fullmatch(_ASKED, rest) else None
+    return "participant" if re.fullmatch(_PARTICIPANT_TITLE, rest) else None
 
 
 def _holds_ages(cells: Sequence[Cell]) -> bool:
@@ -116,20 +120,22 @@ def _long(
     contact: Column | None,
     count: object,
 ) -> tuple[Array, list[Cell], list[Cell]]:
-    """The values stacked on their lines, and the labels of the participants and the contacts."""
-    counts = [i for i in table.matching(_COUNT) if table.has_numbers(i)]
+    """The matrix and each entry's line, stacked; the participants' labels; the contacts'."""
+    counts = [i for i in table.matching(_COUNT_COLUMN) if table.has_numbers(i)]
     candidates = [i for i in candidates if i not in counts]
-    met = [i for i in table.matching(_CONTACT) if i in candidates]
-    asked = [i for i in table.matching(_PARTICIPANT) if i in candidates and i not in met]
+    of_contacts = [i for i in table.matching(_CONTACT_COLUMN) if i in candidates]
+    of_participants = [
+        i for i in table.matching(_PARTICIPANT_COLUMN) if i in candidates and i not in of_contacts
+    ]
 
     def axis(option: str, given: Column | None, found: list[int]) -> int:
         return found[0] if given is None and len(found) == 1 else table.column(option, given)
 
-    if len(met) == 1 and not asked:
-        asked = [i for i in candidates if i not in met]
-    first = axis("participant", participant, asked)
+    if len(of_contacts) == 1 and not of_participants:
+        of_participants = [i for i in candidates if i not in of_contacts]
+    first = axis("participant", participant, of_participants)
     others = [i for i in candidates if i != first]
-    second = axis("contact", contact, others if len(others) == 1 else met)
+    second = axis("contact", contact, others if len(others) == 1 else of_contacts)
     if first == second:
         raise InputError(
             f"participant and contact are both {table.names[first]!r}; name two columns"
@@ -142,7 +148,7 @@ def _long(
     if count is not None:
         counted = table.columns("count", count)
     else:
-        counted = rest if len(rest) == 1 else [table.column("count", None, _COUNT)]
+        counted = rest if len(rest) == 1 else [table.column("count", None, _COUNT_COLUMN)]
     table = table.of_ages(first, counted).of_ages(second, counted)
     if not table.rows:
         raise InputError(f"{table.name} has only totals; give a row for each pair of ages")
@@ -158,7 +164,7 @@ def _long(
 def _wide(
     table: Table, across: list[int], labelled: list[int], bands: object
 ) -> tuple[Array, list[Cell] | None, list[Cell] | None]:
-    """The values stacked on their lines, and the labels of the rows and the columns."""
+    """The matrix and each entry's line, stacked; the rows' labels; the columns'."""
     columns = across or [
         i
         for i, name in enumerate(table.header)
@@ -166,6 +172,7 @@ def _wide(
         and table.has_numbers(i)
         and not (i in labelled and not all(map(is_number, table.cells(i))))
     ]
+    # With one column more than a square has, the first holds the labels.
     if not across and len(columns) == len(table.rows) + 1 and columns[0] in labelled:
         columns = columns[1:]
     # A column of counts beside the labelled ones has a label that was not understood.
@@ -175,6 +182,7 @@ def _wide(
             if bands is None:
                 read_labels(table.name, table.translated([name]))
             columns = sorted({*columns, i})
+    # The rows' labels are in the last other column of ages, and best in one that has bands.
     side = [i for i in labelled if i not in columns and not is_total(table.header[i])]
     side = [i for i in side if not all(map(is_number, table.cells(i)))] or side
     top: list[Cell] | None = [table.header[i] for i in columns] if across else None
@@ -189,13 +197,9 @@ def _wide(
             "a square matrix, pick one with select, label both axes, or for a long table name the "
             f"columns participant, contact and count among {listing(table.names)}"
         )
-    if (
-        top
-        and left
-        and len(top) == len(left)
-        and all(map(parse_label, left))
-        and _are_indices(read_labels(table.name, left))
-    ):
+    # Rows that are only numbered take the labels of the columns.
+    numbers = [label for label in map(parse_label, left or []) if label]
+    if top and left and len(top) == len(left) == len(numbers) and _are_indices(numbers):
         left = top
     values = table.numbers(columns)
     lines = np.broadcast_to([[row.line] for row in table.rows], values.shape)
@@ -210,10 +214,10 @@ def _are_indices(labels: list[Label]) -> bool:
     return all(label.high is None for label in labels) and (counting or upper)
 
 
-def _axis(
+def _order_and_edges(
     table: Table, cells: list[Cell] | None, size: int, bands: object
 ) -> tuple[list[int], Array]:
-    """The order of one axis by age, and its edges."""
+    """The order of one axis by age, and the edges of its bands."""
     cells = table.translated(cells or [])
     if bands is not None and not (cells and all(map(parse_label, cells))):
         known = [parse_label(cell) for cell in cells or [""] * size]

@@ -108,6 +108,7 @@ def people_by_age(
         )
     if np.isinf(edges[-1]):
         edges[-1] = _closing_age(table.name, edges, people, ages[1], bare)
+    # Beyond the ages, keep the bands up to the nearest that has no count.
     gaps = np.flatnonzero(np.isnan(people))
     first = max(gaps[gaps < used.start], default=-1) + 1
     last = min(gaps[gaps >= used.stop], default=people.size)
@@ -130,10 +131,10 @@ def _closing_age(where: str, edges: Array, people: Array, highest: float, bare: 
     """Where the last band ends if its label does not say."""
     start = edges[-2]
     regular = start + (start - edges[-3] if edges.size > 2 else 1)
-    crowded = people.size > 1 and people[-1] > people[-2] and start >= _OLD_AGE
+    clearly_open = people.size > 1 and people[-1] > people[-2] and start >= _OLD_AGE
     if highest <= start:
         return float(regular)
-    if bare and not crowded and highest != regular:
+    if bare and not clearly_open and highest != regular:
         warn(
             f"{where} ends with age {start:g}, which was taken as {start:g}+ and spread up to "
             f"{highest:g}; set bands, or say in labels what it means"
@@ -174,7 +175,8 @@ def _by_sex(table: Table, columns: list[int]) -> list[Table]:
         )
         if not total and len(parts) > 2:
             sizes = {s: float(np.nansum(_people(part, columns))) for s, part in parts.items()}
-            # Beside a few of unknown sex, either sex may be as many as all the others.
+            # A total is half of the sum of all parts. But so is either sex, beside a few of
+            # unknown sex, so there must be three large parts.
             large = sum(size > 0.1 * max(sizes.values()) for size in sizes.values()) > 2
             total = [s for s in sizes if large and is_sum(2 * sizes[s], sum(sizes.values()))]
         if total:

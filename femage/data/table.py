@@ -26,7 +26,7 @@ Column = str | int
 Selection = Mapping[str, Any]
 Labels = Mapping[Any, str | float]
 
-# The first two are certain; the others are guesses.
+# Names for the column of ages, in order of trust. Only the first two are certain.
 AGE_NAMES = (
     r"(exact |respondent('?s)?.?)?(age|âge|alter|edad)s?([ _]?\(?(x|(in.)?years?|yrs)\)?)?|agea",
     r"age.?(group|grp|band|class|range|interval)s?",
@@ -128,12 +128,13 @@ class Table:
         else:
             found = [i for i, name in enumerate(self.names) if name == str(given)]
             wanted = text(str(given)).casefold()
-            # A small number is a place, even if it stands in a title too.
+            # A small number counts columns, even if a heading holds the same number.
             place = isinstance(given, int) and given <= len(self.names)
             for names in (self.names, self.header, [] if place else self.headings):
                 found = found or [i for i, name in enumerate(names) if name.casefold() == wanted]
             if not found and not isinstance(given, str):
                 return checks.whole(option, given, most=len(self.names)) - 1
+        # Several columns are as good as one if they hold the same.
         if len(found) == 1 or len({tuple(self.cells(i)) for i in found}) == 1:
             return found[0]
         fault = "several columns" if found else "no column"
@@ -211,7 +212,7 @@ class Table:
         return values
 
     def decimal_mark(self, columns: Sequence[int], *, any_scale: bool = False) -> str:
-        """The decimal mark in ``columns``. With ``any_scale``, only their ratios need be sure."""
+        """The decimal mark in ``columns``. ``any_scale`` says that only ratios matter."""
         if self.decimal is not None:
             return self.decimal
         spelled = list(dict.fromkeys(row.at(column) for row in self.rows for column in columns))
@@ -229,6 +230,7 @@ class Table:
         # Where commas part the cells, a point is the decimal mark.
         if self.grid.separator == ",":
             doubtful = [cell for cell in doubtful if "," in text(cell)]
+        # If the mark changes every number by the same factor, it does not change their ratios.
         factors = {
             round(point / comma, 9)
             for point, comma in ((cells.number(c, "."), cells.number(c, ",")) for c in spelled)
@@ -247,19 +249,19 @@ class Table:
         key, count = Counter(keys).most_common(1)[0]
         if count == 1:
             return
-        twins = self.take(i for i, other in enumerate(keys) if other == key)
+        alike = self.take(i for i, other in enumerate(keys) if other == key)
         # A column that picks a table has few values, each of them on many rows.
         choices = [
             f"{name} (one of {listing(self.cells(i), 8)})"
             for i, name in enumerate(self.names)
-            if len(set(twins.cells(i))) > 1 and len(set(self.cells(i))) <= count
+            if len(set(alike.cells(i))) > 1 and len(set(self.cells(i))) <= count
         ]
         remedy = "pick one table with select, by " + " or ".join(choices[:6])
         remedy += "; or list there several to add up" if adds else ""
         remedy = remedy if choices else "keep one table to a file or sheet, or set lines"
         raise InputError(
-            f"{self.name} has {count} rows for the same {what} (lines {twins.rows[0].line} and "
-            f"{twins.rows[1].line}); {remedy}"
+            f"{self.name} has {count} rows for the same {what} (lines {alike.rows[0].line} and "
+            f"{alike.rows[1].line}); {remedy}"
         )
 
     def age_column(self, age: Column | None) -> int:

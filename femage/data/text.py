@@ -26,7 +26,7 @@ _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "mac_roman", "cp850", "cp932", "gb1
 
 
 def warn(message: str) -> None:
-    """Say a guess aloud, at the line that called the reader."""
+    """Warn of a guess. The warning points at the user's line that called the reader."""
     level, frame = 1, inspect.currentframe()
     while frame is not None and frame.f_globals.get("__package__") == __package__:
         level, frame = level + 1, frame.f_back
@@ -87,8 +87,8 @@ def _guess_code_page(content: bytes, path: FilePath) -> str:
         raise InputError(f"{path} is not a text file; save it as UTF-8 text")
     from charset_normalizer import from_bytes
 
-    telling = b"\n".join(line for line in content.splitlines() if not line.isascii())[:100_000]
-    matches = from_bytes(telling, cp_isolation=_CODE_PAGES)
+    sample = b"\n".join(line for line in content.splitlines() if not line.isascii())[:100_000]
+    matches = from_bytes(sample, cp_isolation=_CODE_PAGES)
     # A few accents fit many code pages equally well; then the commonest one is the best bet.
     best = matches.best()
     tied = {
@@ -97,7 +97,7 @@ def _guess_code_page(content: bytes, path: FilePath) -> str:
         if best is not None and match.chaos <= best.chaos + 0.1
         for name in match.could_be_from_charset
     }
-    words_are_foreign = sum(byte > 127 for byte in telling) > len(telling) / 3
+    words_are_foreign = sum(byte > 127 for byte in sample) > len(sample) / 3
     if best is not None and words_are_foreign:
         encoding = best.encoding
     else:
