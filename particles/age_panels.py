@@ -20,7 +20,7 @@ Rows = Callable[[Array], Array]
 
 def fit(rows: Rows, low: float, high: float) -> Array:
     """The coefficients (rows) of the powers of (a - low) / (high - low)."""
-    # On a panel one rounding wide, the lower edge would bring in the panel before.
+    # The lower edge belongs to the panel before, and in a very thin panel ages round onto it.
     return FIT @ rows(np.maximum(low + (high - low) * PLACES, nextafter(low, high)))
 
 
@@ -47,7 +47,7 @@ def find_panels(
             return None
         good = low = nextafter(edges[-1], inf)
         bad = high = oldest
-        # Halving ends once the misfit is nearly used up, or else at a jump, to the last bit.
+        # Bisect for the panel's end, until its misfit is nearly 1 or a jump is located exactly.
         while True:
             found = misfit_between(low, high)
             good, bad = (high, bad) if found <= 1 else (good, high)

@@ -24,7 +24,7 @@ def cached(dispatcher: Any) -> Any:
 
 
 class _Cache(caching.FunctionCache):
-    """Numba's own passes on every error of reading and writing."""
+    """Numba's cache, but a failure to read or write it is ignored instead of raised."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)

@@ -16,10 +16,10 @@ Domain = Box | Region
 # Called with (rng, count), it gives opinions of shape (count,) or (count, 2).
 Draw = Callable[[Generator, int], Array]
 
-# In two opinions: the cells on each axis, and the scattered points that look between them.
-PLANE_CELLS, SCOUTS = JOINT_CELLS, 1 << 19
+# In two opinions: the cells on each axis, and how many scattered points probe between them.
+PLANE_CELLS, PROBES = JOINT_CELLS, 1 << 19
 # A density at one time or age is tabulated anew at every step, so more coarsely.
-SLICE_CELLS, SLICE_SCOUTS = 160, 1 << 13
+SLICE_CELLS, SLICE_PROBES = 160, 1 << 13
 AGE_CELLS = 32
 
 
@@ -30,12 +30,12 @@ def opinion_draw(function: Function, domain: Domain, *fixed: float) -> Draw:
     elif function.is_constant and function(0.0, 0.0) > 0:
         draw = domain.scatter
     else:
-        cells, count = (SLICE_CELLS, SLICE_SCOUTS) if fixed else (PLANE_CELLS, SCOUTS)
+        cells, count = (SLICE_CELLS, SLICE_PROBES) if fixed else (PLANE_CELLS, PROBES)
         draw = Sampler(
             function.name_at(*fixed),
             _zero_outside(partial(function, *fixed), domain),
             *_edges(function, domain, cells),
-            scouts=domain.scatter(np.random.default_rng(0), count),
+            probes=domain.scatter(np.random.default_rng(0), count),
         ).draw
     return lambda rng, count: as_opinions(draw(rng, count))
 
@@ -51,7 +51,7 @@ def joint_sampler(function: Function, ages: Span, domain: Domain) -> Sampler:
         _zero_outside(function, domain),
         grid(ages, AGE_CELLS, function.knots("a")),
         *_edges(function, domain, SLICE_CELLS),
-        scouts=np.vstack([rng.uniform(*ages, SCOUTS), domain.scatter(rng, SCOUTS)]),
+        probes=np.vstack([rng.uniform(*ages, PROBES), domain.scatter(rng, PROBES)]),
     )
 
 

@@ -1,4 +1,4 @@
-"""The drift (1/N) Σ_j M(a_i, a_j) φ(a_i, x_j - x_i) (x_j - x_i), by the quickest good method."""
+"""The drift (1/N) Σ_j M(a_i, a_j) φ(a_i, x_j - x_i) (x_j - x_i), and the choice of its method."""
 
 import math
 from collections.abc import Callable
@@ -19,7 +19,7 @@ from particles.summation import choose_summation
 TOLERANCE = 1e-5
 PROBES = 1 << 16
 # Fitting φ(a, r) in age takes a second or two, which so few particles would not repay.
-FEW = 200
+FEW_PARTICLES = 200
 
 # Called with (opinions, ages, weights, out), it writes the sums for each row of weights.
 FastSum = Callable[[Array, Array, Array, Array], object]
@@ -56,10 +56,11 @@ class Drift:
         largest, strongest = _extremes(model) if table is None else (table.largest, table.strongest)
         self.fastest_rate = largest * attention.mean(axis=1).max()
         # A pull above 1 needs more digits for the same absolute error, up to what floats hold.
+        # A fifth of that error is allowed to M, a tenth to the fit of φ, and half to the sum.
         relative = max(TOLERANCE / max(1.0, strongest * attention.max()), 1e-10)
 
         self._skeleton, rank = None, 1
-        self._fast: FastSum | None = None
+        self._fast_sum: FastSum | None = None
         if model.age_kernel.variables == "ab":
             self._skeleton = find_skeleton(model, relative / 5 * attention.max())
             if self._skeleton is None:
@@ -78,27 +79,28 @@ class Drift:
                 model.pull, _probes(model), _knots(model), relative / 10 * strongest
             )
             summation = choose_summation(model, pieces, n, relative / 2 * strongest)
-            self._fast = lambda opinions, _, weights, out: summation(opinions, weights, out)
+            self._fast_sum = lambda opinions, _, weights, out: summation(opinions, weights, out)
         else:
-            self._fast = _cubic_mesh(model, table, n, rank)
+            self._fast_sum = _cubic_mesh(model, table, n, rank)
+        # A row for each of the skeleton's listeners: M(listener, a_j) / N, and the sums with it.
         self._weights = np.full((rank, n), attention[0, 0] / n)
-        self._heard = np.zeros((rank, n, *model.point_shape))
+        self._sums = np.zeros((rank, n, *model.point_shape))
 
     def __call__(self, opinions: Array, ages: Array) -> Array:
         """The drift of every particle. The next call may overwrite it."""
         model, skeleton, n = self._model, self._skeleton, len(opinions)
-        if self._fast is None:
+        if self._fast_sum is None:
             return pairwise_drift(model, opinions, ages)
         if not model.age_kernel.is_constant:
             listeners = ages[:1] if skeleton is None else skeleton.listeners
             for part in self._batches():
                 self._weights[:, part] = model.attention(listeners, ages[part]) / n
-        self._fast(opinions, ages, self._weights, self._heard)
+        self._fast_sum(opinions, ages, self._weights, self._sums)
         if skeleton is None:
-            return self._heard[0]
+            return self._sums[0]
         return np.concatenate(
             [
-                (skeleton.blend(ages[part]).T * self._heard[:, part].T).T.sum(axis=0)
+                (skeleton.blend(ages[part]).T * self._sums[:, part].T).T.sum(axis=0)
                 for part in self._batches()
             ]
         )
@@ -109,10 +111,10 @@ class Drift:
 
 
 def _cubic_mesh(model: CheckedModel, table: RadialTable, n: int, rank: int) -> FastSum | None:
-    """The sum through a mesh; None where the plain sum is cheaper, or is all that is right."""
+    """The sum through a mesh; None where the plain sum is cheaper, or no mesh resolves φ."""
     if not table.strongest:
         return lambda opinions, ages, weights, out: out.fill(0)
-    if model.phi_varies_with_age and n <= FEW:
+    if model.phi_varies_with_age and n <= FEW_PARTICLES:
         return None
     cells = table.cells(n)
     edges = None if cells is None else table.panels(cells)

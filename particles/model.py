@@ -88,9 +88,9 @@ class CheckedModel:
         self.dimension = len(self.box)
         self.point_shape = () if self.dimension == 1 else (self.dimension,)
         self.sides = np.ptp(self.box, axis=1)
-        # The first opinion's, for the sums that serve one opinion only.
+        # The width of the first opinion's range, for the sums that serve one opinion only.
         self.width = float(self.sides[0])
-        # No two opinions are further apart.
+        # The largest distance between two opinions.
         self.reach = math.hypot(*self.sides) / (2 if self.periodic else 1)
         x = "xy"[: self.dimension]
         self.interaction = Function("interaction", model.interaction, "r", "ar", least=-np.inf)
@@ -107,7 +107,7 @@ class CheckedModel:
         self.initial = Function("initial", model.initial, x, "a" + x)
         self.age_kernel = _age_kernel(model.age_kernel)
         deaths = 0.0 if model.death_rate is None else model.death_rate
-        # d may be infinite near A. No one survives the cap either.
+        # d may be infinite near A. It is capped at a rate that no one survives either.
         cap = 1e18 / (self.ages[1] - self.ages[0])
         self.death_rate = Function("death_rate", deaths, "a", cap=cap)
         profile = getattr(model, "age_profile", None)

@@ -21,11 +21,11 @@ class Resolution:
 
     Attributes:
         worst: The error sought for the worst placed pair, as a share of the strongest pull.
-        mean: A φ that jumps cannot have that. Its error over all pairs, as a share of their pulls,
-            is then kept below this. The errors have both signs, so the drift is far better.
-        rough_cells: The fewest cells along the longest side for such a φ.
-        most_cells: The most for any φ.
-        distances: How many are tabulated.
+        mean: The error allowed where φ jumps, so that no grid reaches ``worst``. It is the mean
+            over all pairs, as a share of their mean pull. Most of it cancels in the drift.
+        rough_cells: The fewest cells along the longest side for a φ that jumps.
+        most_cells: The most cells along the longest side for any φ.
+        distances: The number of distances at which φ is tabulated.
         panels: How many panels in age may be spent to do better than ``mean``.
     """
 

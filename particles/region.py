@@ -10,7 +10,7 @@ from particles.compiler import compiled
 from particles.geometry import Triangulation
 
 MAX_REFLECTIONS = 100_000
-# Brownian motion goes in 8² to 64² steps, each about this share of the region's size.
+# `diffuse` takes from 8² to 64² steps, each about this share of the region's size.
 SUBSTEP = 0.02
 
 # The walls by horizontal strip: their rows, where each strip's rows start, the lowest y, strips
@@ -45,7 +45,7 @@ class Region:
 
     def diffuse(self, rng: Generator, x: Array, spread: float) -> bool:
         """Add reflected Brownian motion of s.d. ``spread`` to ``x``. False on overflow."""
-        # One long step would only follow lines of sight, where heat flows round corners.
+        # One long step moves in straight lines, but Brownian motion also goes round corners.
         size = math.sqrt(self._cumulative_area[-1])
         steps = math.ceil(min(max(spread / size / SUBSTEP, 8), 64) ** 2)
         still, each = np.zeros_like(x), spread / math.sqrt(steps)

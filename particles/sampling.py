@@ -19,23 +19,24 @@ CELLS = 8192
 JOINT_CELLS = 768
 MAX_CELLS = 3_000_000
 REFINEMENTS = 16
-ROUNDS = 200
-# Before giving up. More are needed in two opinions, where a tensor grid fits a shape loosely.
+# Rounds of proposals before a density is refused. A grid may fit a shape in the plane loosely.
 MAX_ROUNDS = 5000
+# In one opinion, a draw at a given age is left to a sampler of its own much sooner.
+ROUNDS_FOR_A_ROW = 200
 
 
 class Sampler:
     """Draws from the unnormalised ``density``, first tabulated between ``edges`` on each axis.
 
-    ``scouts``, of shape (variables, count), are further points at which to look for features
+    ``probes``, of shape (variables, count), are further points at which to look for features
     that fall between the centres of the cells.
     """
 
     def __init__(
-        self, field: str, density: Callable[..., Array], *edges: Array, scouts: Array | None = None
+        self, field: str, density: Callable[..., Array], *edges: Array, probes: Array | None = None
     ) -> None:
-        self._field, self._density, self._scouted = field, density, scouts is not None
-        refined, values = _resolve(density, list(edges), scouts)
+        self._field, self._density, self._probed = field, density, probes is not None
+        refined, values = _resolve(density, list(edges), probes)
         self._edges = tuple(refined)
         if not values.any():
             raise InputError(
@@ -72,10 +73,10 @@ class Sampler:
         return points
 
     def draw_given(self, rng: Generator, first: Array) -> Array:
-        """The other variables, given the ``first``. NaN where the envelope is of no use."""
+        """The other variables, given the ``first``. NaN where no proposal was accepted."""
         edges = self._edges[1:]
         others = np.full((len(edges), first.size), np.nan)
-        rounds = MAX_ROUNDS if self._scouted else ROUNDS
+        rounds = MAX_ROUNDS if self._probed else ROUNDS_FOR_A_ROW
         rows = np.searchsorted(self._edges[0][1:-1], first, side="right")
         order = np.argsort(rows, kind="stable")
         for waiting in np.split(order, np.flatnonzero(np.diff(rows[order])) + 1):
@@ -95,7 +96,7 @@ class Sampler:
         """Which of the ``points`` to keep. ``bounds`` is the envelope at each."""
         accepted, above, excess = _compare(self._density(*points), self._peak, bounds, uniforms)
         # The mass above the envelope is what the draws would lack.
-        if above > 5 + 1e-3 * bounds.size or (self._scouted and excess > 5 + 1e-4 * bounds.size):
+        if above > 5 + 1e-3 * bounds.size or (self._probed and excess > 5 + 1e-4 * bounds.size):
             raise self._unresolved()
         return accepted
 
@@ -107,24 +108,27 @@ class Sampler:
 
 
 def _resolve(
-    density: Callable[..., Array], edges: list[Array], scouts: Array | None
+    density: Callable[..., Array], edges: list[Array], probes: Array | None
 ) -> tuple[list[Array], Array]:
-    """Split cells where much mass is in doubt. Returns the edges and the most seen between them."""
+    """Split the cells where the density varies most.
+
+    Returns the new edges, and the largest value that was seen in each cell.
+    """
     shares = [1 / axis.size for axis in edges]
-    seen = np.empty(0) if scouts is None else density(*scouts)
+    seen = np.empty(0) if probes is None else density(*probes)
     for remaining in reversed(range(REFINEMENTS)):
         values = density(*np.ix_(*map(midpoints, edges)))
-        if scouts is not None:
+        if probes is not None:
             cells = [
-                np.searchsorted(axis[1:-1], at) for axis, at in zip(edges, scouts, strict=True)
+                np.searchsorted(axis[1:-1], at) for axis, at in zip(edges, probes, strict=True)
             ]
             np.maximum.at(values, tuple(cells), seen)
-        heavy = _cells_to_split(values, _volumes(edges), shares, by_axis=scouts is not None)
-        if not remaining or not values.size < math.prod(map(_size_after, heavy)) <= MAX_CELLS:
+        splits = _cells_to_split(values, _volumes(edges), shares, by_axis=probes is not None)
+        if not remaining or not values.size < math.prod(map(_size_after, splits)) <= MAX_CELLS:
             break
         edges = [
             np.union1d(axis, np.linspace(axis[:-1][split], axis[1:][split], 5))
-            for axis, split in zip(edges, heavy, strict=True)
+            for axis, split in zip(edges, splits, strict=True)
         ]
     return edges, values
 
@@ -132,22 +136,23 @@ def _resolve(
 def _cells_to_split(
     values: Array, volumes: Array, shares: list[float], *, by_axis: bool
 ) -> list[np.ndarray]:
-    """On each axis, the slabs of cells that hold more than their share of doubt.
+    """For each axis, which of its intervals to split.
 
-    Splitting is dear with several axes. ``by_axis`` splits an axis only for the changes along it,
-    and leaves out the dearest axis where there is no room for all.
+    A cell's excess is the mass that it would gain at the value of its highest neighbour. An
+    interval is split if the excess of its cells is above the axis's share of all the mass. With
+    ``by_axis``, which saves cells, only neighbours along that axis count, and the axes with the
+    most splits are left whole while the grid would be too large.
     """
     axes, scaled = range(values.ndim), values / (values.max() or 1)
-    mass, heavy = (scaled * volumes).sum(), []
+    mass, splits = (scaled * volumes).sum(), []
     for axis in axes:
-        if by_axis or not axis:
-            doubt = (_dilate(scaled, [axis] if by_axis else axes) - scaled) * volumes
-        marginal = doubt.sum(axis=tuple(k for k in axes if k != axis))
-        heavy.append(_dilate(marginal > shares[axis] * mass))
-    for split in sorted(heavy, key=np.mean, reverse=True):
-        if by_axis and math.prod(map(_size_after, heavy)) > MAX_CELLS:
+        excess = (_dilate(scaled, [axis] if by_axis else axes) - scaled) * volumes
+        marginal = excess.sum(axis=tuple(k for k in axes if k != axis))
+        splits.append(_dilate(marginal > shares[axis] * mass))
+    for split in sorted(splits, key=np.mean, reverse=True):
+        if by_axis and math.prod(map(_size_after, splits)) > MAX_CELLS:
             split[:] = False
-    return heavy
+    return splits
 
 
 def _size_after(split: np.ndarray) -> int:

@@ -23,7 +23,7 @@ class Skeleton:
         self._right = right / singular_values[:, None]
 
     def blend(self, ages: Array) -> Array:
-        """How much of each chosen listener's hearing (rows) each of ``ages`` (columns) gets."""
+        """The weights W, a column for each of ``ages``, in M(a, b) ≈ Σ_k W_k M(listeners_k, b)."""
         return self._left @ (self._right @ self._model.attention(ages, self._speakers).T)
 
 

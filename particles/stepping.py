@@ -66,7 +66,7 @@ class Stepper:
         by_age = [f for f in (model.force, model.noise) if isinstance(f, Function)]
         self._uses_ages = self._drift.uses_ages or any("a" in f.variables for f in by_age)
         if model.force is not None:
-            # With two particles, one array of values would pass for a pair.
+            # Try the force on three points: on two, one array of values would pass for a pair.
             at_particles(model.force, 0.0, self._founder_ages[[0] * 3], self._opinions[[0] * 3])
 
     def frame(self) -> Frame:

@@ -1,4 +1,4 @@
-"""The choice between the mesh, which is quicker, and the windows, which are always right."""
+"""The choice between the mesh, which is quicker, and the windows, which suit any φ."""
 
 import math
 from collections.abc import Callable

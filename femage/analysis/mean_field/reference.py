@@ -45,7 +45,7 @@ class Reference:
     def solve(
         cls, model: Model, t_end: float, numerics: Numerics, bands: int | Array, progress: bool
     ) -> "Reference":
-        """Solve on the meshes as they are: age bands seldom show what finer ones would add."""
+        """Solve once on ``numerics``, without the error control that ``evolve`` would add."""
         state = _final(model, t_end, numerics, progress)
         nodes = math.ceil(cells_per_axis(numerics)[0]) * state.opinion_space.degree
         count = max(_BINS_PER_NODE * nodes, _FEWEST_BINS[model.dimension])
@@ -55,16 +55,20 @@ class Reference:
     def checked(
         self, model: Model, n: int, options: SpaceOptions, progress: bool
     ) -> tuple["Reference", Array, bool]:
-        """This or a finer solution, its error in each group, and whether ``n`` could notice it."""
+        """Estimate the error, and refine the open meshes while ``n`` particles could notice it.
+
+        Returns this or a finer solution, its error in each group, and whether that is noticeable.
+        """
         best, t_end = self, self.state.time
         meshes = open_meshes(options.get("opinion"), options.get("age"))
-        for left in reversed(range(_MOST_REFINEMENTS * bool(meshes) + 1)):
+        most = _MOST_REFINEMENTS if meshes else 0
+        for refinements in range(most + 1):
             comparison, other = Comparison.of(model, best.numerics), None
             with suppress(ConvergenceError):
                 other = _final(model, t_end, comparison.numerics, False)
             errors = comparison.factor * best._distances(other)
             noticed = bool((errors > ACCURACY * best._sampling_errors(n)).any())
-            if not (noticed and left):
+            if not noticed or refinements == most:
                 break
             finer = Comparison.of(model, best.numerics, (*meshes, "time"), finer=True).numerics
             best = Reference.solve(model, t_end, finer, self.age_edges, progress)
@@ -78,6 +82,7 @@ class Reference:
         return statistics.sliced_wasserstein(gaps, self.bins)
 
     def _sampling_errors(self, n: int) -> Array:
+        """For each group, the mean distance from the PDE of ``n`` independent draws from it."""
         below, people = statistics.by_group(self.masses), n * np.append(1, self.shares)
         spread = (np.sqrt(np.abs(below * (1 - below))) * np.diff(self.bins.edges)).sum(axis=-1)
         return spread.mean(axis=-1) * np.sqrt(2 / np.pi / people)
@@ -94,6 +99,7 @@ def _final(model: Model, t_end: float, numerics: Numerics, progress: bool) -> St
 
 
 def _age_edges(state: State, bands: int | Array) -> Array:
+    """The edges that were given, or those of so many bands with as many people in each."""
     if not isinstance(bands, int):
         return bands
     ages = subdivided(state.age_space.edges, 64)

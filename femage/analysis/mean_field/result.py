@@ -31,8 +31,8 @@ class Validation:
         rates: For each group, the fitted p in distance ∝ N^p.
         rate_margins: Their margins.
         offsets: For each group, the distance from the PDE of all runs at the largest N together.
-        sampling_errors: For each group, the mean distance of one such run from the others' law.
-        pde_errors: For each group, the distance of the PDE's solution from one with half the cells.
+        sampling_errors: For each group, the mean distance of one such run from the mean of all.
+        pde_errors: For each group, the estimated error of the PDE's solution, in this distance.
         opinion_edges: The edges of the bins of ``histograms``; in two opinions, by direction.
         histograms: The particles of all runs at the largest N, with axes (age band, bin), or
             in two opinions (age band, direction, bin).

@@ -67,10 +67,10 @@ def validate(
         ResolutionWarning: The PDE looks under-resolved, or ``dt`` unstable.
     """
     began = time.perf_counter()
-    followed = model if particle_model is None else particle_model
-    _require_comparable(model, followed)
+    simulated = model if particle_model is None else particle_model
+    _require_comparable(model, simulated)
     wanted = checked_bands(bands, model.ages)
-    ensembles = Ensembles.checked(followed, n, members, t_end, dt, seed, workers, scheduler)
+    ensembles = Ensembles.checked(simulated, n, members, t_end, dt, seed, workers, scheduler)
     first = Reference.solve(model, t_end, Numerics.choose(model, **options), wanted, progress)
     _require_people(first.shares, group_names(first.age_edges)[1:], ensembles.n[0])
     pde, pde_errors, noticeable = first.checked(model, ensembles.n[-1], options, progress)
@@ -84,16 +84,16 @@ def validate(
         )
     warn(complaints)
 
-    def size_of(gaps: Array) -> Array:
+    def distance(gaps: Array) -> Array:
         return statistics.sliced_wasserstein(gaps, bins)
 
     gaps = statistics.by_group(counts) - statistics.by_group(pde.masses)
-    distances, errors = statistics.mean_and_error(size_of(gaps))
+    distances, errors = statistics.mean_and_error(distance(gaps))
     rates, rate_errors = statistics.fitted_rate(ensembles.n, distances, errors)
     margin = statistics.margin(members)
     mean_gaps = np.nanmean(gaps[-1], axis=0)
-    offsets = size_of(mean_gaps)
-    sampling = np.nanmean(size_of(gaps[-1] - mean_gaps), axis=0) / np.sqrt(1 - 1 / members)
+    offsets = distance(mean_gaps)
+    sampling = np.nanmean(distance(gaps[-1] - mean_gaps), axis=0) / np.sqrt(1 - 1 / members)
     # Ages do not interact, so the count in a band is binomial.
     histograms, largest = counts[-1].sum(axis=0), ensembles.n[-1]
     share_errors = np.sqrt(2 / np.pi * (shares * (1 - shares) + 1 / largest) / largest)
@@ -131,14 +131,14 @@ def validate(
     )
 
 
-def _require_comparable(model: Model, followed: Model) -> None:
-    for name, given in (("model", model), ("particle_model", followed)):
+def _require_comparable(model: Model, simulated: Model) -> None:
+    for name, given in (("model", model), ("particle_model", simulated)):
         if not isinstance(given, Model):
             raise InputError(f"{name} = {reprlib.repr(given)} is not a femage.Model; give one")
     for name in ("ages", "opinions"):
-        if getattr(followed, name) != getattr(model, name):
+        if getattr(simulated, name) != getattr(model, name):
             raise InputError(
-                f"particle_model has {name} = {getattr(followed, name)} but model has "
+                f"particle_model has {name} = {getattr(simulated, name)} but model has "
                 f"{getattr(model, name)}; give both the same range"
             )
 

@@ -4,8 +4,10 @@ import numpy as np
 
 from femage.polynomials.arrays import Array
 
-#: The mean-field rate is -1/2. An interval must reach the first of these and exclude the second.
-_SLOWEST_ACCEPTED, _EXCLUDED = -0.4, -0.25
+#: The mean-field rate is -1/2. If the rate's whole interval lies above this, the sides disagree.
+_SLOWEST_ACCEPTED = -0.4
+#: For them to agree, the whole interval must lie below this.
+_EXCLUDED = -0.25
 
 _CAUSES = (
     "If both sides have the same model, halve dt; if it oscillates or "
