@@ -3,7 +3,7 @@
 import math
 import re
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,31 +39,24 @@ def by_age(table: Table, column: int, values: Array, bands: object, *, additive:
 
     Counts of people are ``additive``: a row that is the sum of others is then known for a total.
     """
-    if not table.rows:
-        raise InputError(f"{table.name} has only totals; give a row for each age band")
     cells = table.translated(table.cells(column))
     found = {i: label for i, cell in enumerate(cells) if (label := parse_label(cell))}
     left_out = dict.fromkeys(_repeats(table, found) if additive else [], "repeated")
     found = {i: label for i, label in found.items() if i not in left_out}
     if found:
         table.take(list(found)).require_distinct(list(found.values()), "age", adds=additive)
-    if bands is not None:
-        order = [i for i in range(len(cells)) if i not in left_out]
-        if additive and len(order) > len(plain_values("bands", bands)):
-            totals = [i for i in order if is_sum(values[i], np.nansum(values[order]) - values[i])]
-            left_out |= dict.fromkeys(totals[:1], "total")
-            order = [i for i in order if i not in left_out]
-        if all(i in found for i in order):
-            order.sort(key=lambda i: found[i].low)
-        edges, bare = given_edges(table.name, bands, [found.get(i) for i in order]), False
-    else:
+    if bands is None:
         for i in [i for i, cell in enumerate(cells) if _OPEN_CLASS.fullmatch(text(cell))]:
             left_out |= _add_open_class(found, i, values)
         if additive:
             left_out |= _totals_and_subtotals(found, values)
-        order = _in_order({i: label for i, label in found.items() if i not in left_out})
+    rows = [i for i in range(len(cells)) if i not in left_out]
+    if not rows:
+        raise InputError(f"{table.name} has only totals; give a row for each age band")
+    if bands is None:
+        order = _in_order({i: found[i] for i in rows if i in found})
         labels = [found[i] for i in order]
-        unread = [i for i in range(len(cells)) if i not in found and i not in left_out]
+        unread = [i for i in rows if i not in found]
         # Where the bands leave no age out, another row cannot be a band, whatever its language.
         for i in unread if not _cover_all_ages(labels) else []:
             if not (labels and is_number(cells[i])):
@@ -71,8 +64,33 @@ def by_age(table: Table, column: int, values: Array, bands: object, *, additive:
             warn(f"{table.at_line(i)}: {listing([cells[i]])} is no age, so the row was left out")
         left_out |= {i: f"no age band, {listing([cells[i]])}" for i in unread}
         edges, bare = band_edges(table.name, labels), labels[-1].high is None
+    else:
+        given = plain_values("bands", bands)
+        if additive:
+            left_out |= _total_beside_bands(table, rows, found, values, given)
+        order = [i for i in rows if i not in left_out]
+        if all(i in found for i in order):
+            order.sort(key=lambda i: found[i].low)
+        edges, bare = given_edges(table.name, bands, [found.get(i) for i in order]), False
     table.left_out.update(left_out.values())
     return AgeRows(table.take(order), values[order], edges, bare)
+
+
+def _total_beside_bands(
+    table: Table, rows: list[int], found: dict[int, Label], values: Array, bands: list[Any]
+) -> dict[int, str]:
+    """The row that is the sum of the other ``rows``, if ``bands`` has no place for it."""
+    totals = [i for i in rows if is_sum(values[i], np.nansum(values[rows]) - values[i])]
+    if len(rows) > len(bands):
+        return dict.fromkeys(totals[:1], "total")
+    # As many numbers as rows are either all lower ends, or the edges of all rows but a total.
+    in_doubt = len(rows) == len(bands) > 2 and not isinstance(bands[0], str)
+    if totals and in_doubt and sorted(found[i].low for i in rows if i in found) != bands:
+        warn(
+            f"{table.at_line(totals[0])} is the sum of the other rows but was read as an age band; "
+            f"say in labels that it is the total, or else give all {len(rows) + 1} edges in bands"
+        )
+    return {}
 
 
 def is_sum(value: float, parts: float) -> bool:

@@ -89,6 +89,7 @@ def test_a_code_page_is_guessed_aloud(write, text, encoding):
         (CLEAN.replace("1000", "1e999"), "line 4"),
         (CLEAN + CLEAN, "one table to a file"),
         ("age,n\n0,1\n1,1\n3,1\n4,1\n5+,1\n", "gap after 1"),
+        ("age,n\nTotal,100\nY_OPEN,0\n", "only totals"),
         ("age,2019,2020\n0-9,1,2\n10+,3,4\n", "set count to one of .*'2019', '2020'"),
         ("year,age,n\n1990,0+,1\n2000,0+,2\n", r"select, by year \(one of '1990', '2000'\)"),
     ],
@@ -145,6 +146,20 @@ def test_a_cut_band_keeps_its_density(write):
 def test_stretching_a_bare_last_age_warns(write):
     with pytest.warns(UserWarning, match=r"taken as 2\+"):
         read_pyramid(write("0,9\n1,8\n2,7\n"), ages=AGES)
+
+
+@pytest.mark.parametrize("names", [("kaikki", "lapset", "nuoret", "muut"), (0, 1, 2, 3)])
+def test_a_total_that_bands_leave_room_for_is_not_read_as_a_band_in_silence(write, names):
+    path = write("age,n\n{},5000\n{},1500\n{},2500\n{},1000\n".format(*names))
+    with pytest.warns(UserWarning, match="line 2 is the sum of the other rows"):
+        read_pyramid(path, ages=AGES, bands=[0, 5, 10, 20])
+    for options in (
+        {"bands": [0, 5, 10]},
+        {"bands": [0, 5, 10, 20], "labels": {names[0]: "total"}},
+    ):
+        assert read_pyramid(path, ages=AGES, **options).values == pytest.approx(DENSITY)
+    four_bands = read_pyramid(path, ages=AGES, bands=[0, 5, 10, 15, 20])
+    assert four_bands.values == pytest.approx([0.1, 0.03, 0.05, 0.02])
 
 
 def test_one_sex_alone_warns(write):
