@@ -8,7 +8,7 @@ import numpy as np
 
 from femage import checks
 from femage.data.bands import AgeRows, by_age, is_sum
-from femage.data.cells import is_number, meaning, plain_values
+from femage.data.cells import meaning
 from femage.data.formats import Source
 from femage.data.grid import Row
 from femage.data.labels import cut, parse_label
@@ -108,6 +108,7 @@ def people_by_age(
         )
     if np.isinf(edges[-1]):
         edges[-1] = _closing_age(table.name, edges, people, ages[1], bare)
+    # Beyond the ages, keep the bands up to the nearest that has no count.
     gaps = np.flatnonzero(np.isnan(people))
     first = max(gaps[gaps < used.start], default=-1) + 1
     last = min(gaps[gaps >= used.stop], default=people.size)
@@ -130,10 +131,10 @@ def _closing_age(where: str, edges: Array, people: Array, highest: float, bare: 
     """Where the last band ends if its label does not say."""
     start = edges[-2]
     regular = start + (start - edges[-3] if edges.size > 2 else 1)
-    crowded = people.size > 1 and people[-1] > people[-2] and start >= _OLD_AGE
+    clearly_open = people.size > 1 and people[-1] > people[-2] and start >= _OLD_AGE
     if highest <= start:
         return float(regular)
-    if bare and not crowded and highest != regular:
+    if bare and not clearly_open and highest != regular:
         warn(
             f"{where} ends with age {start:g}, which was taken as {start:g}+ and spread up to "
             f"{highest:g}; set bands, or say in labels what it means"
@@ -143,16 +144,14 @@ def _closing_age(where: str, edges: Array, people: Array, highest: float, bare: 
 
 def _count_columns(table: Table, age_column: int, count: object) -> list[int]:
     if count is not None:
-        return sorted(
-            {table.column("count", name) for name in plain_values("count", count) or [""]}
-        )
+        return table.columns("count", count)
     if not table.matching(_TOTAL) and all(map(table.matching, _SEXES)):
         return [table.column("count", None, pattern) for pattern in _SEXES]
     others = [
         i
         for i in range(len(table.names))
         if i not in (age_column, *table.matching("|".join(AGE_NAMES[:3]) + "|year|time(_period)?"))
-        and any(map(is_number, table.cells(i)))
+        and table.has_numbers(i)
     ]
     if len(others) == 1 and others[0] in table.matching("|".join(_SEXES)):
         warn(
@@ -176,7 +175,8 @@ def _by_sex(table: Table, columns: list[int]) -> list[Table]:
         )
         if not total and len(parts) > 2:
             sizes = {s: float(np.nansum(_people(part, columns))) for s, part in parts.items()}
-            # Beside a few of unknown sex, either sex may be as many as all the others.
+            # A total is half of the sum of all parts. But so is either sex, beside a few of
+            # unknown sex, so there must be three large parts.
             large = sum(size > 0.1 * max(sizes.values()) for size in sizes.values()) > 2
             total = [s for s in sizes if large and is_sum(2 * sizes[s], sum(sizes.values()))]
         if total:
@@ -190,7 +190,8 @@ def _people(table: Table, columns: list[int]) -> Array:
     # Sheets made for drawing a pyramid hold one sex as negative numbers.
     values = table.numbers(columns, signed=True)
     mirrored = ~(values > 0).any(axis=0) & (len(columns) > 1)
-    if (values[:, ~mirrored] < 0).any():
-        row = table.rows[(values[:, ~mirrored] < 0).any(axis=1).argmax()]
-        raise InputError(f"{table.name}, line {row.line}: a count is negative; give zero or more")
+    negative = (values[:, ~mirrored] < 0).any(axis=1)
+    if negative.any():
+        where = table.at_line(negative.argmax())
+        raise InputError(f"{where}: a count is negative; give zero or more")
     return np.abs(values).sum(axis=1)

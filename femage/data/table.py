@@ -1,10 +1,12 @@
 """The one table reader: named columns, a selection of rows, and numbers in any spelling."""
 
+import math
 import re
 import reprlib
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -24,7 +26,7 @@ Column = str | int
 Selection = Mapping[str, Any]
 Labels = Mapping[Any, str | float]
 
-# The first two are certain; the others are guesses.
+# Names for the column of ages, in order of trust. Only the first two are certain.
 AGE_NAMES = (
     r"(exact |respondent('?s)?.?)?(age|âge|alter|edad)s?([ _]?\(?(x|(in.)?years?|yrs)\)?)?|agea",
     r"age.?(group|grp|band|class|range|interval)s?",
@@ -71,6 +73,18 @@ class Table:
         """One column."""
         return [row.at(column) for row in self.rows]
 
+    def has_numbers(self, column: int) -> bool:
+        """Whether any cell of ``column`` is a number."""
+        return any(map(cells.is_number, self.cells(column)))
+
+    def at_line(self, row: int | np.integer) -> str:
+        """The file and the line of a row, for messages."""
+        return f"{self.name}, line {self.rows[row].line}"
+
+    def at_column(self, column: int) -> str:
+        """The file and the name of a column, for messages."""
+        return f"{self.name}: column {self.names[column]!r}"
+
     def translated(self, found: Sequence[Cell]) -> list[Cell]:
         """Labels of ages, with those replaced that the user has explained."""
         meant = {c: new for c in set(found) for old, new in self.labels.items() if same(c, old)}
@@ -114,12 +128,13 @@ class Table:
         else:
             found = [i for i, name in enumerate(self.names) if name == str(given)]
             wanted = text(str(given)).casefold()
-            # A small number is a place, even if it stands in a title too.
+            # A small number counts columns, even if a heading holds the same number.
             place = isinstance(given, int) and given <= len(self.names)
             for names in (self.names, self.header, [] if place else self.headings):
                 found = found or [i for i, name in enumerate(names) if name.casefold() == wanted]
             if not found and not isinstance(given, str):
                 return checks.whole(option, given, most=len(self.names)) - 1
+        # Several columns are as good as one if they hold the same.
         if len(found) == 1 or len({tuple(self.cells(i)) for i in found}) == 1:
             return found[0]
         fault = "several columns" if found else "no column"
@@ -129,6 +144,10 @@ class Table:
         if not hint.startswith("did"):
             hint = f"set {option} to one of {listing(choices, 30)}"
         raise InputError(f"{self.name} has {fault} {what}; {hint}")
+
+    def columns(self, option: str, given: object) -> list[int]:
+        """The columns of an option that may list several."""
+        return sorted({self.column(option, name) for name in plain_values(option, given) or [""]})
 
     def select(self, selection: Selection | None) -> "Table":
         """The rows that have, in each column of ``selection``, one of the values given for it."""
@@ -166,33 +185,34 @@ class Table:
 
     def numbers(self, columns: Sequence[int], *, signed: bool = False) -> Array:
         """The values in ``columns``, a row for each row, with NaN where one is missing."""
-        distinct = dict.fromkeys(row.at(column) for row in self.rows for column in columns)
         mark = self.decimal_mark(columns)
-        values = {}
-        for cell in distinct:
-            value = cells.number(cell, mark)
-            if value is None and cells.is_missing(cell):
-                value = np.nan
-            elif value is None or not np.isfinite(value) or (value < 0 and not signed):
-                line, column = next(
-                    (row.line, i) for row in self.rows for i in columns if row.at(i) == cell
-                )
-                if cell == UNCOMPUTED:
-                    raise InputError(
-                        f"{self.name}, line {line}: column {self.names[column]!r} holds {cell}; "
-                        "open the workbook in a spreadsheet program, recalculate and save it"
-                    )
+
+        @cache
+        def value(cell: Cell) -> float | None:
+            found = cells.number(cell, mark)
+            if found is None:
+                return np.nan if cells.is_missing(cell) else None
+            return found if math.isfinite(found) and (signed or found >= 0) else None
+
+        values = np.empty((len(self.rows), len(columns)))
+        for i, j in np.ndindex(values.shape):
+            cell, name = self.rows[i].at(columns[j]), self.names[columns[j]]
+            if cell == UNCOMPUTED:
                 raise InputError(
-                    f"{self.name}, line {line}: {listing([cell])} in column "
-                    f"{self.names[column]!r} is not a {'' if signed else 'nonnegative '}number "
-                    f"with the decimal mark {mark!r}; mend it, or choose another column"
+                    f"{self.at_line(i)}: column {name!r} holds {cell}; open the workbook in a "
+                    "spreadsheet program, recalculate and save it"
                 )
-            values[cell] = value
-        table = [[values[row.at(column)] for column in columns] for row in self.rows]
-        return np.array(table, dtype=float).reshape(len(self.rows), len(columns))
+            if (found := value(cell)) is None:
+                raise InputError(
+                    f"{self.at_line(i)}: {listing([cell])} in column {name!r} is not a "
+                    f"{'' if signed else 'nonnegative '}number with the decimal mark {mark!r}; "
+                    "mend it, or choose another column"
+                )
+            values[i, j] = found
+        return values
 
     def decimal_mark(self, columns: Sequence[int], *, any_scale: bool = False) -> str:
-        """The decimal mark in ``columns``. With ``any_scale``, only their ratios need be sure."""
+        """The decimal mark in ``columns``. ``any_scale`` says that only ratios matter."""
         if self.decimal is not None:
             return self.decimal
         spelled = list(dict.fromkeys(row.at(column) for row in self.rows for column in columns))
@@ -210,6 +230,7 @@ class Table:
         # Where commas part the cells, a point is the decimal mark.
         if self.grid.separator == ",":
             doubtful = [cell for cell in doubtful if "," in text(cell)]
+        # If the mark changes every number by the same factor, it does not change their ratios.
         factors = {
             round(point / comma, 9)
             for point, comma in ((cells.number(c, "."), cells.number(c, ",")) for c in spelled)
@@ -228,19 +249,19 @@ class Table:
         key, count = Counter(keys).most_common(1)[0]
         if count == 1:
             return
-        twins = self.take(i for i, other in enumerate(keys) if other == key)
+        alike = self.take(i for i, other in enumerate(keys) if other == key)
         # A column that picks a table has few values, each of them on many rows.
         choices = [
             f"{name} (one of {listing(self.cells(i), 8)})"
             for i, name in enumerate(self.names)
-            if len(set(twins.cells(i))) > 1 and len(set(self.cells(i))) <= count
+            if len(set(alike.cells(i))) > 1 and len(set(self.cells(i))) <= count
         ]
         remedy = "pick one table with select, by " + " or ".join(choices[:6])
         remedy += "; or list there several to add up" if adds else ""
         remedy = remedy if choices else "keep one table to a file or sheet, or set lines"
         raise InputError(
-            f"{self.name} has {count} rows for the same {what} (lines {twins.rows[0].line} and "
-            f"{twins.rows[1].line}); {remedy}"
+            f"{self.name} has {count} rows for the same {what} (lines {alike.rows[0].line} and "
+            f"{alike.rows[1].line}); {remedy}"
         )
 
     def age_column(self, age: Column | None) -> int:
