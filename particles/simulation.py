@@ -125,6 +125,6 @@ def _chosen(seed: int | None) -> int:
 
 
 def _with_bar(schedule: Schedule) -> Iterable[Any]:
-    from tqdm.auto import tqdm
+    from particles.progress import tqdm
 
     return tqdm(schedule, total=schedule.steps, unit="step", desc="particles")

@@ -7,6 +7,7 @@ import numpy as np
 from particles import checks
 from particles.arrays import Array
 from particles.checks import InputError
+from particles.display import Displayed
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,7 @@ class Frame:
 
 
 @dataclass(frozen=True, eq=False)
-class Swarm:
+class Swarm(Displayed):
     """The frames of one run. Column i is the same particle in every frame, through its rebirths.
 
     Attributes:

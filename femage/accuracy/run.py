@@ -6,8 +6,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from tqdm import tqdm
-
 from femage import limits
 from femage.accuracy.controller import Trial
 from femage.accuracy.estimate import DIRECTIONS, Comparison, Estimate, Estimator, indicated
@@ -21,6 +19,7 @@ from femage.solvers.march import March
 from femage.solvers.numerics import Numerics
 from femage.solvers.resumable import Checkpoint, Resumable
 from femage.solvers.trajectory import ALL_FRAMES, LAST_FRAME, Recorder, StopRun, Trajectory
+from particles.progress import tqdm
 
 # A run that will be refined goes on for this many times as long, or this many lifetimes, to see
 # how bad it gets.

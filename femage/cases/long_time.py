@@ -26,7 +26,12 @@ def read_grid(case: Case) -> dict[str | tuple[str, ...], Array]:
     texts = case.section("sweep").get("vary")
     texts = [texts] if isinstance(texts, str) else texts
     if not texts:
-        raise InputError(f"nothing is varied; give --vary, or vary under [sweep]: {_SYNTAX}")
+        rate = case.model.ageing_rate or 0.05
+        raise InputError(
+            f"nothing is varied; add --vary ageing_rate={rate / 2:g}:{2 * rate:g}:4 for four "
+            "values of it, or any NAME=FIRST:LAST:COUNT or NAME=VALUE,VALUE,... there or as vary "
+            "under [sweep]"
+        )
     if not isinstance(texts, list) or not all(isinstance(t, str) and t.strip() for t in texts):
         raise InputError(f"vary = {reprlib.repr(texts)} is not a list of texts; {_SYNTAX}")
     grid: dict[str | tuple[str, ...], Array] = {}

@@ -9,23 +9,8 @@ import femage
 from femage import checks
 from femage.cases.building import build, without
 from femage.results.elements import named_element
+from femage.scheme_names import SCHEMES
 
-#: The public class for each name. The first is the default.
-SCHEMES = {
-    "opinion": {
-        "galerkin": "Galerkin",
-        "fitted-p1": "FittedP1",
-        "interior-penalty": "InteriorPenalty",
-        "supg": "SUPG",
-    },
-    "age": {"upwind-dg": "UpwindDG", "upwind": "Upwind", "limited-dg": "LimitedDG"},
-    "stepper": {
-        "imex": "ImexRK",
-        "implicit": "ImplicitRK",
-        "backward-euler": "BackwardEuler",
-        "positive": "PositiveRK",
-    },
-}
 TIME_OPTIONS = ("tol_at", "stepper", "step_tol", "dt", "max_dt")
 
 

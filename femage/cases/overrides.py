@@ -8,10 +8,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from femage import checks
-from femage.cases.numerics import SCHEMES, as_table
+from femage.cases.numerics import as_table
 from femage.cases.parameters import given_parameters, place_of_parameters
 from femage.cases.sections import INNER_KEYS, SECTIONS
 from femage.errors import InputError
+from femage.scheme_names import SCHEMES
 
 Path = tuple[str, ...]
 

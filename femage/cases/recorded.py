@@ -10,12 +10,12 @@ import femage
 import particles
 from femage.cases.case import Case
 from femage.cases.model import INTERACTIONS
-from femage.cases.numerics import SCHEMES
 from femage.errors import InputError
 from femage.model.model import Model
 from femage.results.kinds import parts
 from femage.results.results import load_part
 from femage.results.stand_in import StandIn
+from femage.scheme_names import SCHEMES
 from femage.solvers.march import March
 
 

@@ -2,16 +2,13 @@
 
 import argparse
 import warnings
-from typing import TYPE_CHECKING, Any
 
 import femage
 from femage.cases.usage import unused_keys
 from femage.cli.options import add_case_options, case_from, on_terminal
 from femage.cli.output import Output
 from femage.errors import InputError
-
-if TYPE_CHECKING:
-    from femage.analysis.long_time.behaviour import Behaviour
+from femage.results import facts
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -46,7 +43,9 @@ def execute(arguments: argparse.Namespace) -> None:
                 "while the run stays symmetric; tilt the initial density to see what follows",
                 stacklevel=1,
             )
-        output.finish(found, _summary(found) | {"not_used": unused_keys(case, "behaviour")})
+        # "behaviour" is the older key of summary.json for the verdict.
+        further = {"behaviour": found.verdict, "not_used": unused_keys(case, "behaviour")}
+        output.finish(found, facts.of_behaviour(found) | further)
 
 
 def _saved_run(arguments: argparse.Namespace) -> "femage.Trajectory":
@@ -56,19 +55,3 @@ def _saved_run(arguments: argparse.Namespace) -> "femage.Trajectory":
     if not isinstance(run, femage.Trajectory):
         raise InputError(f"{arguments.case} holds no frames; give the output of `femage run`")
     return run
-
-
-def _summary(found: "Behaviour") -> dict[str, Any]:
-    return {
-        "behaviour": found.kind,
-        "stability": found.stability,
-        "growth_rate": found.growth_rate,
-        "reason": found.reason,
-        "period": found.period,
-        "period_uncertainty": found.period_uncertainty,
-        "mirrored": found.mirrored if found.period else None,
-        "clusters": found.clusters if found.opinions_steady else None,
-        "asymmetry_growth": found.asymmetry_growth,
-        "last_time": found.final.time,
-        "suggested_t_end": found.suggested_t_end,
-    }

@@ -10,21 +10,22 @@ from femage.cases.usage import unused_keys
 from femage.cli.options import add_case_options, case_from, on_terminal
 from femage.cli.output import Output
 from femage.errors import InputError
+from femage.results import facts
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_case_options(parser)
-    parser.epilog = "Example: femage continue two-steady-states --set to=0.4"
+    parser.epilog = "Example: femage continue two-clusters --set to=0.1"
 
 
 def execute(arguments: argparse.Namespace) -> None:
     case = case_from(arguments, "continue", "steady")
     options: dict[str, Any] = case.section("continue")
     options.setdefault("parameter", "ageing_rate" if case.solved_model.ageing_rate else "noise")
-    if "to" not in options:
-        raise InputError("[continue] lacks to; add to = ... under [continue], or --set to=...")
     if isinstance(options["parameter"], str):  # as --set parameter=r1,r2 gives it
         options["parameter"] = tuple(name.strip() for name in options["parameter"].split(","))
+    if "to" not in options:
+        raise InputError(_lacking_end(case.solved_model, options["parameter"]))
     orbits = options.get("orbits") is True
     in_time = ("stepper", "step_tol", "dt", "max_dt") if orbits else ()
     options |= case.space_options("tol", "max_unknowns", *in_time)
@@ -33,45 +34,22 @@ def execute(arguments: argparse.Namespace) -> None:
     with Output(arguments, case, further=["branch.csv"] + ["orbits.csv"] * orbits) as output:
         branch = femage.continuation(case.solved_model, progress=on_terminal(), **options)
         _write_tables(branch, output)
-        parts = list(enumerate((branch, *branch.offshoots)))
-        facts = {
-            "parameter": branch.parameter,
-            "branches": [
-                {"branch": number, "points": part.values.size}
-                | {"from": part.values[0], "to": part.values[-1], "end": part.end}
-                for number, part in parts
-            ],
-            "bifurcations": [
-                {"branch": number, "kind": one.kind, "value": one.value}
-                | {"error_estimate": one.error_estimate}
-                | ({"frequency": one.frequency} if one.frequency else {})
-                | ({"criticality": one.criticality} if one.criticality else {})
-                for number, part in parts
-                for one in part.bifurcations[bool(number) :]  # an offshoot begins at a known one
-            ],
-            **(_of_orbits(branch.orbits) if orbits else {}),
-            "error_estimates": "cover the meshes and the search for each point",
-            "not_used": unused_keys(case, "continue with orbits" if orbits else "continue"),
-            "seconds": round(branch.seconds, 2),
-        }
-        output.finish(branch, facts)
+        unused = unused_keys(case, "continue with orbits" if orbits else "continue")
+        found = facts.of_branch(branch) | (facts.of_orbits(branch.orbits) if orbits else {})
+        output.finish(branch, found | {"not_used": unused})
 
 
-def _of_orbits(branches: "tuple[femage.OrbitBranch, ...]") -> dict[str, Any]:
-    return {
-        "orbits": [
-            {"branch": number, "symmetry": part.symmetry, "points": part.values.size}
-            | {"from": part.bifurcations[0].value, "to": part.values[-1]}
-            | {"first_period": part.periods[0], "last_period": part.periods[-1], "end": part.end}
-            for number, part in enumerate(branches)
-        ],
-        "orbit_bifurcations": [
-            {"branch": number, "kind": one.kind, "value": one.value}
-            | {"error_estimate": one.error_estimate, "period": one.period}
-            for number, part in enumerate(branches)
-            for one in part.bifurcations[1:]
-        ],
-    }
+def _lacking_end(model: "femage.Model", names: Any) -> str:
+    name = str(names[0]) if isinstance(names, list | tuple) and names else "the parameter"
+    owners = (model, model.interaction)
+    found = [model.parameters.get(name), *(getattr(owner, name, None) for owner in owners)]
+    now = next((value for value in found if isinstance(value, int | float) and value), None)
+    if now is None:
+        return f"the case does not say how far to follow {name}; add --set to=VALUE"
+    return (
+        f"the case does not say how far to follow {name} from {now:g}; add --set to={2 * now:g} "
+        "to double it, or give any other value there or as `to` under [continue]"
+    )
 
 
 def _write_tables(branch: "femage.Branch", output: Output) -> None:

@@ -9,6 +9,7 @@ from femage.cases.usage import unused_keys
 from femage.cli.options import add_case_options, case_from, on_terminal
 from femage.cli.output import Output
 from femage.errors import InputError
+from femage.scheme_names import SCHEMES
 
 if TYPE_CHECKING:
     from femage.cases.case import Case
@@ -87,7 +88,7 @@ def _listed(text: str | None) -> list[str] | None:
 
 def _scheme(text: str) -> Any:
     """The scheme that ``NAME`` or ``NAME:KEY=VALUE:...`` stands for, as in ``[numerics]``."""
-    from femage.cases.numerics import SCHEMES, read_numerics
+    from femage.cases.numerics import read_numerics
     from femage.cases.overrides import parse_assignment
 
     name, *settings = text.split(":")

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 import femage
+from femage.cli.options import saved_result
 from femage.errors import InputError
 
 
@@ -12,13 +13,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", metavar="FOLDER", help="where the files go (default: beside RESULT)"
     )
-    parser.add_argument("--force", action="store_true", help="replace an earlier export")
+    parser.add_argument("--force", action="store_true", help="replace an export that differs")
 
 
 def execute(arguments: argparse.Namespace) -> None:
     source = arguments.result
     folder = Path(arguments.output or (source if source.is_dir() else source.parent))
-    written = femage.export(femage.load(source), folder, force=arguments.force)
+    written = femage.export(saved_result(source), folder, force=arguments.force)
     if not written:
         raise InputError(f"{source} holds no fields for ParaView; draw it with `femage plot`")
     for path in written:

@@ -3,8 +3,11 @@
 import argparse
 import sys
 import warnings
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
+import femage
+from femage.cases import builtin
 from femage.errors import InputError
 
 if TYPE_CHECKING:
@@ -73,3 +76,13 @@ def case_from(arguments: argparse.Namespace, *sections: str) -> "Case":
 def on_terminal() -> bool:
     """Whether to show progress bars."""
     return sys.stderr.isatty()
+
+
+def saved_result(path: Path) -> Any:
+    """The result in ``path``. The name of a built-in case is told how to get one."""
+    if not path.exists() and str(path) in builtin.NAMES:
+        raise InputError(
+            f"{path} is a case, not a saved result; give `femage run {path}` first, and then "
+            f"out/{path} here"
+        )
+    return femage.load(path)

@@ -7,7 +7,7 @@ import argparse
 import contextlib
 import json
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -36,10 +36,10 @@ from femage.cli.folder import (
     read_summary,
     require_own,
 )
-from femage.cli.summary import as_json, as_lines
 from femage.errors import InputError
 from femage.results import files
 from femage.results.kinds import hook
+from femage.results.summary import as_json, as_lines
 
 if TYPE_CHECKING:
     from femage.cases.case import Case
@@ -103,15 +103,20 @@ class Output:
         """Where to write a further file, which :meth:`finish` then puts in the folder."""
         return self._begun / NEW / name
 
-    def finish(self, result: Any, summary: Mapping[str, Any]) -> None:
-        """Save, draw and export ``result``, write ``summary.json``, and print ``summary``."""
+    def finish(
+        self, result: Any, summary: Mapping[str, Any], export: Callable[..., Any] | None = None
+    ) -> None:
+        """Save, draw and export ``result``, write ``summary.json``, and print ``summary``.
+
+        ``export(result, folder)`` takes the place of :func:`femage.export`.
+        """
         from femage.results.results import provenance
 
         femage.save(result, self.path(RESULT), case=self._case)
         if hook(result, "plot"):
             femage.plot(result, self.path(PICTURE))
         if not self._arguments.no_export:
-            femage.export(result, self.path(""))
+            (export or femage.export)(result, self.path(""))
         names = [*files.files_in(self.path("")), Path(SUMMARY)]
         facts = provenance(result)
         surveys = [one for one in self._case.data.values() if isinstance(one, femage.Survey)]

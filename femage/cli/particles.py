@@ -4,9 +4,9 @@ import argparse
 import time
 
 from femage.cases.usage import unused_keys
-from femage.cli import summary
 from femage.cli.options import add_case_options, case_from, on_terminal
 from femage.cli.output import Output
+from femage.results import facts, summary
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -22,14 +22,10 @@ def execute(arguments: argparse.Namespace) -> None:
     with Output(arguments, case) as output:
         began = time.perf_counter()
         swarm = particles.simulate(case.model, progress=on_terminal(), **options)
-        facts = {
-            "particles": swarm.n,
-            "t_end": swarm.final.time,
-            "dt": swarm.dt,
-            "seed": swarm.seed,
-            "frames": swarm.times.size,
+        found = {
+            **facts.of_swarm(swarm),
             **summary.of_opinions(swarm.final.opinions, case.model),
             "not_used": unused_keys(case, "particles"),
             "seconds": round(time.perf_counter() - began, 2),
         }
-        output.finish(swarm, facts)
+        output.finish(swarm, found)

@@ -72,6 +72,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        if message.endswith("required: CASE"):
+            message += f"; give a file or a name, as in {self.prog} two-clusters"
         raise InputError(f"{message}; see `{self.prog} --help`")
 
 

@@ -1,16 +1,15 @@
 """``femage run``."""
 
 import argparse
-from typing import TYPE_CHECKING, Any
+import shlex
 
 from femage.cases.usage import unused_keys
-from femage.cli import summary
 from femage.cli.options import add_case_options, case_from, on_terminal
 from femage.cli.output import Output
 from femage.errors import FemageError
+from femage.results import facts
 
-if TYPE_CHECKING:
-    from femage.solvers.trajectory import Trajectory
+_MOST_VALUES_EXPORTED = 200_000  # which make about 5 MB
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -28,18 +27,12 @@ def execute(arguments: argparse.Namespace) -> None:
         except FemageError:
             recorder.discard()  # resuming would meet the same failure
             raise
-        output.finish(run, _summary(run) | {"not_used": unused_keys(case, "run")})
+        found = facts.of_trajectory(run) | {"not_used": unused_keys(case, "run")}
+        if arguments.no_export or len(run) * run.numerics.unknowns <= _MOST_VALUES_EXPORTED:
+            output.finish(run, found)
+            return
+        from femage.results.export import write_last_frame
 
-
-def _summary(run: "Trajectory") -> dict[str, Any]:
-    masses, lows = zip(*((one.mass(), one.lowest_density()) for one in run.frames), strict=True)
-    return {
-        "t_end": run.final.time,
-        **summary.of_state(run.final),
-        "lowest_density": min(lows),
-        "mass_drift": max(abs(mass - masses[0]) for mass in masses),
-        "error_estimate": run.error_estimate,
-        "error_scope": None if run.error_estimate is None else run.error_scope,
-        "steps": run.steps,
-        "seconds": round(run.seconds, 2),
-    }
+        command = shlex.join(["femage", "export", output.folder.as_posix()])
+        found["paraview"] = f"has the last frame; `{command}` adds the others"
+        output.finish(run, found, write_last_frame)

@@ -6,6 +6,7 @@ import femage
 from femage.cases.usage import unused_keys
 from femage.cli.options import add_case_options, case_from
 from femage.cli.output import Output
+from femage.results import facts
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -16,18 +17,5 @@ def execute(arguments: argparse.Namespace) -> None:
     case = case_from(arguments, "stability", "steady")
     with Output(arguments, case) as output:
         result = femage.stability(case.steady_state(), **case.section("stability"))
-        facts = {
-            "clusters": result.steady.state.clusters(),
-            "verdict": result.verdict,
-            "modes": [
-                {"growth_rate": mode.eigenvalue.real, "frequency": mode.eigenvalue.imag}
-                | {"error_estimate": mode.error_estimate, "parity": mode.parity}
-                for mode in result.modes
-            ],
-            "error_estimates": "cover the meshes and the iteration",
-            "not_sought_below": result.floor,
-            "discarded": len(result.discarded),
-            "not_used": unused_keys(case, "stability"),
-            "seconds": round(result.steady.seconds + result.seconds, 2),
-        }
-        output.finish(result, facts)
+        unused = {"not_used": unused_keys(case, "stability")}
+        output.finish(result, facts.of_stability(result) | unused)

@@ -3,9 +3,9 @@
 import argparse
 
 from femage.cases.usage import unused_keys
-from femage.cli import summary
 from femage.cli.options import add_case_options, case_from
 from femage.cli.output import Output
+from femage.results import facts
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -21,13 +21,5 @@ def execute(arguments: argparse.Namespace) -> None:
     case = case_from(arguments, "steady")
     with Output(arguments, case) as output:
         steady = case.steady_state(adaptive=arguments.adaptive)
-        facts = {
-            **summary.of_state(steady.state),
-            "mass_drift": abs(steady.state.mass() - 1),
-            "error_estimate": steady.error_estimate,
-            "residual": steady.residuals[-1],
-            "iterations": len(steady.residuals),
-            "not_used": unused_keys(case, "steady"),
-            "seconds": round(steady.seconds, 2),
-        }
-        output.finish(steady, facts)
+        unused = {"not_used": unused_keys(case, "steady")}
+        output.finish(steady, facts.of_steady_state(steady) | unused)

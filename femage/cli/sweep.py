@@ -2,13 +2,13 @@
 
 import argparse
 import json
-from collections import Counter
 
 import femage
 from femage.cases.usage import unused_keys
 from femage.cli.options import add_case_options, add_engine_options, case_from, on_terminal
 from femage.cli.output import Output
 from femage.errors import FemageError
+from femage.results import facts
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -41,16 +41,6 @@ def execute(arguments: argparse.Namespace) -> None:
         found = femage.sweep(
             case.model, grid, t_end, journal=journal, progress=on_terminal(), **options, **engine
         )
-        failures = [point.reason for point in found.points if point.kind == "failed"]
-        times = [point.suggested_t_end for point in found.points if point.suggested_t_end]
-        facts = {
-            "points": len(found.points),
-            "behaviours": Counter(point.kind for point in found.points),
-            "asymmetry_grows_at": sum(bool(p.asymmetry_growth) for p in found.points) or None,
-            "suggested_t_end": max(times, default=None),
-            "first_failure": failures[0] if failures else None,
-            "not_used": unused_keys(case, "sweep"),
-        }
-        output.finish(found, facts)
-    if len(failures) == len(found.points):
-        raise FemageError(f"every point failed, the first with {failures[0]}")
+        output.finish(found, facts.of_sweep(found) | {"not_used": unused_keys(case, "sweep")})
+    if all(point.verdict == "failed" for point in found.points):
+        raise FemageError(f"every point failed, the first with {found.points[0].reason}")

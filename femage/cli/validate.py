@@ -8,6 +8,7 @@ from femage.cases.usage import unused_keys
 from femage.cli.options import add_case_options, add_engine_options, case_from, on_terminal
 from femage.cli.output import Output
 from femage.errors import FemageError
+from femage.results import facts
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -26,16 +27,7 @@ def execute(arguments: argparse.Namespace) -> None:
         print(result, end="\n\n")
         if result.verdict == "undecided":
             warnings.warn("undecided: particles and PDE were not shown to agree", stacklevel=1)
-        facts = {
-            "verdict": result.verdict,
-            "rate": result.rates[0],
-            "rate_margin": result.rate_margins[0],
-            "margin_covers": "the scatter of the runs (95%), not the error of dt or of the PDE",
-            "n": result.n,
-            "distances": result.distances[:, 0],
-            "not_used": unused_keys(case, "validate"),
-            "seconds": round(result.seconds, 2),
-        }
-        output.finish(result, facts)
+        unused = {"not_used": unused_keys(case, "validate")}
+        output.finish(result, facts.of_validation(result) | unused)
     if result.verdict == "disagree":
         raise FemageError("particles and PDE do not agree (verdict: disagree)")

@@ -11,7 +11,7 @@ from femage.analysis.branches.branch import Branch
 from femage.opinion.plane_space import PlaneSpace
 from femage.opinion.spaces import on_a_line
 from femage.plots import curves, maps, panels
-from femage.plots.diagram import draw_diagram
+from femage.plots.diagram import diagram_panel, draw_diagram
 from femage.polynomials.arrays import Array
 from femage.results.views import grid
 from femage.solution.state import State
@@ -110,3 +110,15 @@ def _diagram(axes: Axes, branches: tuple[Branch, ...], of: Callable[[Branch], Ar
     """Each branch in its own colour, dashed where it is unstable."""
     for number, branch in enumerate(branches):
         curves.draw(axes, branch, of(branch), f"C{number}")
+
+
+def branch_panel(branch: Branch, axes: Axes) -> None:
+    """The variance against the parameter."""
+    if branch.orbits:
+        diagram_panel(branch, axes)
+        return
+    branches, (label, measure) = (branch, *branch.offshoots), next(iter(_measures(branch).items()))
+    _diagram(axes, branches, _measuring(measure))
+    axes.set(xlabel=curves.label(branch), ylabel=label)
+    curves.ignore_rounding(axes)
+    axes.legend(handles=curves.legend(branches, [], "C0"), fontsize="small")

@@ -17,11 +17,34 @@ from femage.polynomials.arrays import Array
 _LABELS = {"mean": "mean opinion", "variance": "variance", "peak": "highest P(x)"}
 _STEADY = "0.35"  # grey
 
+Given = Branch | OrbitBranch | Sequence[Branch | OrbitBranch]
 
-def draw_diagram(
-    given: Branch | OrbitBranch | Sequence[Branch | OrbitBranch], figure: Figure
-) -> None:
+
+def draw_diagram(given: Given, figure: Figure) -> None:
     """Two measures of P, of orbits as their range over a period; and the period."""
+    steady, cycles = _sorted(given)
+    one = [*steady, *cycles][0]
+    figure.set_size_inches(13 if cycles else 10, 4.6)
+    first, second, *third = figure.subplots(1, 3 if cycles else 2, sharex=True, squeeze=False).flat
+    _measure(first, "variance", steady, cycles)
+    _measure(second, "peak" if one.model.periodic else "mean", steady, cycles)
+    for axes in third:
+        for number, orbits in enumerate(cycles):
+            at_hopf = [special.period for special in orbits.bifurcations]
+            _draw_orbits(axes, orbits, orbits.periods[:, None], at_hopf, f"C{number}")
+        axes.set(xlabel=curves.label(one), ylabel="period")
+    handles = _handles(steady, cycles)
+    figure.legend(handles=handles, loc="outside upper center", ncols=8, frameon=False)
+
+
+def diagram_panel(given: Given, axes: Axes) -> None:
+    """The variance alone."""
+    steady, cycles = _sorted(given)
+    _measure(axes, "variance", steady, cycles)
+    axes.legend(handles=_handles(steady, cycles), fontsize="small")
+
+
+def _sorted(given: Given) -> tuple[list[Branch], list[OrbitBranch]]:
     given = given if isinstance(given, Sequence) else [given]
     mains = [each for each in given if isinstance(each, Branch)]
     steady = [part for each in mains for part in (each, *each.offshoots)]
@@ -31,31 +54,26 @@ def draw_diagram(
         raise InputError(
             "the branches share no diagram; give some of one parameter and one opinion"
         )
-    figure.set_size_inches(13 if cycles else 10, 4.6)
-    first, second, *third = figure.subplots(1, 3 if cycles else 2, sharex=True, squeeze=False).flat
-    for axes, name in (
-        (first, "variance"),
-        (second, "peak" if given[0].model.periodic else "mean"),
-    ):
-        for branch in steady:
-            heights = np.array([MEASURES[name](state.opinion_density) for state in branch.states])
-            curves.draw(axes, branch, heights, _STEADY)
-        for number, orbits in enumerate(cycles):
-            at_hopf = [MEASURES[name](one.state.opinion_density) for one in orbits.bifurcations]
-            _draw_orbits(axes, orbits, orbits.ranges[name], at_hopf, f"C{number}")
-        axes.set(xlabel=curves.label(given[0]), ylabel=_LABELS[name])
-        curves.ignore_rounding(axes)
-    for axes in third:
-        for number, orbits in enumerate(cycles):
-            at_hopf = [one.period for one in orbits.bifurcations]
-            _draw_orbits(axes, orbits, orbits.periods[:, None], at_hopf, f"C{number}")
-        axes.set(xlabel=curves.label(given[0]), ylabel="period")
+    return steady, cycles
+
+
+def _measure(axes: Axes, name: str, steady: list[Branch], cycles: list[OrbitBranch]) -> None:
+    for branch in steady:
+        heights = np.array([MEASURES[name](state.opinion_density) for state in branch.states])
+        curves.draw(axes, branch, heights, _STEADY)
+    for number, orbits in enumerate(cycles):
+        at_hopf = [MEASURES[name](one.state.opinion_density) for one in orbits.bifurcations]
+        _draw_orbits(axes, orbits, orbits.ranges[name], at_hopf, f"C{number}")
+    axes.set(xlabel=curves.label([*steady, *cycles][0]), ylabel=_LABELS[name])
+    curves.ignore_rounding(axes)
+
+
+def _handles(steady: list[Branch], cycles: list[OrbitBranch]) -> list[Line2D]:
     names = [Line2D([], [], color=_STEADY, label="steady states")] * bool(steady)
     for number, orbits in enumerate(cycles):
         kind = orbits.symmetry.replace("none", "no symmetry")
         names.append(Line2D([], [], color=f"C{number}", linewidth=3, label=f"orbits ({kind})"))
-    handles = curves.legend([*steady, *cycles], names, "black")
-    figure.legend(handles=handles, loc="outside upper center", ncols=8, frameon=False)
+    return curves.legend([*steady, *cycles], names, "black")
 
 
 def _draw_orbits(

@@ -10,7 +10,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from femage.analysis.fitting.intervals import critical_root
 from femage.analysis.fitting.result import Comparison, Estimate, Fit
 from femage.plots.panels import band_axes, literal
-from femage.plots.waves import draw_heights, draw_planes
+from femage.plots.waves import draw_cohorts, draw_heights, draw_planes
 
 _PANELS_IN_A_ROW = 5
 
@@ -82,3 +82,17 @@ def _draw_profile(axes: Axes, estimate: Estimate, threshold: float) -> None:
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 3) if spread < 300 else (1,)))
         axes.xaxis.set_major_formatter("{x:g}")
         axes.xaxis.set_minor_formatter(NullFormatter())
+
+
+def fit_panel(fit: Fit, axes: Axes) -> None:
+    """Model against survey: the answers of all ages, or the mean of each cohort over the waves."""
+    if fit.run:
+        draw_cohorts(axes, fit)
+        return
+    table = fit.comparison
+    edges, size = table.opinion_edges, table.observed.sum()
+    middles, widths = (edges[1:] + edges[:-1]) / 2, 0.9 * np.diff(edges)
+    axes.bar(middles, table.observed.sum(axis=0) / size, widths, color="0.82", label="survey")
+    axes.plot(middles, table.expected.sum(axis=0) / size, "o-", color="C3", ms=4, label="model")
+    axes.set(xlabel="opinion x", ylabel="share", title=f"All ages; the model is {fit.verdict}")
+    axes.legend(fontsize="small")

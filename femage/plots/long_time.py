@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from femage.plots.panels import heat_map, literal
@@ -15,12 +16,8 @@ def draw_behaviour(found: "Behaviour", figure: Figure) -> None:
     count = found.model.dimension
     figure.set_size_inches(9, 3.6 + 2 * count)
     *above, below = figure.subplots(count + 1, sharex=True, height_ratios=[3] * count + [2])
-    opinions = found.picture_opinions.reshape(count, -1)
-    pictures = found.picture.reshape(-1, *opinions.shape).swapaxes(0, 1)
-    for axes, name, x, picture in zip(above, "xy"[:count], opinions, pictures, strict=True):
-        label = "P(t, x)" if count == 1 else f"marginal density of {name}"
-        heat_map(axes, found.picture_times, x, picture, label)
-        axes.set_ylabel(f"opinion {name}")
+    for opinion, axes in enumerate(above):
+        _history(found, axes, opinion)
     apart = found.distances > 0
     below.semilogy(found.times[apart], found.distances[apart], linewidth=1)
     title, (start, end) = found.kind, found.times[[0, -1]]
@@ -41,3 +38,18 @@ def draw_behaviour(found: "Behaviour", figure: Figure) -> None:
     if found.asymmetry_growth:
         title += f"; asymmetry grows at rate {found.asymmetry_growth:.2g}"
     above[0].set_title(literal(title))
+
+
+def behaviour_panel(found: "Behaviour", axes: Axes) -> None:
+    """P(t, x), or the marginal of the first opinion."""
+    _history(found, axes, 0)
+    axes.set(xlabel="time t", title=f"In the long run: {found.verdict}")
+
+
+def _history(found: "Behaviour", axes: Axes, opinion: int) -> None:
+    count, name = found.model.dimension, "xy"[opinion]
+    x = found.picture_opinions.reshape(count, -1)[opinion]
+    picture = found.picture.reshape(-1, count, x.size)[:, opinion]
+    label = "P(t, x)" if count == 1 else f"marginal density of {name}"
+    heat_map(axes, found.picture_times, x, picture, label)
+    axes.set_ylabel(f"opinion {name}")

@@ -10,7 +10,7 @@ from matplotlib.figure import FigureBase
 from matplotlib.image import AxesImage
 
 from femage.opinion.plane_space import PlaneSpace
-from femage.polynomials.arrays import Indices
+from femage.polynomials.arrays import Array, Indices
 from femage.polynomials.tiling import Bounds, Tiling
 from femage.results.raster import raster
 from femage.solution.density import OpinionDensity
@@ -72,10 +72,16 @@ def by_age(figure: FigureBase, state: State, count: int = PANELS, rows: int = 1)
     densities(figure, titled, "ρ(a, x, y)", rows)
 
 
-def density(axes: Axes, shown: OpinionDensity, large: bool = False) -> None:
+def density(axes: Axes, shown: OpinionDensity, large: bool = False) -> AxesImage:
     """P(x, y), with a colour bar of its own."""
     norm = PowerNorm(0.4, 0, shown.coefficients.max())
-    _alone(axes, shown, norm, "magma", "P(x, y)", _PIXELS_OF_A_LARGE_PANEL if large else _PIXELS)
+    count = _PIXELS_OF_A_LARGE_PANEL if large else _PIXELS
+    return _alone(axes, shown, norm, "magma", "P(x, y)", count)
+
+
+def pixels(shown: OpinionDensity) -> Array:
+    """The data of the image that :func:`density` draws, unless that is large."""
+    return raster(_plane(shown), _PIXELS)(shown.coefficients)
 
 
 def change(axes: Axes, shown: OpinionDensity) -> None:
@@ -92,10 +98,11 @@ def cell_edges(axes: Axes, tiling: Tiling, which: Indices | slice, **style: obje
 
 def _alone(
     axes: Axes, shown: OpinionDensity, norm: Normalize, colours: str, label: str, pixels: int
-) -> None:
+) -> AxesImage:
     frame(axes, _plane(shown).span)
     image = _image(axes, shown, norm, colours, pixels)
     axes.figure.colorbar(image, cax=axes.inset_axes((1.04, 0, 0.05, 1)), label=label)
+    return image
 
 
 def _image(

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from femage.errors import InputError
@@ -13,16 +14,24 @@ from femage.solvers.trajectory import Trajectory
 
 
 def draw_mesh(result: Any, figure: Figure) -> None:
-    """The cells of the last state in ``result``, over its density."""
+    """A figure of :func:`mesh_panel`."""
+    x = _last_state(result).opinion_space
+    figure.set_size_inches(8, 1 + 6 * maps.shape_of(x.span) if isinstance(x, PlaneSpace) else 6)
+    mesh_panel(result, figure.subplots())
+
+
+def _last_state(result: Any) -> State:
     found = [part for _, part in parts(result, (Trajectory, State))]
     if not found:
         raise InputError(f"a {type(result).__name__} has no mesh; plot it without")
-    state = found[-1].final if isinstance(found[-1], Trajectory) else found[-1]
+    return found[-1].state if isinstance(found[-1], Trajectory) else found[-1]
+
+
+def mesh_panel(result: Any, axes: Axes) -> None:
+    """The cells of the last state in ``result``, over its density."""
+    state = _last_state(result)
     a, x = state.age_space, state.opinion_space
-    figure.set_size_inches(8, 6)
-    axes = figure.subplots()
     if isinstance(x, PlaneSpace):
-        figure.set_figheight(1 + 6 * maps.shape_of(x.span))
         maps.density(axes, state.opinion_density, large=True)
         width = min(0.6, 30 / x.cells**0.5)
         maps.cell_edges(axes, x.tiling, slice(None), color="white", linewidth=width, alpha=0.6)

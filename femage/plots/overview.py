@@ -1,6 +1,9 @@
 """The pictures of runs, steady states and single states."""
 
+from typing import Any
+
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from femage.opinion.plane_space import PlaneSpace
@@ -24,18 +27,53 @@ def draw_trajectory(run: Trajectory, figure: Figure) -> None:
         _plane_trajectory(run, figure, maps.shape_of(final.opinion_space.span))
         return
     history, end = figure.subplots(1, 2)
+    trajectory_panel(run, history)
+    state_panel(run, end)
+
+
+def trajectory_panel(run: Trajectory, axes: Axes) -> None:
+    """P(t, x); or the last state, if it is the only one or has two opinions."""
+    final = run.state
+    if run.times.size == 1 or isinstance(final.opinion_space, PlaneSpace):
+        state_panel(run, axes)
+        return
     x = grid(final.opinion_space)
     shown = np.unique(np.linspace(0, run.times.size - 1, _MOST_COLUMNS).round().astype(int))
     sampling = final.opinion_space.sampling(x)
     rows = np.array([sampling @ run.frames[k].opinion_density.coefficients for k in shown])
-    panels.heat_map(history, run.times[shown], x, rows, "P(t, x)")
-    history.set(xlabel="time t", title="Opinions over time")
-    if final.age_space.size == 1:
-        panels.opinion_density(end, final.opinion_density)
-        end.set_title(f"Opinions at t = {final.time:g}")
+    panels.heat_map(axes, run.times[shown], x, rows, "P(t, x)")
+    axes.set(xlabel="time t", title="Opinions over time")
+
+
+def orbit_panel(orbit: Any, axes: Axes) -> None:
+    """P(t, x) over one period."""
+    trajectory_panel(orbit.trajectory, axes)
+    axes.set_title(f"One period, {orbit.period:.6g}")
+
+
+def state_panel(result: Any, axes: Axes) -> None:
+    """ρ(a, x) of a state or of a result's own; P where there is no age, or a second opinion."""
+    state = getattr(result, "state", result)
+    when = f" at t = {state.time:g}" * isinstance(result, State | Trajectory)
+    if isinstance(state.opinion_space, PlaneSpace) or state.age_space.size == 1:
+        opinion_density_panel(state.opinion_density, axes)
+        axes.set_title(f"Opinions{when}")
     else:
-        panels.joint_density(end, final)
-        end.set_title(f"Opinions by age at t = {final.time:g}")
+        panels.joint_density(axes, state)
+        axes.set_title(f"Opinions by age{when}")
+
+
+def opinion_density_panel(density: OpinionDensity, axes: Axes) -> None:
+    """P(x), or P(x, y)."""
+    if isinstance(density.space, PlaneSpace):
+        maps.density(axes, density, large=True)
+    else:
+        panels.opinion_density(axes, density)
+
+
+def draw_its_state(result: Any, figure: Figure) -> None:
+    """ρ(a, x) and P(x) of ``result.state``."""
+    _density_panels(result.state, figure, "in this state")
 
 
 def draw_state(state: State, figure: Figure) -> None:
@@ -52,10 +90,9 @@ def draw_opinion_density(density: OpinionDensity, figure: Figure) -> None:
     """P(x)."""
     if isinstance(density.space, PlaneSpace):
         figure.set_size_inches(6.4, 0.8 + 4.5 * maps.shape_of(density.space.span))
-        maps.density(figure.subplots(), density, large=True)
-        return
-    figure.set_figwidth(6)
-    panels.opinion_density(figure.subplots(), density)
+    else:
+        figure.set_figwidth(6)
+    opinion_density_panel(density, figure.subplots())
 
 
 def _density_panels(state: State, figure: Figure, when: str) -> None:

@@ -1,9 +1,12 @@
 """Panels that several pictures share."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import FigureBase
+from matplotlib.image import PcolorImage
 
 from femage.opinion.spaces import on_a_line
 from femage.polynomials.arrays import Array
@@ -29,13 +32,23 @@ def band_axes(figure: FigureBase, count: int, columns: int, label: str) -> list[
     return panels
 
 
-def heat_map(axes: Axes, across: Array, x: Array, density: Array, label: str) -> None:
+def heat_map(axes: Axes, across: Array, x: Array, density: Array, label: str) -> Any:
     """A ``density`` with axes (across, opinion), on a power scale that shows thin parts."""
     norm = PowerNorm(0.4, vmin=0, vmax=density.max())
-    edges = [np.concatenate([p[:1], (p[1:] + p[:-1]) / 2, p[-1:]]) for p in (across, x)]
-    image = axes.pcolorfast(*edges, density.T, norm=norm, cmap="magma")
+    image = axes.pcolorfast(_edges(across), _edges(x), density.T, norm=norm, cmap="magma")
     axes.figure.colorbar(image, ax=axes, label=label)
     axes.set_ylabel("opinion x")
+    return image
+
+
+def repaint(image: Any, across: Array, x: Array, density: Array) -> None:
+    """Give the ``image`` of :func:`heat_map` another ``density`` at the same points."""
+    uneven = (_edges(across), _edges(x)) if isinstance(image, PcolorImage) else ()
+    image.set_data(*uneven, density.T)
+
+
+def _edges(points: Array) -> Array:
+    return np.concatenate([points[:1], (points[1:] + points[:-1]) / 2, points[-1:]])
 
 
 def joint_density(axes: Axes, state: State) -> None:

@@ -35,32 +35,42 @@ _MOST_PANELS = 12
 
 def draw_sweep(found: "Sweep", figure: Figure) -> None:
     """A cell for each point, over the first two axes; a panel for each step of any others."""
+    planes = math.prod(len(axis.steps) for axis in found.axes[2:])
+    if planes > _MOST_PANELS:
+        figure.suptitle(f"the first {_MOST_PANELS} of {planes} planes")
+    count = min(planes, _MOST_PANELS)
+    columns = min(count, 3)
+    rows = math.ceil(count / columns)
+    figure.set_size_inches(4 + 4 * columns, 2.4 if len(found.axes) == 1 else 2.4 + 3.6 * rows)
+    panels = [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
+    figure.legend(*_draw_planes(found, panels), loc="outside lower center", ncols=4)
+
+
+def sweep_panel(found: "Sweep", axes: Axes) -> None:
+    """The first of those panels."""
+    below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.18), "ncols": 2}
+    axes.legend(*_draw_planes(found, [axes]), fontsize="small", **below)
+
+
+def _draw_planes(found: "Sweep", panels: list[Axes]) -> tuple[list[Any], list[str]]:
+    """Fill ``panels``, and give the handles and labels of their legend."""
     data = found.dataset
     data = data.sortby(list(data.dims))
     outer = list(data["kind"].dims[2:])
-    steps = list(np.ndindex(data["kind"].shape[2:]))
-    if len(steps) > _MOST_PANELS:
-        figure.suptitle(f"the first {_MOST_PANELS} of {len(steps)} planes")
-    steps = steps[:_MOST_PANELS]
-    columns = min(len(steps), 3)
-    rows = math.ceil(len(steps) / columns)
-    figure.set_size_inches(4 + 4 * columns, 2.4 if len(found.axes) == 1 else 2.4 + 3.6 * rows)
-
     periods = data["period"].values[data["kind"].values == "periodic"]
     scale = LogNorm(periods.min() / 1.05, periods.max() * 1.05) if periods.size else LogNorm(1, 2)
     legend: dict[str, Any] = {}
-    for number, step in enumerate(steps, 1):
-        axes = figure.add_subplot(rows, columns, number)
+    for axes, step in zip(panels, np.ndindex(data["kind"].shape[2:]), strict=False):
         plane = data.isel(dict(zip(outer, step, strict=True)))
         _draw_plane(axes, plane, found.axes[:2], scale, legend)
         axes.set_title(literal(", ".join(f"{name} = {plane[name].item():g}" for name in outer)))
     if periods.size:
-        bar = figure.colorbar(ScalarMappable(scale, _PERIODS), ax=figure.axes, label="period")
+        bar = axes.figure.colorbar(ScalarMappable(scale, _PERIODS), ax=panels, label="period")
         bar.locator, bar.minorlocator = MaxNLocator(6), NullLocator()
         bar.formatter = FormatStrFormatter("%g")
         legend["periodic"] = Patch(color=_PERIODS(0.5))
     names = sorted(legend, key=lambda name: (name in _MARKS, name))
-    figure.legend([legend[name] for name in names], names, loc="outside lower center", ncols=4)
+    return [legend[name] for name in names], names
 
 
 def _draw_plane(

@@ -1,52 +1,78 @@
 """One call that draws any result."""
 
+import os
 import pkgutil
 import reprlib
 import textwrap
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
-import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from femage import checks
 from femage.data.text import FilePath
 from femage.errors import InputError
-from femage.plots.mesh import draw_mesh
+from femage.plots.mesh import draw_mesh, mesh_panel
+from femage.plots.picture import empty_picture, without_latex
 from femage.results.files import replacing, require_absent
 from femage.results.kinds import KINDS, hook, kind_of
 
 
 def plot(
-    result: Any, path: FilePath | None = None, *, mesh: bool = False, force: bool = False
-) -> Figure:
+    result: Any,
+    path: FilePath | None = None,
+    *,
+    ax: Axes | None = None,
+    mesh: bool = False,
+    force: bool = False,
+) -> Any:
     """Draw any result. No window opens, and no display is needed.
 
     Args:
         result: What :func:`save` takes; or a list of branches, of steady states and of orbits,
             for one diagram of them all.
         path: A file to write, whose ending gives the format: ``.png``, ``.pdf``, ``.svg``, ...
+            The ``.gif`` of a result with frames is a film of them.
+        ax: One matplotlib ``Axes``, to draw the main panel into.
         mesh: Whether to draw the result's finite-element mesh instead.
         force: Whether to replace an existing file.
+
+    Returns:
+        The matplotlib figure, which shows in a notebook; or ``ax``, if that was given.
     """
-    draw = draw_mesh if mesh else hook(result, "plot")
-    kinds = set(map(kind_of, result)) if isinstance(result, list | tuple) else set()
-    if kinds and kinds <= {"Branch", "OrbitBranch"} and not mesh:
-        draw = pkgutil.resolve_name(str(KINDS["OrbitBranch"].plot))
-    if draw is None:
-        raise InputError(f"{reprlib.repr(result)} has no picture; give one of femage's results")
+    if not (ax is None or isinstance(ax, Axes)):
+        raise InputError(f"ax = {reprlib.repr(ax)} will not do; give one matplotlib Axes")
+    if not isinstance(path, str | os.PathLike | None):
+        raise InputError(f"path = {reprlib.repr(path)} is no file name; give Axes as ax=...")
+    draw = _drawing(result, mesh, whole=ax is None)
     if path is not None:
+        ending = Path(path).suffix.lower()
+        if ending == ".gif" and hasattr(result, "animate") and ax is None and not mesh:
+            return result.animate(path, force=force).figure
         endings = [f".{name}" for name in FigureCanvasBase.get_supported_filetypes()]
-        checks.one_of(f"the ending of {path}", Path(path).suffix.lower(), endings)
+        checks.one_of(f"the ending of {path}", ending, endings)
         require_absent([] if force else [Path(path)])
-    # The labels are Unicode, with Greek letters and users' text, on which LaTeX would fail.
-    with matplotlib.rc_context({"text.usetex": False}):
-        figure = Figure(figsize=(11, 4.2), dpi=110, layout="constrained")
-        draw(result, figure)
+    with without_latex():
+        target = ax or empty_picture()
+        draw(result, target)
         if path is not None:
-            _write(figure, Path(path))
-    return figure
+            _write(cast(Figure, target.figure.figure), Path(path))  # past any subfigure
+    return target
+
+
+def _drawing(result: Any, mesh: bool, whole: bool) -> Callable[[Any, Any], None]:
+    if mesh:
+        return draw_mesh if whole else mesh_panel
+    purpose = "plot" if whole else "panel"
+    kinds = set(map(kind_of, result)) if isinstance(result, list | tuple) else set()
+    if kinds and kinds <= {"Branch", "OrbitBranch"}:
+        return pkgutil.resolve_name(getattr(KINDS["OrbitBranch"], purpose))
+    if (draw := hook(result, purpose)) is None:
+        raise InputError(f"{reprlib.repr(result)} has no picture; give one of femage's results")
+    return draw
 
 
 def _write(figure: Figure, path: Path) -> None:

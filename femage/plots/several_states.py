@@ -1,5 +1,6 @@
 """The picture of several steady states."""
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from femage.analysis.branches.several_states import SteadyStates
@@ -28,3 +29,17 @@ def draw_steady_states(result: SteadyStates, figure: Figure) -> None:
     figure.suptitle(
         f"{len(result.found)} found from {result.starts} starts{cut}; there may be others"
     )
+
+
+def steady_states_panel(result: SteadyStates, axes: Axes) -> None:
+    """P(x) of each state, or P(x, y) of the first."""
+    if result.model.dimension == 2:
+        maps.density(axes, result.found[0].state.opinion_density)
+        axes.set_title(f"State 1 of {len(result.found)}")
+        return
+    for number, found in enumerate(result.found, 1):
+        axes.set_autoscaley_on(True)  # each curve fixes the limits
+        panels.opinion_density(axes, found.state.opinion_density)
+        label = ", ".join(filter(None, [f"state {number}", found.verdict]))
+        axes.lines[-1].set(label=label, linestyle="--" if found.verdict == "unstable" else "-")
+    axes.legend(fontsize="small")

@@ -64,3 +64,9 @@ def _eigenvalues(axes: Axes, result: Stability) -> None:
     axes.axvline(result.floor, color="grey", linestyle=":", label="not sought beyond")
     axes.set(xlabel="growth rate", ylabel="angular frequency", title="The rightmost eigenvalues")
     axes.legend(fontsize="small")
+
+
+def stability_panel(result: Stability, axes: Axes) -> None:
+    """The eigenvalues."""
+    _eigenvalues(axes, result)
+    axes.set_title(f"The rightmost eigenvalues: {result.verdict}")

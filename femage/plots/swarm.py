@@ -1,13 +1,17 @@
 """The picture of a particle run."""
 
+from collections.abc import Callable
+
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from femage.plots import maps
-from femage.polynomials.arrays import Array
+from femage.polynomials.arrays import Array, Indices
+from femage.polynomials.tiling import Bounds
 from particles import Swarm
 
 _MOST_PARTICLES = 500
@@ -24,6 +28,51 @@ def draw_swarm(swarm: Swarm, figure: Figure) -> None:
         _draw_in_the_plane(swarm, figure)
         return
     paths_axes, last_axes = figure.subplots(1, 2, width_ratios=(3, 1), sharey=True)
+    colours, shown = _draw_paths(swarm, paths_axes), _MOST_PARTICLES
+    last = swarm.final
+    born = colours.to_rgba(last.birth_times[:shown])
+    last_axes.scatter(last.ages[:shown], last.opinions[:shown], s=5, c=born, linewidths=0)
+    last_axes.set(xlabel="age a", title=f"t = {last.time:g}")
+    figure.colorbar(colours, ax=last_axes, label="time of birth", aspect=30)
+
+
+def swarm_panel(swarm: Swarm, axes: Axes) -> None:
+    """Opinions against time; or in two opinions, the last frame."""
+    if swarm.opinions.ndim == 2:
+        axes.figure.colorbar(_draw_paths(swarm, axes), ax=axes, label="time of birth")
+        return
+    _dots(swarm, np.array([-1]), axes)
+    axes.set_title(f"{axes.get_title()}, t = {swarm.times[-1]:g}")
+
+
+def moving_dots(swarm: Swarm, numbers: Indices, figure: Figure) -> Callable[[int], None]:
+    """Fill ``figure``, and give the function that makes it show one of these frames."""
+    figure.set_size_inches(6.4, 4.8)
+    return _dots(swarm, numbers, figure.subplots())
+
+
+def _dots(swarm: Swarm, numbers: Indices, axes: Axes) -> Callable[[int], None]:
+    """Particles at (age, x) or (x, y), coloured by age, within limits that fit those frames."""
+    shown = min(swarm.n, _MOST_DOTS)
+    ages, points = swarm.ages[:, :shown], swarm.opinions[:, :shown]
+    if points.ndim == 3:
+        maps.frame(axes, _bounds(points[numbers]))
+    else:
+        points = np.stack([ages, points], axis=-1)
+        axes.update_datalim([points[numbers].min(axis=(0, 1)), points[numbers].max(axis=(0, 1))])
+        axes.set(xlabel="age a", ylabel="opinion x")
+    norm, last = Normalize(ages[numbers].min(), ages[numbers].max()), numbers[-1]
+    dots = axes.scatter(*points[last].T, s=_dot_size(shown), c=ages[last], norm=norm, linewidths=0)
+    axes.figure.colorbar(dots, ax=axes, label="age a")
+    axes.set_title(_title(swarm, shown), fontsize="medium")
+
+    def show(number: int) -> None:
+        dots.set(offsets=points[number], array=ages[number])
+
+    return show
+
+
+def _draw_paths(swarm: Swarm, axes: Axes) -> ScalarMappable:
     colours = ScalarMappable(Normalize(0, swarm.times[-1] or 1), "viridis")
     # Particles are exchangeable, so the first ones are a random sample.
     shown = min(swarm.n, _MOST_PARTICLES)
@@ -35,33 +84,34 @@ def draw_swarm(swarm: Swarm, figure: Figure) -> None:
     # Many short lives would fill the panel; faint ones add up to show where people are.
     opacity = float(np.clip(_OPAQUE_PATHS / len(paths), 0.08, 1))
     paths, painted = [paths[i] for i in order], colours.to_rgba(births[order], opacity)
-    paths_axes.add_collection(LineCollection(paths, colors=painted, lw=0.4, rasterized=True))
+    axes.add_collection(LineCollection(paths, colors=painted, lw=0.4, rasterized=True))
     if glimpses := [i for i, path in enumerate(paths) if len(path) == 1]:
         points = np.vstack([paths[i] for i in glimpses]).T
-        paths_axes.scatter(*points, s=1, c=painted[glimpses], linewidths=0, rasterized=True)
-    paths_axes.set(xlabel="time t", ylabel="opinion x", title=_title(swarm, shown))
-    paths_axes.margins(x=0, y=0.02)
+        axes.scatter(*points, s=1, c=painted[glimpses], linewidths=0, rasterized=True)
+    axes.set(xlabel="time t", ylabel="opinion x", title=_title(swarm, shown))
+    axes.margins(x=0, y=0.02)
+    return colours
 
-    last = swarm.final
-    born = colours.to_rgba(last.birth_times[:shown])
-    last_axes.scatter(last.ages[:shown], last.opinions[:shown], s=5, c=born, linewidths=0)
-    last_axes.set(xlabel="age a", title=f"t = {last.time:g}")
-    figure.colorbar(colours, ax=last_axes, label="time of birth", aspect=30)
+
+def _bounds(opinions: Array) -> Bounds:
+    """A swarm does not know its domain."""
+    margin = 0.02 * np.ptp(opinions, axis=(0, 1)).max() or 1
+    x, y = ((float(axis.min() - margin), float(axis.max() + margin)) for axis in opinions.T)
+    return x, y
+
+
+def _dot_size(shown: int) -> float:
+    return float(np.clip(3000 / shown, 1.5, 12))
 
 
 def _draw_in_the_plane(swarm: Swarm, figure: Figure) -> None:
     """The particles at several times, coloured by age."""
     shown, rows = min(swarm.n, _MOST_DOTS), maps.evenly(swarm.times.size)
     opinions, ages = swarm.opinions[rows, :shown], swarm.ages[rows, :shown]
-    # A swarm does not know its domain.
-    x, y = (
-        (float(axis.min() - margin), float(axis.max() + margin))
-        for axis in opinions.T
-        for margin in [0.02 * np.ptp(opinions, axis=(0, 1)).max() or 1]
-    )
-    figure.set_size_inches(13, 1.15 + 2.1 * maps.shape_of((x, y)))
-    panels = maps.grid_of_axes(figure, rows.size, (x, y))
-    norm, size = Normalize(ages.min(), ages.max()), np.clip(3000 / shown, 1.5, 12)
+    bounds = _bounds(opinions)
+    figure.set_size_inches(13, 1.15 + 2.1 * maps.shape_of(bounds))
+    panels = maps.grid_of_axes(figure, rows.size, bounds)
+    norm, size = Normalize(ages.min(), ages.max()), _dot_size(shown)
     for axes, time, points, age in zip(panels, swarm.times[rows], opinions, ages, strict=True):
         dots = axes.scatter(
             points[:, 0], points[:, 1], size, age, norm=norm, linewidths=0, rasterized=True

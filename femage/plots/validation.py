@@ -76,3 +76,9 @@ def _draw_distances(axes: Axes, result: Validation) -> None:
     axes.set(xlabel="particles N", ylabel=f"{result.distance_name}, 95% interval")
     title = "rate ± 95% over the runs"
     axes.legend(title=title, title_fontsize="small", fontsize="small", loc="lower left")
+
+
+def validation_panel(result: Validation, axes: Axes) -> None:
+    """The distance against N."""
+    _draw_distances(axes, result)
+    axes.set_title(f"Particles against the PDE: {result.verdict}")

@@ -22,6 +22,7 @@ from femage.polynomials.arrays import Array
 from femage.solution.state import State
 
 _COHORTS, _FEWEST_IN_A_POINT, _MOST_WAVES_SHOWN = 6, 20, 3
+_LEADS = "baseline: lead (95%)"
 
 
 def draw_planes(fit: Fit, figure: FigureBase) -> None:
@@ -39,10 +40,11 @@ def draw_planes(fit: Fit, figure: FigureBase) -> None:
         axes.set(title=title, ylabel="age", xlim=(dates[0], dates[-1]))
         _date_axis(axes, survey)
     figure.colorbar(image, ax=modelled, label="mean opinion")
-    _draw_cohorts(cohorts, fit)
+    draw_cohorts(cohorts, fit)
 
 
-def _draw_cohorts(axes: Axes, fit: Fit) -> None:
+def draw_cohorts(axes: Axes, fit: Fit) -> None:
+    """The mean opinion of each cohort, in the model and in each wave."""
     survey, run, rate = fit.survey, fit.run, fit.model.ageing_rate
     assert run is not None
     assert survey.times is not None
@@ -110,13 +112,40 @@ def draw_forecast(forecast: Forecast, figure: FigureBase, later: Survey | None =
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
 
 
+def forecast_panel(forecast: Forecast, axes: Axes) -> None:
+    """The mean opinion of all age bands in one panel."""
+    edges, survey = forecast.age_edges, forecast.survey
+    means, errors = _by_wave(survey, bin_of(edges, survey.ages), edges.size - 1, binned=True)
+    for band, colour in enumerate(colormaps["plasma"](np.linspace(0.85, 0, edges.size - 1))):
+        _points(axes, survey.waves, means[:, band], errors[:, band], colour)
+        label = f"{edges[band]:.3g} to {edges[band + 1]:.3g}"
+        axes.plot(forecast.dates, forecast.means[:, band], "x-", color=colour, label=label)
+        ends = forecast.means_low[:, band], forecast.means_high[:, band]
+        axes.fill_between(forecast.dates, *ends, color=colour, alpha=0.2)
+    title = f"waves ± 1 s.e., and the forecast ({100 * forecast.confidence:g}%)"
+    axes.set(title=title, ylabel="mean opinion")
+    axes.legend(title="ages", fontsize="small")
+    _date_axis(axes, survey)
+
+
 def draw_holdout(result: Holdout, figure: FigureBase) -> None:
     """The forecast against the later waves, and the model's lead over each baseline."""
     rows = math.ceil((result.forecast.age_edges.size - 1) / 3)
     figure.figure.set_size_inches(13, 2.3 * rows + 1.2)
     left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=(2.6, 1)).flat
     draw_forecast(result.forecast, left, result.later)
-    axes, own = right.subplots(), result.predictions[MODEL].by_wave
+    _draw_leads(result, right.subplots())
+    right.legend(title=_LEADS, loc="outside lower center", fontsize="small")
+
+
+def holdout_panel(result: Holdout, axes: Axes) -> None:
+    """The model's lead over each baseline."""
+    _draw_leads(result, axes)
+    axes.legend(title=_LEADS, fontsize="small")
+
+
+def _draw_leads(result: Holdout, axes: Axes) -> None:
+    own = result.predictions[MODEL].by_wave
     for (name, one), mark in zip(result.predictions.items(), " os^", strict=True):
         if name != MODEL:
             label = f"{name}: {one.lead:+.4f} ± {critical_root(0.95) * one.standard_error:.4f}"
@@ -124,7 +153,6 @@ def draw_holdout(result: Holdout, figure: FigureBase) -> None:
     axes.axhline(0, color="0.5", linewidth=0.6)
     axes.set(title=f"verdict: {result.verdict}", ylabel="the model's lead in mean log score")
     _date_axis(axes, result.later)
-    right.legend(title="baseline: lead (95%)", loc="outside lower center", fontsize="small")
 
 
 def _date_axis(axes: Axes, survey: Survey) -> None:

@@ -150,6 +150,8 @@ def _fields(value: Any) -> dict[str, Any]:
         names = ["tiling", "degree", "periodic", "continuous", "element"]
     elif isinstance(value, AgeSpace):
         names = ["edges", "degree"]
+    elif isinstance(value, tuple):
+        names = list(value._fields)  # type: ignore[attr-defined]
     else:
         names = [field.name for field in dataclasses.fields(value) if field.init]
     return {name: getattr(value, name) for name in names}

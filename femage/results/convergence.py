@@ -3,6 +3,7 @@
 import csv
 import io
 from pathlib import Path
+from typing import Any
 
 import meshio
 import numpy as np
@@ -54,24 +55,54 @@ def write_table(
         )
     path, writers = Path(path), {".csv": _csv, ".tex": _latex}
     ending = checks.one_of(f"the ending of {path}", path.suffix.lower(), writers)
-    studies = result.studies if isinstance(result, SchemeComparison) else {"": result}
     brief = isinstance(result, SchemeComparison) and ending == ".tex"
-    text = writers[ending](studies, *chosen(norms, field, brief))
+    text = writers[ending](_studies(result), *chosen(norms, field, brief))
     files.require_absent([] if force else [path])
     with files.replacing(path) as draft:
         draft.write_text(text, encoding="utf-8")
 
 
 def _csv(studies: _Studies, norms: tuple[str, ...], fields: tuple[str, ...]) -> str:
-    text = io.StringIO()
+    text, rows = io.StringIO(), _rows(studies, norms, fields)
     writer = csv.writer(text, lineterminator="\n")
-    for number, (label, study) in enumerate(studies.items()):
-        columns = _columns(study, norms, fields)
-        if label:
-            columns = {"label": [_as_text(label)] * len(study.levels), **columns}
-        writer.writerows([list(columns)] * (number == 0))
-        writer.writerows(zip(*columns.values(), strict=True))
+    writer.writerow(rows[0])
+    for row in rows:
+        writer.writerow(_as_text(cell) if isinstance(cell, str) else cell for cell in row.values())
     return text.getvalue()
+
+
+def _rows(studies: _Studies, norms: tuple[str, ...], fields: tuple[str, ...]) -> list[dict]:
+    rows = []
+    for label, study in studies.items():
+        columns = {"label": [label] * len(study.levels)} if label else {}
+        columns |= _columns(study, norms, fields)
+        rows += [
+            dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
+        ]
+    return rows
+
+
+def _studies(result: Convergence | SchemeComparison) -> _Studies:
+    return result.studies if isinstance(result, SchemeComparison) else {"": result}
+
+
+def table(result: Convergence | SchemeComparison) -> list[dict]:
+    """The rows of the CSV file."""
+    return _rows(_studies(result), *chosen(None, None))
+
+
+def facts(result: Convergence | SchemeComparison) -> dict[str, Any]:
+    """The verdicts, and the tables that it prints."""
+    found: dict[str, Any]
+    if isinstance(result, Convergence):
+        found = {"verdict": result.verdict, "reason": result.reason}
+    else:
+        studies = result.studies.items()
+        found = {
+            "schemes": [{"scheme": k, "verdict": s.verdict, "reason": s.reason} for k, s in studies]
+        }
+    norms, fields = chosen(None, None, brief=isinstance(result, SchemeComparison))
+    return found | {field: tabulate(_studies(result), norms, field) for field in fields}
 
 
 def _columns(
@@ -84,7 +115,7 @@ def _columns(
         for norm in norms:
             columns[f"{field} {norm} error"] = study.errors(norm, field).tolist()
             orders = study.orders(norm, field).tolist()
-            columns[f"{field} {norm} order"] = ["" if np.isnan(one) else one for one in orders]
+            columns[f"{field} {norm} order"] = [None if np.isnan(one) else one for one in orders]
             if study.reference:
                 own = study.reference.errors[FIELDS.index(field), NORMS.index(norm)]
                 columns[f"{field} {norm} error of reference"] = [float(own)] * count
@@ -95,16 +126,16 @@ def _columns(
     # Text comes last, so that the numbers keep their places for those who count columns.
     for name in ("opinion", "age", "time")[: 3 if levels[0].steps else 2]:
         schemes = [scheme_name(level.numerics.scheme(name)) for level in levels]
-        columns[f"{name} scheme"] = [*map(_as_text, schemes)]
+        columns[f"{name} scheme"] = schemes
     fixed = unrefined(study.refine, steady=not levels[0].steps)
-    facts = {
+    about = {
         "refined": " ".join(study.refine),
         "held fixed": " ".join(fixed),
         "measured": measured(study).replace(",", ""),
     }
     if study.reference:
-        facts["not measured"] = " ".join(study.reference.shared)
-    return columns | {name: [_as_text(fact)] * count for name, fact in facts.items()}
+        about["not measured"] = " ".join(study.reference.shared)
+    return columns | {name: [fact] * count for name, fact in about.items()}
 
 
 def _as_text(cell: str) -> str:
@@ -124,8 +155,9 @@ def write_levels(result: Convergence, folder: Path, suffix: str = "") -> None:
     """``errors.pvd`` and ``meshes.pvd``, in which ParaView's time is the level."""
     states = [level.state for level in result.levels]
     errors, cells = zip(*(_meshes(state, result.truth) for state in states), strict=True)
-    vtk.write_series(folder / f"errors{suffix}.pvd", range(len(states)), errors)
-    vtk.write_series(folder / f"meshes{suffix}.pvd", range(len(states)), cells)
+    plane = result.model.dimension == 2
+    vtk.write_series(folder / f"errors{suffix}.pvd", range(len(states)), errors, plane)
+    vtk.write_series(folder / f"meshes{suffix}.pvd", range(len(states)), cells, plane)
 
 
 def _meshes(state: State, truth: State) -> tuple[meshio.Mesh, meshio.Mesh]:

@@ -1,5 +1,6 @@
 """Exporting results for ParaView."""
 
+import filecmp
 import reprlib
 import tempfile
 from pathlib import Path
@@ -29,10 +30,11 @@ def export(result: Any, folder: FilePath, *, force: bool = False) -> list[Path]:
     Args:
         result: What :func:`save` takes.
         folder: Where the files go.
-        force: Whether to replace an earlier export.
+        force: Whether to replace an earlier export that differs. Without it, files are only
+            added: an export that holds the last frame alone is completed.
 
     Returns:
-        The files written: none for a result that holds no fields.
+        The files of the export: none for a result that holds no fields.
     """
     if kind_of(result) is None:
         raise InputError(f"{reprlib.repr(result)} cannot be exported; give one of femage's results")
@@ -44,16 +46,30 @@ def export(result: Any, folder: FilePath, *, force: bool = False) -> list[Path]:
             (hook(result, "export") or write_densities)(result, draft)
         names = files.files_in(draft)
         if not force:
+            differing = (name for name in names if not _loses_nothing(draft / name, folder / name))
             files.require_absent(
-                folder / name for name in sorted(names, key=lambda n: len(n.parts))
+                folder / name for name in sorted(differing, key=lambda n: len(n.parts))
             )
-        for index in draft.glob("*.pvd"):
+        for index in draft.glob("*.pvd") if force else ():
             files.remove(vtk.series_files(folder / index.name), folder)
             volume = vtk.volume_index(folder / index.name)  # it would pass for the new result's
-            if force and (stale := vtk.series_files(volume)):
+            if stale := vtk.series_files(volume):
                 files.remove([*stale, volume.name], folder)
         files.move(names, draft, folder)
     return [folder / name for name in names]
+
+
+def _loses_nothing(new: Path, old: Path) -> bool:
+    if old.is_symlink() or not old.is_file():
+        return False
+    return filecmp.cmp(new, old, shallow=False) or (new.suffix == ".pvd" and vtk.extends(new, old))
+
+
+def write_last_frame(run: Trajectory, folder: Path) -> None:
+    """The part of a run's export that shows its end, which :func:`export` can complete."""
+    motion = Motion(run.model, run.numerics)
+    with files.naming_file(folder):
+        vtk.write_densities(folder / "solution.pvd", run.times, run.frames, motion, only_last=True)
 
 
 def write_densities(result: Any, folder: Path) -> None:
@@ -71,7 +87,7 @@ def write_densities(result: Any, folder: Path) -> None:
         elif isinstance(part, State):
             vtk.write_densities(index, [part.time], [part])
         else:
-            vtk.write_series(index, [0.0], [_mesh_of(part)])
+            vtk.write_series(index, [0.0], [_mesh_of(part)], len(part.variables) == 2)
 
 
 def _mesh_of(density: OpinionDensity) -> meshio.Mesh:

@@ -13,7 +13,7 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import netCDF4
 
@@ -22,7 +22,9 @@ from femage.errors import InputError
 if TYPE_CHECKING:
     import h5py
 
-CACHE_BYTES = 1_000_000
+CACHE_BYTES = 2_000_000
+#: The one compression that every reader has. Higher levels gain 1% on these numbers.
+LOSSLESS: dict[str, Any] = {"compression": "zlib", "complevel": 1, "shuffle": True}
 _DAMAGE = OSError, RuntimeError, LookupError, TypeError, ValueError, AttributeError, OverflowError
 _WRITING = threading.RLock()
 

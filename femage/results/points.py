@@ -12,7 +12,7 @@ from particles import Frame, Swarm
 def write_swarm(swarm: Swarm, folder: Path) -> None:
     """A series of points, on the axes of the densities: (age, x), or (x, y, age)."""
     frames = (_points(swarm.at(time)) for time in swarm.times)
-    vtk.write_series(folder / "solution.pvd", swarm.times, frames)
+    vtk.write_series(folder / "solution.pvd", swarm.times, frames, swarm.opinions.ndim == 3)
 
 
 def _points(frame: Frame) -> meshio.Mesh:

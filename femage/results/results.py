@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import math
 import platform
 import reprlib
 import sys
@@ -18,10 +19,10 @@ from femage.errors import InputError
 from femage.model.model import Model
 from femage.results import netcdf, store
 from femage.results.codec import decode, encode
+from femage.results.datasets import CONVENTIONS, attributes
 from femage.results.files import replacing, require_absent
 from femage.results.kinds import hook, kind_of
 from femage.results.migrations import FORMAT_VERSION
-from femage.results.views import View
 
 RESULT_FILE = "solution.nc"
 _LIBRARIES = ("numpy", "scipy", "skfem", "numba", "pyamg", "netCDF4")
@@ -113,18 +114,38 @@ def _write(dataset: netCDF4.Dataset, kind: str, content: dict[str, Any]) -> None
     texts |= {"femage_kind": kind, **({"case": case.text} if case else {})}
     dataset.setncatts({"femage_format": np.int32(FORMAT_VERSION)})
     dataset.setncatts({name: text.encode(errors="replace") for name, text in texts.items()})
-    if view := hook(
-        result, "view"
-    ):  # first: ParaView takes the first dimensions for those at the top
-        _write_view(dataset, view(result))
+    dataset.setncatts(CONVENTIONS)
+    _write_view(dataset, result)  # first: ParaView takes the first dimensions for those at the top
     writer = store.Writer(dataset)
     writer.put_description({name: encode(part, writer) for name, part in content.items()})
 
 
-def _write_view(dataset: netCDF4.Dataset, view: View) -> None:
-    for name, (dimensions, values) in view.items():
+def _decimals(result: Any) -> int | None:
+    """Those to which the samples of ρ may be rounded, at under 1% of the result's own error.
+
+    Further digits are noise that does not compress, and the coefficients keep them anyway.
+    """
+    if not 0 < (result.error_estimate or 0) < math.inf:
+        return None
+    area = result.state.age_space.length * result.state.opinion_space.weights.sum()
+    return math.ceil(-math.log10(0.01 * min(result.error_estimate, 1e-3) / area))
+
+
+def _write_view(dataset: netCDF4.Dataset, result: Any) -> None:
+    view = hook(result, "view")
+    for name, (dimensions, values) in view(result).items() if view else ():
         if isinstance(values, Iterator):
-            variable = dataset.createVariable(name, "f8", dimensions, fill_value=False)
+            variable = dataset.createVariable(
+                name,
+                "f8",
+                dimensions,
+                fill_value=False,
+                chunksizes=[1, *(len(dataset.dimensions[each]) for each in dimensions[1:])],
+                least_significant_digit=_decimals(result) if name == "density" else None,
+                **netcdf.LOSSLESS,
+            )
+            variable.set_var_chunk_cache(netcdf.CACHE_BYTES)
+            variable.setncatts(attributes(result, name, is_text=False))
             for index, row in enumerate(values):
                 variable[index] = row
             continue
@@ -141,5 +162,6 @@ def _write_view(dataset: netCDF4.Dataset, view: View) -> None:
             dtype = "i4"  # ParaView reads no longer ones
         variable = dataset.createVariable(name, dtype, dimensions, fill_value=False)
         variable[...] = array
+        variable.setncatts(attributes(result, name, is_text))
         if is_text:
             variable.setncattr("_Encoding", "utf-8")

@@ -16,7 +16,7 @@ from femage.age.space import AgeSpace
 from femage.opinion.spaces import Space
 from femage.polynomials.arrays import Array, Indices
 from femage.results.frames import LazyFrames, split_records, verified
-from femage.results.netcdf import CACHE_BYTES, reading
+from femage.results.netcdf import CACHE_BYTES, LOSSLESS, reading
 from femage.solution.state import State
 
 if TYPE_CHECKING:
@@ -24,7 +24,8 @@ if TYPE_CHECKING:
 
 GROUP = "femage"
 _POOLS = {"coefficients": "<f8", "reals": "<f8", "integers": "<i8", "description": "u1"}
-_CHUNKS = {"coefficients": 4096, "reals": 2048, "integers": 256, "description": 4096}
+# Deflate finds the repeats of a frame only in a chunk that holds much of it.
+_CHUNKS = {"coefficients": 65536, "reals": 2048, "integers": 256, "description": 4096}
 
 
 class Writer:
@@ -35,7 +36,12 @@ class Writer:
         for name, dtype in _POOLS.items():
             length = self._group.createDimension(f"{name}_length", None)
             variable = self._group.createVariable(
-                name, np.dtype(dtype).name, length, chunksizes=[_CHUNKS[name]], fill_value=False
+                name,
+                np.dtype(dtype).name,
+                length,
+                chunksizes=[_CHUNKS[name]],
+                fill_value=False,
+                **(LOSSLESS if name == "coefficients" else {}),
             )
             variable.set_var_chunk_cache(CACHE_BYTES)
         self._group.set_auto_maskandscale(False)

@@ -17,6 +17,7 @@ from femage.solution.density import OpinionDensity
 from femage.solution.state import State
 
 if TYPE_CHECKING:
+    from femage.analysis.convergence.scheme_check import SchemeCheck
     from femage.solvers.steady import SteadyState
     from femage.solvers.trajectory import Trajectory
     from particles import Swarm
@@ -105,6 +106,11 @@ def of_state(state: State) -> View:
     }
 
 
+def of_its_state(result: Any) -> View:
+    """ρ(a, x) and P(x) of ``result.state``."""
+    return of_state(result.state)
+
+
 def of_steady_state(steady: "SteadyState") -> View:
     """ρ(a, x), P(x) and the residuals."""
     return {**of_state(steady.state), "residual": (("iteration",), np.array(steady.residuals))}
@@ -141,3 +147,9 @@ def of_swarm(swarm: "Swarm") -> View:
         "time": (("time",), swarm.times),
         **{name: (dimensions[: array.ndim], array) for name, array in arrays.items()},
     }
+
+
+def of_scheme_check(check: "SchemeCheck") -> View:
+    """Each finding."""
+    columns = zip(("finding", "passed", "detail"), zip(*check.findings, strict=True), strict=True)
+    return {name: (("finding",), np.array(column)) for name, column in columns}

@@ -18,6 +18,7 @@ from femage.opinion.spaces import on_a_line
 from femage.polynomials.arrays import Array, Indices
 from femage.results.motion import Motion
 from femage.results.plane_meshes import Surface, layers
+from femage.results.viewer import SCRIPT_NAME, write_script
 from femage.results.views import grid, on_grid, spaces
 from femage.solution.state import State
 
@@ -54,26 +55,38 @@ def elements_mesh(state: State) -> meshio.Mesh:
     return mesh
 
 
-def write_series(index: Path, times: Iterable[float], meshes: Iterable[meshio.Mesh]) -> None:
-    """One mesh for each time, in a folder beside the ``.pvd`` file ``index``."""
-    for path, mesh in zip(_write_index(index, times), meshes, strict=True):
+def write_series(
+    index: Path, times: Iterable[float], meshes: Iterable[meshio.Mesh], plane: bool, first: int = 0
+) -> None:
+    """One mesh for each time, in a folder beside the ``.pvd`` file ``index``.
+
+    ``plane`` says whether there are two opinions. The times before number ``first`` are left out,
+    and have no meshes.
+    """
+    for path, mesh in zip(_write_index(index, times, plane, first), meshes, strict=True):
         mesh.write(path)
 
 
 def write_densities(
-    index: Path, times: Iterable[float], states: Sequence[State], motion: Motion | None = None
+    index: Path,
+    times: Iterable[float],
+    states: Sequence[State],
+    motion: Motion | None = None,
+    only_last: bool = False,
 ) -> None:
     """Like :func:`write_series`, for ρ of ``states``; and ``mesh.vtu`` of the last of them.
 
     Each cell in age has its own points, so that a jump of ρ stays sharp. meshio would compress the
     grid anew for each frame, which is most of the work. ``motion`` adds the drift and the flux.
+    ``only_last`` writes just the last file of each series, as it would be in the whole.
     """
+    first = (len(states) - 1) * only_last
     if isinstance(space := states[-1].opinion_space, PlaneSpace):
-        _write_plane_densities(index, list(times), states, Surface(space), motion)
+        _write_plane_densities(index, list(times), states, Surface(space), motion, first)
         return
-    paths = _write_index(index, times)
+    paths = _write_index(index, times, False, first)
     unwritten, cells_of = iter(paths), functools.lru_cache(1)(_cells)
-    for (age, opinion), alike in itertools.groupby(states, spaces):
+    for (age, opinion), alike in itertools.groupby(_from(states, first), spaces):
         inner = age.edges[1:-1]  # each counts to the cell before it; the next number does not
         a, x = np.union1d(grid(age), np.nextafter(inner, np.inf)), grid(on_a_line(opinion))
         strips = tuple(np.flatnonzero(~np.isin(a[:-1], inner)))
@@ -84,6 +97,11 @@ def write_densities(
             fields = _point_data(density, motion(state, a, x) if motion else {})
             next(unwritten).write_bytes(_VTU % (*counts, *geometry, fields))
     elements_mesh(states[-1]).write(paths[0].with_name("mesh.vtu"))
+
+
+def _from(states: Sequence[State], first: int) -> Iterable[State]:
+    """Unlike a slice, this leaves frames on disk until their turn."""
+    return (states[number] for number in range(first, len(states)))
 
 
 def volume_index(index: Path) -> Path:
@@ -97,9 +115,11 @@ def _write_plane_densities(
     states: Sequence[State],
     surface: Surface,
     motion: Motion | None,
+    first: int,
 ) -> None:
     """P of all ``states``, which share one mesh, and ρ of as many as there is room for."""
-    write_series(index, times, (_marginal(state, surface, motion) for state in states))
+    marginals = (_marginal(state, surface, motion) for state in _from(states, first))
+    write_series(index, times, marginals, True, first)
     last = states[-1]
     mesh = surface.elements_mesh(last.opinion_density.coefficients)
     mesh.write(index.parent / index.stem / "mesh.vtu")
@@ -107,8 +127,9 @@ def _write_plane_densities(
         return
     room = max(1, _MOST_VOLUME_POINTS // (surface.nodes.size * layers(last)[0].size))
     chosen = range(len(states))[:: -math.ceil(len(states) / room)][::-1]
-    paths = _write_index(volume_index(index), [times[number] for number in chosen])
-    for path, number in zip(paths, chosen, strict=True):
+    skipped = sum(number < first for number in chosen)
+    paths = _write_index(volume_index(index), [times[number] for number in chosen], True, skipped)
+    for path, number in zip(paths, chosen[skipped:], strict=True):
         points, cells, density = surface.volume(states[number])
         geometry = _data_array("Points", points, "<f8"), _cell_arrays(cells, _TETRAHEDRON)
         ages = points[:: surface.nodes.size, 2]
@@ -126,13 +147,8 @@ def _marginal(state: State, surface: Surface, motion: Motion | None) -> meshio.M
 
 
 def _point_data(density: Array, motion: Mapping[str, Array]) -> bytes:
-    """Such numbers are merely stored, as they hardly compress, unless all ages have the same."""
-    arrays = [_data_array("density", density.ravel(), "<f8", level=0)]
-    for name, field in motion.items():
-        values = _by_point(field)
-        repeats = np.allclose(field[0], field[-1], rtol=1e-7, atol=1e-12)
-        arrays.append(_data_array(name, values, "<f4", level=int(repeats or values.ndim == 2)))
-    return b"".join(arrays)
+    arrays = [_data_array(name, _by_point(field), "<f4") for name, field in motion.items()]
+    return b"".join([_data_array("density", density.ravel(), "<f8"), *arrays])
 
 
 def _by_point(field: Array) -> np.ndarray:
@@ -148,20 +164,27 @@ def series_files(index: Path) -> list[str]:
     except (OSError, ElementTree.ParseError):
         return []
     own = [name for name in names if Path(name).match(f"{index.stem}/{index.stem}_*.vtu")]
-    return [*own, f"{index.stem}/mesh.vtu"] if own else []
+    return [*own, f"{index.stem}/mesh.vtu", f"{index.stem}/{SCRIPT_NAME}"] if own else []
 
 
-def _write_index(index: Path, times: Iterable[float]) -> list[Path]:
+def extends(new: Path, old: Path) -> bool:
+    """Whether the ``.pvd`` file ``old`` is the last entry of ``new`` and nothing else."""
+    *head, last, close, end = new.read_bytes().splitlines()
+    return old.read_bytes().splitlines() == [*head[:3], last, close, end]
+
+
+def _write_index(index: Path, times: Iterable[float], plane: bool, first: int) -> list[Path]:
     root = ElementTree.Element("VTKFile", type="Collection", version="0.1")
     collection = ElementTree.SubElement(root, "Collection")
     paths = []
-    for number, time in enumerate(times):
+    for number, time in itertools.islice(enumerate(times), first, None):
         name = f"{index.stem}/{index.stem}_{number:05}.vtu"
         ElementTree.SubElement(collection, "DataSet", timestep=repr(float(time)), file=name)
         paths.append(index.parent / name)
     ElementTree.indent(root)
     (index.parent / index.stem).mkdir(parents=True, exist_ok=True)
     ElementTree.ElementTree(root).write(index, encoding="utf-8", xml_declaration=True)
+    write_script(index.parent / index.stem, plane)
     return paths
 
 
@@ -188,10 +211,10 @@ def _cell_arrays(corners: Indices, kind: int) -> bytes:
     )
 
 
-def _data_array(name: str, values: np.ndarray, dtype: str, level: int = 1) -> bytes:
+def _data_array(name: str, values: np.ndarray, dtype: str) -> bytes:
     """``values`` as one zlib block."""
     raw = values.astype(dtype, copy=False).tobytes()
-    block = zlib.compress(raw, level)
+    block = zlib.compress(raw, 1)
     header = np.array([1, len(raw), len(raw), len(block)], dtype="<u8").tobytes()
     columns = f' NumberOfComponents="{values.shape[1]}"' if values.ndim == 2 else ""
     tag = f'<DataArray type="{_TYPES[dtype]}" Name="{name}"{columns} format="binary">'

@@ -16,13 +16,14 @@ from femage.polynomials.arrays import Array, Points, as_points
 from femage.solution.circle import circular_moments
 from femage.solution.clusters import Cluster, find_clusters
 from femage.solution.plane_clusters import find_plane_clusters
+from femage.solution.result import Result
 
 _PANELS_OF_A_CIRCLE = 1024  # the best cut is found to within one, which costs under 1e-7 L²
 _COLUMNS_AT_ONCE = 200
 
 
 @dataclass(frozen=True, eq=False)
-class OpinionDensity:
+class OpinionDensity(Result):
     """A computed function of x, or of x and y, such as P or λ. Call it on an array of opinions.
 
     It can be a model's ``newborn`` or ``initial``, or the ``guess`` for a steady state.

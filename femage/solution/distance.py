@@ -11,6 +11,7 @@ from femage.linalg.sparsity import SparseRows
 from femage.polynomials.approximation import THINNEST, without_slivers
 from femage.polynomials.arrays import Array
 from femage.polynomials.quadrature import lobatto, merged
+from femage.solution.result import Result
 from femage.solution.state import State
 
 #: The ages of four slices, as shares of the age range.
@@ -71,20 +72,29 @@ class Gauge:
             yield first.age_space.length * (one - other).reshape(*some.shape, -1)
 
 
-def distance(first: State, second: State, ages: str | None = None) -> float:
+def _state_of(field: str, given: Any) -> State:
+    if not isinstance(state := getattr(given, "state", given), State):
+        raise InputError(
+            f"{field} = {reprlib.repr(given)} has no state; give a State, or a result with one"
+        )
+    return state
+
+
+def distance(first: Result, second: Result, ages: str | None = None) -> float:
     """The largest L1 distance between two states, over P and over ρ(a, ·).
 
     P alone would be too forgiving: it hides errors that cancel between ages. ρ is multiplied by
     the range of ages, so that a typical age has mass 1.
 
     Args:
-        first: One state.
+        first: One state, or a result, which stands for its ``state``.
         second: The other.
         ages: ``"all"`` takes every age from 1% of the range up, which is what ``tol`` and
             ``error_estimate`` mean. The default takes four: at 5, 20, 50 and 90% of the range.
     """
     if not (ages is None or (isinstance(ages, str) and ages == "all")):
         raise InputError(f"ages = {reprlib.repr(ages)} is unknown; give 'all', or leave it out")
+    first, second = _state_of("first", first), _state_of("second", second)
     spaces = first.opinion_space, second.opinion_space
     if not spaces[0].has_domain_of(spaces[1]):
         raise InputError(

@@ -15,12 +15,13 @@ from femage.opinion.spaces import Space, dimension_of
 from femage.polynomials.arrays import Array, as_points
 from femage.solution.clusters import Cluster
 from femage.solution.density import OpinionDensity, mean_and_variance
+from femage.solution.result import Result
 
 _VALUES_AT_ONCE = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class State:
+class State(Result):
     """ρ(a, x) at one time, as a piecewise polynomial. Arrays go in and come out, broadcasting.
 
     Attributes:

@@ -26,6 +26,7 @@ from femage.opinion.shapes import Shapes
 from femage.polynomials.meshes import Cells, checked_cells, equidistribute, spanning, with_cells
 from femage.polynomials.quadrature import merged
 from femage.polynomials.tiling import Tiling
+from femage.scheme_names import by_name
 from femage.solvers.steppers.runge_kutta import ImexRK
 from femage.solvers.steppers.stepper import Stepper
 
@@ -88,6 +89,7 @@ class Numerics:
         """Check the options of :func:`evolve`, and fill those left open from the model's scales."""
         _require_solvable(model)
         scales = Scales.of(model)
+        opinion, age = by_name("opinion", opinion), by_name("age", age)
         opinion = opinion_scheme(opinion, default_degree(model, scales, opinion))
         if model.parts.plane and getattr(opinion, "nonnegative", False):
             raise InputError(
@@ -104,7 +106,7 @@ class Numerics:
         else:
             age_edges = graded_edges(model, scales, age.degree, age_cells)
 
-        stepper = ImexRK() if stepper is None else checked_stepper(stepper)
+        stepper = ImexRK() if stepper is None else checked_stepper(by_name("stepper", stepper))
         _require_compatible(opinion, age, stepper)
         if max_dt is None and dt is None and scales.contraction:
             # Λ is explicit. Steps at its stability limit would leave a ripple as large as step_tol.
@@ -215,7 +217,7 @@ class Numerics:
 
 def left_open(choice: object) -> bool:
     """Whether an ``opinion=`` or ``age=`` option leaves the cells to femage."""
-    return isinstance(choice, Element) or getattr(choice, "cells", choice) is None
+    return isinstance(choice, Element | str) or getattr(choice, "cells", choice) is None
 
 
 def open_meshes(opinion: object, age: object) -> tuple[str, ...]:

@@ -13,6 +13,9 @@ from femage import checks
 from femage.errors import ConvergenceError
 from femage.model.model import Model
 from femage.polynomials.arrays import Array
+from femage.solution.clusters import Cluster
+from femage.solution.density import OpinionDensity
+from femage.solution.result import Result
 from femage.solution.state import State
 from femage.solvers.ageless import steady_map
 from femage.solvers.fixed_point import METHODS
@@ -21,7 +24,7 @@ from femage.solvers.transport import transport_of
 
 
 @dataclass(frozen=True, repr=False)
-class SteadyState:
+class SteadyState(Result):
     """One steady state. A model may have others, and this one need not be stable.
 
     Attributes:
@@ -55,6 +58,31 @@ class SteadyState:
             f"SteadyState({self.numerics.unknowns} unknowns, {len(self.residuals)} iterations, "
             f"residual {self.residuals[-1]:.0e})"
         )
+
+    def density(self, a: ArrayLike, x: ArrayLike, y: ArrayLike | None = None) -> Array:
+        """ρ(a, x) of ``state``."""
+        return self.state.density(a, x, y)
+
+    @property
+    def opinion_density(self) -> OpinionDensity:
+        """P of ``state``."""
+        return self.state.opinion_density
+
+    def mass(self) -> float:
+        """That of ``state``."""
+        return self.state.mass()
+
+    def mean(self) -> Any:
+        """That of ``state``."""
+        return self.state.mean()
+
+    def variance(self) -> Any:
+        """That of ``state``."""
+        return self.state.variance()
+
+    def clusters(self, prominence: float = 0.1, least_mass: float = 0.005) -> list[Cluster]:
+        """Those of ``state``."""
+        return self.state.clusters(prominence, least_mass)
 
     def drift(self, a: ArrayLike, x: ArrayLike, y: ArrayLike | None = None) -> Array:
         """Λ + f. Two opinions add a last axis of components."""

@@ -1,8 +1,9 @@
 """The result of a time-dependent run."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Protocol
+import reprlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Protocol, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,7 @@ from femage.errors import InputError
 from femage.model.functions import UserFunction
 from femage.model.model import Model
 from femage.polynomials.arrays import Array, as_points
+from femage.solution.result import ResultInTime
 from femage.solution.state import State
 from femage.solvers.march import March
 from femage.solvers.numerics import Numerics
@@ -40,8 +42,11 @@ class Recorder(Protocol):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Trajectory:
+class Trajectory(ResultInTime):
     """A solution at its output times.
+
+    ``run[k]`` is frame number k, and ``run[j:k]`` a run of those frames, with the ``steps`` and
+    ``seconds`` of the whole.
 
     Attributes:
         model: What was solved.
@@ -78,10 +83,49 @@ class Trajectory:
             f"{self.times[-1]:g}, {self.numerics.unknowns} unknowns, {self.steps} steps)"
         )
 
+    def __len__(self) -> int:
+        return len(self.frames)
+
+    def __iter__(self) -> Iterator[State]:
+        return iter(self.frames)
+
+    @overload
+    def __getitem__(self, index: int) -> State: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> "Trajectory": ...
+
+    def __getitem__(self, index: int | slice) -> "State | Trajectory":
+        try:
+            chosen = range(len(self))[index]
+        except TypeError:
+            raise InputError(
+                f"{reprlib.repr(index)} is no number of a frame; for a time, use run.at(t)"
+            ) from None
+        except IndexError:
+            raise IndexError(f"there is no frame {index}; the run has {len(self)}") from None
+        if isinstance(chosen, int):
+            return self.frames[chosen]
+        if not chosen or chosen.step < 0:
+            raise InputError(f"{index} of {len(self)} frames is no run; take some, in their order")
+        # An estimate for the last frame says nothing of a part that lacks it.
+        judged = self.error_scope == ALL_FRAMES or chosen[-1] == len(self) - 1
+        return replace(
+            self,
+            times=self.times[chosen],
+            frames=tuple(self.frames[number] for number in chosen),
+            error_estimate=self.error_estimate if judged else None,
+        )
+
     @property
-    def final(self) -> State:
+    def state(self) -> State:
         """The state at the last time."""
         return self.frames[-1]
+
+    @property
+    def final(self) -> State:
+        """Another name for ``state``."""
+        return self.state
 
     def at(self, t: float) -> State:
         """The state at time ``t``. Between frames it is solved for, not interpolated."""

@@ -13,10 +13,10 @@ import xarray
 import femage
 import particles
 from femage.age.space import AgeSpace
-from femage.cli.summary import of_opinions
 from femage.opinion.plane_space import PlaneSpace
 from femage.polynomials.tiling import Tiling
 from femage.results import checkpoints, vtk
+from femage.results.summary import of_opinions
 from femage.solvers.march import March
 
 CASE = """[model]

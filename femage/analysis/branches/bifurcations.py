@@ -15,6 +15,7 @@ from femage.analysis.branches.stepping import Chord, Event
 from femage.errors import ConvergenceError
 from femage.model.model import Model
 from femage.polynomials.arrays import Array
+from femage.solution.result import Result
 from femage.solution.state import State
 
 FOLD, HOPF, SYMMETRY_BREAKING, BRANCH_POINT = "fold", "hopf", "symmetry-breaking", "branch point"
@@ -25,7 +26,7 @@ _BLUR = 1e-5  # of the parameter, which the nearly singular equations there fix 
 
 
 @dataclass(frozen=True)
-class Bifurcation:
+class Bifurcation(Result):
     """A special point of a branch.
 
     Attributes:

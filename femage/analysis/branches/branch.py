@@ -15,6 +15,7 @@ from femage.analysis.branches.stepping import Event, Step
 from femage.analysis.branches.walk import Walk, growing_modes
 from femage.model.model import Model
 from femage.polynomials.arrays import Array, Indices
+from femage.solution.result import Result
 from femage.solution.state import State
 from femage.solvers.numerics import Numerics
 
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Branch:
+class Branch(Result):
     """A curve of steady states. Its points are in the order of travel, bifurcations included.
 
     Attributes:

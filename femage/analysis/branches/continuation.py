@@ -8,7 +8,6 @@ from typing import Any, Unpack, overload
 from warnings import catch_warnings
 
 import numpy as np
-from tqdm import tqdm
 
 from femage import checks
 from femage.accuracy.controller import DEFAULT_BUDGET, Controller
@@ -28,6 +27,7 @@ from femage.errors import ConvergenceError, InputError, ResolutionWarning
 from femage.model.model import Model
 from femage.solution.distance import distance
 from femage.solvers.numerics import open_meshes
+from particles.progress import tqdm
 
 MOST_POINTS = 2000
 _IN_TIME = ("stepper", "step_tol", "dt", "max_dt")

@@ -10,7 +10,6 @@ from typing import Any, Unpack
 from warnings import catch_warnings
 
 import numpy as np
-from tqdm import tqdm
 
 from femage import checks
 from femage.accuracy.controller import DEFAULT_BUDGET, Controller
@@ -24,11 +23,13 @@ from femage.errors import ConvergenceError, InputError, ResolutionWarning
 from femage.model.model import Model
 from femage.polynomials.arrays import Array
 from femage.solution.distance import distance
+from femage.solution.result import Result
 from femage.solution.state import State
 from femage.solvers.ageless import steady_map
 from femage.solvers.fixed_point import Iterates, automatic
 from femage.solvers.stationary_map import StationaryMap
 from femage.solvers.steady import SteadyState
+from particles.progress import tqdm
 
 #: States count as one if their :func:`distance` is below this.
 SAME_STATE = 0.01
@@ -43,7 +44,7 @@ _MOST_ITERATIONS: dict[_Method, int] = {automatic: 100, bare_newton: 25}
 
 
 @dataclass(frozen=True)
-class FoundState:
+class FoundState(Result):
     """One of several steady states.
 
     Attributes:
@@ -60,9 +61,29 @@ class FoundState:
     hits: int
     stability: Stability | None = None
 
+    @property
+    def state(self) -> State:
+        """The density of ``steady``."""
+        return self.steady.state
+
+    @property
+    def error_estimate(self) -> float | None:
+        """That of ``state``."""
+        return self.steady.error_estimate
+
+    @property
+    def verdict(self) -> str | None:
+        """That of ``stability``; None if there is none."""
+        return self.stability.verdict if self.stability else None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What looked under-resolved."""
+        return self.steady.warnings + (self.stability.warnings if self.stability else ())
+
 
 @dataclass(frozen=True, repr=False)
-class SteadyStates:
+class SteadyStates(Result):
     """The steady states that a search came upon. The model may have others.
 
     Attributes:

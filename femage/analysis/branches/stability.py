@@ -17,6 +17,7 @@ from femage.analysis.branches.spectrum import FLOOR, Eigenpair, rightmost, turno
 from femage.errors import ConvergenceError, InputError
 from femage.opinion.spaces import on_a_line
 from femage.polynomials.arrays import Array
+from femage.solution.result import Result
 from femage.solution.state import State
 from femage.solvers.ageless import steady_map
 from femage.solvers.numerics import Numerics
@@ -51,7 +52,7 @@ class Mode:
 
 
 @dataclass(frozen=True, repr=False)
-class Stability:
+class Stability(Result):
     """How a steady state answers small changes of opinions, with the age profile left alone.
 
     Attributes:
@@ -75,6 +76,16 @@ class Stability:
 
     def __repr__(self) -> str:
         return f"Stability({self.verdict}, growth rate {self.growth_rate:.4g})"
+
+    @property
+    def state(self) -> State:
+        """The density of ``steady``."""
+        return self.steady.state
+
+    @property
+    def error_estimate(self) -> float | None:
+        """That of ``state``. Each mode has its own, for its eigenvalue."""
+        return self.steady.error_estimate
 
     @property
     def eigenvalues(self) -> np.ndarray:

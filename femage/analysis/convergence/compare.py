@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any, Unpack
 
 from skfem import Element
-from tqdm import tqdm
 
 from femage.age.scheme import AgeScheme
 from femage.analysis.convergence.assessment import assess
@@ -30,6 +29,7 @@ from femage.polynomials.meshes import with_cells
 from femage.solution.state import State
 from femage.solvers.numerics import Numerics, Options, left_open
 from femage.solvers.steppers.stepper import Stepper
+from particles.progress import tqdm
 
 _PROTOCOLS = {"opinion": OpinionScheme, "age": AgeScheme, "stepper": Stepper}
 _REFINED_FOR = dict(zip(_PROTOCOLS, DIRECTIONS, strict=False))

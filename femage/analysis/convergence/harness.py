@@ -4,8 +4,6 @@ import dataclasses
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Unpack
 
-from tqdm import tqdm
-
 from femage.analysis.convergence.assessment import assess
 from femage.analysis.convergence.ladder import Ladder, checked_levels, with_accurate_steps
 from femage.analysis.convergence.problem import Problem
@@ -13,6 +11,7 @@ from femage.analysis.convergence.result import Convergence
 from femage.model.model import Model
 from femage.solution.state import State
 from femage.solvers.numerics import Options
+from particles.progress import tqdm
 
 
 def converge(

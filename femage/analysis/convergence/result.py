@@ -13,6 +13,7 @@ from femage.analysis.convergence.reference import Reference
 from femage.analysis.convergence.tables import Names, chosen, tabulate
 from femage.model.model import Model
 from femage.polynomials.arrays import Array
+from femage.solution.result import Result
 from femage.solution.state import State
 from femage.solvers.numerics import Numerics
 
@@ -39,7 +40,7 @@ class Level:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Convergence:
+class Convergence(Result):
     """What :func:`converge` found. Print it for the table.
 
     Attributes:
@@ -68,6 +69,11 @@ class Convergence:
     reason: str
     successive: bool = False
     reference: Reference | None = None
+
+    @property
+    def state(self) -> State:
+        """That of the finest level."""
+        return self.levels[-1].state
 
     @property
     def declared_order(self) -> float | None:
@@ -126,7 +132,7 @@ class Convergence:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SchemeComparison:
+class SchemeComparison(Result):
     """What :func:`compare` found. Print it for the table.
 
     Attributes:

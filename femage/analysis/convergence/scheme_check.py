@@ -24,6 +24,7 @@ from femage.opinion.shapes import Shapes
 from femage.polynomials.arrays import Array
 from femage.polynomials.meshes import checked_cells, with_cells
 from femage.polynomials.tiling import Tiling
+from femage.solution.result import Result
 from femage.solution.state import State
 from femage.solvers.march import March
 from femage.solvers.numerics import Numerics, checked_stepper
@@ -52,7 +53,7 @@ class Finding(NamedTuple):
 
 
 @dataclass(frozen=True)
-class SchemeCheck:
+class SchemeCheck(Result):
     """What :func:`check_scheme` found. It is true if all is well, and prints as a report.
 
     Attributes:
@@ -67,6 +68,11 @@ class SchemeCheck:
     def passed(self) -> bool:
         """Whether every check holds."""
         return all(finding.passed for finding in self.findings)
+
+    @property
+    def verdict(self) -> str:
+        """``"passed"`` or ``"failed"``."""
+        return "passed" if self.passed else "failed"
 
     def __bool__(self) -> bool:
         return self.passed

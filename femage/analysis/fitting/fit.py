@@ -9,7 +9,6 @@ from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
-from tqdm.auto import tqdm
 
 from femage import checks, limits
 from femage.accuracy.evolve import DEFAULT_FRAMES
@@ -34,6 +33,7 @@ from femage.polynomials.quadrature import merged
 from femage.solvers.numerics import Numerics, SpaceOptions, open_meshes
 from femage.solvers.steady import SteadyState
 from femage.solvers.trajectory import Trajectory
+from particles.progress import tqdm
 
 
 def fit(

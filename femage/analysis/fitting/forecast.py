@@ -28,6 +28,7 @@ from femage.model.survey import Survey
 from femage.model.tables import BandTable
 from femage.opinion.spaces import on_a_line
 from femage.polynomials.arrays import Array, finite_array
+from femage.solution.result import Result
 from femage.solution.state import State
 from femage.solvers.march import March
 
@@ -35,7 +36,7 @@ _RESOLVED = 2e-3  # in a share; a survey of 60,000 would have that standard erro
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Forecast:
+class Forecast(Result):
     """The opinions by age band at some dates, with intervals. Print it for a table.
 
     Attributes:

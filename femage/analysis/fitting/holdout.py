@@ -19,6 +19,7 @@ from femage.errors import InputError
 from femage.model.model import Model
 from femage.model.survey import Survey
 from femage.polynomials.arrays import Array
+from femage.solution.result import Result
 from femage.solvers.march import March
 
 MODEL = "model"
@@ -49,7 +50,7 @@ class Prediction:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Holdout:
+class Holdout(Result):
     """The model's forecast beside three plain ones. Print it for a report.
 
     Attributes:
@@ -79,6 +80,11 @@ class Holdout:
         if abs(best.lead) <= _CLEAR * max(best.standard_error, best.error_between_waves or 0):
             return "undecided"
         return "won" if best.lead > 0 else "lost"
+
+    @property
+    def error_estimate(self) -> float:
+        """That of ``forecast``."""
+        return self.forecast.error_estimate
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -7,6 +7,7 @@ from femage.model.model import Model
 from femage.model.pieces import Heights
 from femage.model.survey import Survey
 from femage.polynomials.arrays import Array
+from femage.solution.result import Result
 from femage.solution.state import State
 from femage.solvers.numerics import Numerics
 from femage.solvers.trajectory import Trajectory
@@ -100,7 +101,7 @@ class Comparison:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Result):
     """A steady state or a run, fitted to a survey. Print it for a report.
 
     Attributes:

@@ -23,6 +23,7 @@ from femage.model.model import Model
 from femage.model.scales import Scales
 from femage.polynomials.arrays import Array, finite_array
 from femage.solution.clusters import Cluster
+from femage.solution.result import Result
 from femage.solution.state import State
 from femage.solvers.numerics import Numerics, open_meshes
 from femage.solvers.trajectory import Trajectory
@@ -33,11 +34,11 @@ _GOLDEN = (math.sqrt(5) - 1) / 2  # the share of a gap that no rhythm keeps step
 
 
 @dataclass(frozen=True, eq=False)
-class Behaviour:
+class Behaviour(Result):
     """What a run does in the long run.
 
     Attributes:
-        kind: ``"steady"``, ``"periodic"`` or ``"undecided"``.
+        kind: Another name for ``verdict``.
         reason: The evidence, in words.
         period: The shortest time after which ρ itself is back; None unless periodic.
         period_uncertainty: Its estimated error, from the repeats' scatter and from the meshes.
@@ -51,7 +52,7 @@ class Behaviour:
         warnings: What looked under-resolved.
         model: What was solved.
         numerics: How it was solved.
-        final: The last state; its ``time`` is when the run ended.
+        final: Another name for ``state``.
         times: The times of the frames.
         distances: At each, how far the run was from ``final``: the largest difference of a moment.
         picture_times: A selection of ``times``.
@@ -82,6 +83,16 @@ class Behaviour:
     picture: Array = field(repr=False)
     stability: str | None = None
     growth_rate: float | None = None
+
+    @property
+    def verdict(self) -> str:
+        """``"steady"``, ``"periodic"`` or ``"undecided"``."""
+        return self.kind
+
+    @property
+    def state(self) -> State:
+        """The last state; its ``time`` is when the run ended."""
+        return self.final
 
 
 def behaviour(

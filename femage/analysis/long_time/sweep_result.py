@@ -6,14 +6,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from femage.analysis.long_time.behaviour import Behaviour
-from femage.analysis.long_time.grid import Axis, Values
+from femage.analysis.long_time.grid import Axis, Values, names_of
 from femage.model.model import Model
+from femage.solution.result import Result
 
 if TYPE_CHECKING:
     import xarray
 
 VARIABLES = {
-    "kind": "steady, periodic, undecided or failed",
+    "verdict": "steady, periodic, undecided or failed",
+    "kind": "another name for verdict",
     "reason": "the evidence, or why the point failed",
     "warnings": "what looked under-resolved",
     "period": "the period of ρ",
@@ -48,6 +50,11 @@ class Point:
     suggested_t_end: float | None = None
     growth_rate: float | None = None
 
+    @property
+    def verdict(self) -> str:
+        """That of the behaviour, or ``"failed"``. ``kind`` is another name for it."""
+        return self.kind
+
     @classmethod
     def of(cls, values: Values, found: Behaviour) -> "Point":
         """The summary of ``found``."""
@@ -76,8 +83,8 @@ def _plain(moment: Any) -> float | tuple[float, ...]:
 
 
 @dataclass(frozen=True)
-class Sweep:
-    """The long-time behaviour over a grid of parameters. Read it through :attr:`dataset`.
+class Sweep(Result):
+    """The long-time behaviour over a grid of parameters. Read it through ``to_xarray()``.
 
     Attributes:
         model: The model whose parameters were varied.
@@ -85,6 +92,7 @@ class Sweep:
         t_end: The latest time to which a point was solved.
         options: The other options of :func:`behaviour`, each as text.
         points: The outcome at each point, with the last axis moving fastest.
+        reused: How many of them were taken from the journal, and not solved again.
     """
 
     model: Model = field(repr=False)
@@ -92,6 +100,16 @@ class Sweep:
     t_end: float
     options: tuple[str, ...]
     points: tuple[Point, ...] = field(repr=False)
+    reused: int = field(default=0, compare=False)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What looked under-resolved, each after the values of its point."""
+        return tuple(
+            f"at {', '.join(map('{} = {:g}'.format, names_of(self.axes), point.values))}: {line}"
+            for point in self.points
+            for line in point.warnings.splitlines()
+        )
 
     @property
     def dataset(self) -> "xarray.Dataset":

@@ -8,8 +8,6 @@ from contextlib import closing, suppress
 from functools import partial
 from typing import Any, Protocol, runtime_checkable
 
-from tqdm import tqdm
-
 from femage import checks
 from femage.accuracy.evolve import evolve, output_times
 from femage.accuracy.resolution import warn
@@ -20,6 +18,7 @@ from femage.analysis.long_time.sweep_result import VARIABLES, Point, Sweep
 from femage.errors import InputError, ResolutionWarning
 from femage.model.model import Model
 from femage.solvers.numerics import Numerics, Options
+from particles.progress import tqdm
 
 
 @runtime_checkable
@@ -95,7 +94,7 @@ def sweep(
     if doubtful := sum(bool(point.warnings) for point in points):
         warn([f"{doubtful} of {len(points)} points look under-resolved; see their warnings"])
     described = tuple(f"{name}={value!r}" for name, value in sorted(options.items()))
-    return Sweep(model, axes, t_end, described, points)
+    return Sweep(model, axes, t_end, described, points, finished)
 
 
 def _named_settings(model: Model, names: tuple[str, ...]) -> dict[str, Any]:

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from tqdm.auto import tqdm
 
 import particles
 from femage import checks, limits
@@ -18,6 +17,7 @@ from femage.analysis.projections import Projections
 from femage.errors import FemageError, InputError
 from femage.model.model import Model
 from femage.polynomials.arrays import Array, Indices
+from particles.progress import tqdm
 from particles.schedule import Schedule
 from particles.simulation import Simulator
 

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 from femage.model.model import Model
 from femage.polynomials.arrays import Array, Indices
+from femage.solution.result import Result
 from femage.solution.state import State
 from femage.solvers.numerics import Numerics
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Validation:
+class Validation(Result):
     """Particle ensembles against the PDE at one time. Print it for a report.
 
     A *group* is everyone (index 0) or one age band (from 1). Distances are Wasserstein-1, between

@@ -14,6 +14,7 @@ from femage.analysis.orbits.walk import OrbitWalk
 from femage.model.model import Model
 from femage.polynomials.arrays import Array
 from femage.solution.density import OpinionDensity
+from femage.solution.result import Result
 from femage.solvers.numerics import Numerics
 
 #: What ``OrbitBranch.ranges`` holds the ranges of.
@@ -26,7 +27,7 @@ _SAMPLES = 8  # for the ranges, to each frame that is kept
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class OrbitBranch:
+class OrbitBranch(Result):
     """A curve of periodic orbits, in the order of travel, with those at its bifurcations.
 
     Attributes:

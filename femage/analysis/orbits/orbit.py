@@ -11,6 +11,7 @@ from femage.analysis.orbits.flow import OUTLINE
 from femage.analysis.orbits.shooting import Loop
 from femage.model.model import Model
 from femage.polynomials.arrays import Array, ComplexArray
+from femage.solution.result import ResultInTime
 from femage.solution.state import State
 from femage.solvers.numerics import Numerics
 from femage.solvers.trajectory import Trajectory
@@ -19,7 +20,7 @@ _OFF_ONE = 1e-3  # a trivial multiplier that is further from 1 brings a warning
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Orbit:
+class Orbit(ResultInTime):
     """A solution that repeats itself. It need not be stable.
 
     Attributes:

@@ -8,19 +8,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from femage.model.model import Model
     from femage.polynomials.arrays import Array
-    from femage.solution.state import State
 
 _OF_EACH_OPINION = ("position", "mean", "variance")  # pairs, if there are two
-
-
-def of_state(state: "State") -> dict[str, Any]:
-    """The facts that every command reports about a density."""
-    return {
-        "clusters": state.clusters(),
-        "mean": state.mean(),
-        "variance": state.variance(),
-        "lowest_density": state.lowest_density(),
-    }
 
 
 def of_opinions(opinions: "Array", model: "Model") -> dict[str, Any]:
@@ -40,8 +29,8 @@ def of_opinions(opinions: "Array", model: "Model") -> dict[str, Any]:
     return {"mean": mean, "variance": variance}
 
 
-def as_json(value: Any) -> Any:
-    """``value`` in JSON's own types. What is not finite becomes null."""
+def as_json(value: Any, infinite: float | None = None) -> Any:
+    """``value`` in JSON's own types. What is not finite becomes null, or +inf ``infinite``."""
     if dataclasses.is_dataclass(value):
         value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if hasattr(value, "tolist"):
@@ -49,10 +38,12 @@ def as_json(value: Any) -> Any:
     if isinstance(value, complex):
         value = {"real": value.real, "imag": value.imag}
     if isinstance(value, Mapping):
-        return {str(key): as_json(item) for key, item in value.items()}
+        return {str(key): as_json(item, infinite) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [as_json(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+        return [as_json(item, infinite) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return infinite if value > 0 else None
+    return value
 
 
 def as_lines(summary: Mapping[str, Any]) -> str:
@@ -65,17 +56,18 @@ def as_lines(summary: Mapping[str, Any]) -> str:
             isinstance(value, list) and value and (isinstance(value[0], dict) or key == "notes")
         )
         for number, item in enumerate(value if records else [value]):
-            lines.append(f"{'' if number else key.replace('_', ' '):{width}}{_shown(item, key)}")
+            lines.append(f"{'' if number else key.replace('_', ' '):{width}}{shown(item, key)}")
     return "\n".join(lines)
 
 
-def _shown(value: Any, name: str = "") -> str:
+def shown(value: Any, name: str = "") -> str:
+    """``value``, which is of JSON's types, on one line."""
     if isinstance(value, dict):
         return ", ".join(
-            f"{key.replace('_', ' ')} {_shown(item, key)}" for key, item in value.items()
+            f"{key.replace('_', ' ')} {shown(item, key)}" for key, item in value.items()
         )
     if isinstance(value, list):
-        items = ", ".join(_shown(item, "position" * (name == "clusters_at")) for item in value)
+        items = ", ".join(shown(item, "position" * (name == "clusters_at")) for item in value)
         return f"({items})" if name in _OF_EACH_OPINION else items or "none"
     if isinstance(value, float):
         return f"{value:.1e}" if 0 < abs(value) < 1e-4 else f"{value:.5g}"
