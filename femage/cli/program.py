@@ -1,6 +1,8 @@
 """The ``femage`` program. It imports the one command that is asked for, so that help is quick."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import io
 import keyword
@@ -40,6 +42,8 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit code."""
+    if argv is None:
+        _spare_the_collector()
     if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy code page has no Greek letters
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -68,6 +72,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         bad_input = isinstance(error, InputError | particles.InputError)
         return _fail(f"error: {error}", error, BAD_INPUT if bad_input else FAILED)
     return 0
+
+
+def _spare_the_collector() -> None:
+    """In a process of its own, keep Python from searching the libraries for garbage.
+
+    Their imports set off several full searches, and the exit some more, at 0.05 s or so each.
+    """
+    young, middle, old = gc.get_threshold()
+    gc.set_threshold(young, middle, 10 * old)
+    atexit.register(gc.freeze)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -15,6 +16,7 @@ from femage.solvers.steady import SteadyState
 from femage.solvers.trajectory import Trajectory
 
 _MOST_COLUMNS = 1000  # more frames than pixels would only take memory
+_MARGINS = {"left": 0.075, "right": 0.965, "bottom": 0.12, "top": 0.92, "wspace": 0.22}
 
 
 def draw_trajectory(run: Trajectory, figure: Figure) -> None:
@@ -26,7 +28,10 @@ def draw_trajectory(run: Trajectory, figure: Figure) -> None:
     if isinstance(final.opinion_space, PlaneSpace):
         _plane_trajectory(run, figure, maps.shape_of(final.opinion_space.span))
         return
-    history, end = figure.subplots(1, 2)
+    usual = matplotlib.rcParams["font.size"] <= matplotlib.rcParamsDefault["font.size"]
+    if usual:  # every run draws this, and finding a layout would take half the time
+        figure.set_layout_engine(None)
+    history, end = figure.subplots(1, 2, gridspec_kw=_MARGINS if usual else None)
     trajectory_panel(run, history)
     state_panel(run, end)
 

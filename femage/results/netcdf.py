@@ -22,7 +22,7 @@ from femage.errors import InputError
 if TYPE_CHECKING:
     import h5py
 
-CACHE_BYTES = 2_000_000
+CACHE_BYTES = 3_000_000
 #: The one compression that every reader has. Higher levels gain 1% on these numbers.
 LOSSLESS: dict[str, Any] = {"compression": "zlib", "complevel": 1, "shuffle": True}
 _DAMAGE = OSError, RuntimeError, LookupError, TypeError, ValueError, AttributeError, OverflowError

@@ -120,15 +120,15 @@ def _write(dataset: netCDF4.Dataset, kind: str, content: dict[str, Any]) -> None
     writer.put_description({name: encode(part, writer) for name, part in content.items()})
 
 
-def _decimals(result: Any) -> int | None:
-    """Those to which the samples of ρ may be rounded, at under 1% of the result's own error.
+def _rounding_step(result: Any) -> float | None:
+    """A power of two, rounding to which moves ρ by under 1% of the result's own L1 error.
 
-    Further digits are noise that does not compress, and the coefficients keep them anyway.
+    Further digits of its samples are noise that does not compress. The coefficients keep them.
     """
     if not 0 < (result.error_estimate or 0) < math.inf:
         return None
     area = result.state.age_space.length * result.state.opinion_space.weights.sum()
-    return math.ceil(-math.log10(0.01 * min(result.error_estimate, 1e-3) / area))
+    return 2.0 ** math.floor(math.log2(0.02 * min(result.error_estimate, 1e-3) / area))
 
 
 def _write_view(dataset: netCDF4.Dataset, result: Any) -> None:
@@ -141,13 +141,14 @@ def _write_view(dataset: netCDF4.Dataset, result: Any) -> None:
                 dimensions,
                 fill_value=False,
                 chunksizes=[1, *(len(dataset.dimensions[each]) for each in dimensions[1:])],
-                least_significant_digit=_decimals(result) if name == "density" else None,
                 **netcdf.LOSSLESS,
             )
             variable.set_var_chunk_cache(netcdf.CACHE_BYTES)
             variable.setncatts(attributes(result, name, is_text=False))
+            if step := name == "density" and _rounding_step(result):
+                variable.comment = f"Rounded to multiples of {step:.3g}; femage.load is exact."
             for index, row in enumerate(values):
-                variable[index] = row
+                variable[index] = np.round(row / step) * step + 0.0 if step else row  # no -0.0
             continue
         array = np.asarray(values)
         if is_text := array.dtype.kind == "U":

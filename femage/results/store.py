@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 GROUP = "femage"
 _POOLS = {"coefficients": "<f8", "reals": "<f8", "integers": "<i8", "description": "u1"}
 # Deflate finds the repeats of a frame only in a chunk that holds much of it.
-_CHUNKS = {"coefficients": 65536, "reals": 2048, "integers": 256, "description": 4096}
+_CHUNKS = {"coefficients": 131072, "reals": 2048, "integers": 256, "description": 4096}
 
 
 class Writer:
