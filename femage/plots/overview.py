@@ -16,7 +16,7 @@ from femage.solvers.steady import SteadyState
 from femage.solvers.trajectory import Trajectory
 
 _MOST_COLUMNS = 1000  # more frames than pixels would only take memory
-_MARGINS = {"left": 0.075, "right": 0.965, "bottom": 0.12, "top": 0.92, "wspace": 0.22}
+_MARGINS = {"left": 0.075, "right": 0.98, "bottom": 0.12, "top": 0.92, "wspace": 0.18}
 
 
 def draw_trajectory(run: Trajectory, figure: Figure) -> None:

@@ -101,6 +101,17 @@ def of_sweep(found: "femage.Sweep") -> Facts:
     }
 
 
+def of_sweep_points(found: "femage.Sweep") -> Facts:
+    """Those, and each point."""
+    return of_sweep(found) | {
+        "outcomes": [
+            {"at": point.values, "verdict": point.verdict, "period": point.period}
+            | {"clusters": point.clusters, "growth_rate": point.growth_rate}
+            for point in found.points
+        ]
+    }
+
+
 def of_stability(result: "femage.Stability") -> Facts:
     """The verdict and the modes."""
     return {

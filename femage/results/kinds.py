@@ -226,7 +226,7 @@ KINDS = {
         view="femage.results.long_time_views:of_sweep",
         panel="femage.plots.phase_diagram:sweep_panel",
         table="femage.results.tables:of_sweep",
-        facts="femage.results.facts:of_sweep",
+        facts="femage.results.facts:of_sweep_points",
     ),
     "SweepAxis": Kind("femage.analysis.long_time.grid:Axis"),
     "SweepPoint": Kind("femage.analysis.long_time.sweep_result:Point"),

@@ -9,8 +9,9 @@ from femage.results.kinds import hook
 from femage.results.summary import as_json, shown
 
 _MOST_ROWS = 40
-_LEFT = "text-align:left;vertical-align:top;padding:0.15em 0.6em;background:none"
-_RIGHT = "text-align:right;padding:0.15em 0.6em"
+_LONGEST_UNBROKEN = 20  # a browser would break 1e-05 at its sign
+_CELL = "text-align:left;vertical-align:top;padding:0.15em 0.6em"
+_UNBROKEN = f"{_CELL};white-space:nowrap"
 _WARNING = "border-left:4px solid #e69f00;padding:0.2em 0.6em;margin:0.3em 0"
 
 
@@ -19,9 +20,11 @@ def as_html(result: Any) -> str | None:
     if (facts := hook(result, "facts")) is None:  # a user's subclass shows as text
         return None
     entries = {"verdict": None} | facts(result)
+    if entries.get("error_estimate", 0) is None:
+        entries["error_estimate"] = "none was made"
     rows = (
-        f'<tr style="background:none"><th style="{_LEFT}">{escape(key.replace("_", " "))}</th>'
-        f'<td style="{_LEFT}">{_value(value, key)}</td></tr>'
+        f'<tr style="background:none"><th style="{_UNBROKEN}">{escape(key.replace("_", " "))}</th>'
+        f'<td style="{_CELL}">{_value(value, key)}</td></tr>'
         for key, value in entries.items()
         if value is not None
     )
@@ -57,11 +60,11 @@ def _lines(texts: Iterable[str]) -> str:
 
 
 def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    lines = ["".join(f'<th style="{_RIGHT}">{escape(name)}</th>' for name in header)]
+    lines = ["".join(f'<th style="{_CELL}">{escape(name)}</th>' for name in header)]
     for row in _some(rows):
         cells = [row] if isinstance(row, str) else row
         span = f' colspan="{len(header)}"' * (len(cells) == 1)
-        styled = ((_LEFT if span or len(cell) > 30 else _RIGHT, escape(cell)) for cell in cells)
+        styled = ((_CELL if len(c) > _LONGEST_UNBROKEN else _UNBROKEN, escape(c)) for c in cells)
         lines.append("".join(f'<td style="{style}"{span}>{text}</td>' for style, text in styled))
     return f'<table style="margin:0;table-layout:auto"><tr>{"</tr><tr>".join(lines)}</tr></table>'
 

@@ -6,9 +6,9 @@ meshio refuses a file that has it.
 
 from pathlib import Path
 
-SCRIPT_NAME = "view.py"
+SCRIPT_NAME = "open.py"
 
-_SCRIPT = '''"""Shows this series in ParaView: paraview --script view.py, or File > Load State."""
+_SCRIPT = '''"""Shows this series in ParaView: paraview --script open.py, or File > Load State."""
 
 from pathlib import Path
 

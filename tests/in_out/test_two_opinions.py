@@ -183,7 +183,7 @@ def test_vtk_reads_the_surface_and_the_volume(tmp_path, sides, continuous):
 def test_a_long_series_has_fewer_volumes_and_none_goes_stale(known_run, run, monkeypatch):
     monkeypatch.setattr(vtk, "_MOST_VOLUME_POINTS", 400)  # room for two
     femage.export(known_run, "out")
-    assert len(vtk.series_files(Path("out/solution.pvd"))) == 5 + 1
+    assert len(vtk.series_files(Path("out/solution.pvd"))) == 5 + 2  # the mesh and the script
     assert Path("out/solution_volume.pvd").read_text().count('timestep="4.0"') == 1
     last, *others = sorted(Path("out/solution_volume").iterdir(), reverse=True)
     points, values, _ = through_vtk(last)
