@@ -1,4 +1,8 @@
-"""Newborns who take their opinion from a parent."""
+"""Newborns who take their opinion from a parent.
+
+Reflected Brownian motion with the standard deviation ``spread`` is added, on a mesh in 64 or more
+steps.
+"""
 
 from typing import Any
 

@@ -25,6 +25,18 @@ class ModelLike(Protocol):
     - ``age_profile``: π0(a).
     - ``force``: f(x), f(a, x) or f(t, a, x). In two opinions its value is a pair.
     - ``inheritance``: an object with ``share``, ``spread`` and ``parents``.
+
+    τ and σ may be zero, and d may diverge at the highest age. A mesh may have holes, and distances
+    are Euclidean also across them. A computed density dips below zero by its error, so its positive
+    part is sampled; any other negative density is refused. A callable's ``variables`` attribute,
+    such as ``("a", "r")``, is read before its signature.
+
+    Functions are explored on grids, so a spike or band narrower than a cell can be missed. Declare
+    it in the function's ``breakpoints`` attribute, with one array for each argument, as femage's
+    own functions do. The grids have 32,768 cells for φ, 8,192 for a density of one variable, 768 on
+    each axis for one of two, 1,021 on each axis for M, and 65,536 for d. μ(t, x, y) and ρ0(a, x, y)
+    have 160 on each axis of opinion, with 32 in age. φ(a, r) is explored at 256 ages and 4,096
+    distances.
     """
 
     @property

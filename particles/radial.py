@@ -1,4 +1,9 @@
-"""φ tabulated against distance and the listener's age, and the grid that resolves it."""
+"""φ tabulated against distance and the listener's age, and the grid that resolves it.
+
+The grid is the coarsest that gets every pair's pull right. Where none does, the search in two
+opinions stops at 512 cells along the longer side, or √N / 2 if that is more. It goes on, up to
+2,048, only while the mean error over all pairs is too large.
+"""
 
 import math
 from dataclasses import dataclass

@@ -29,6 +29,31 @@ def simulate(
 ) -> Swarm:
     """Simulate ``n`` particles from t = 0 to ``t_end`` by the Euler-Maruyama scheme.
 
+    A step that overshoots a wall is mirrored back, however far it goes and however thin a hole is.
+    A frame between two steps is filled in with a Brownian bridge, and takes 24 bytes a particle, or
+    32 in two opinions. A ``RuntimeWarning`` says when ``dt`` may be unstable. It looks at the
+    interaction only, so keep ``dt`` well below one over the slope of the force.
+
+    Each death is drawn ahead from the cumulative hazard, so ages do not depend on where the steps
+    fall. A newborn's opinion starts to move at the next step, and μ(t, x) is taken at the mean time
+    of the step's births. An heir's parent is drawn from those alive at the start of the step; the
+    run stops if no one can be a parent. The force is taken at the middle of each step. A jump of it
+    at the end of a step, or at a declared breakpoint, is exact, and any other moves by at most half
+    a step.
+
+    The drift costs O(N log N) at most, times the rank of M. Above a rank of 128 it is the plain sum
+    over pairs, which takes at most 20,000 particles. Its accuracy is as follows:
+
+    - For φ(r) in one opinion it is within 1e-5 of the plain sum, but for pairs on a ramp narrower
+      than about 1e-10 of the range.
+    - In two opinions it is exact up to several hundred particles. Beyond that a grid gets every
+      pair's pull to 1e-3 of the strongest. No grid does so for a sharp bound, or for a φ that
+      reaches halfway round a torus. The mean error over all pairs is then held to 5%, and a jump is
+      blurred over up to five cells on each side.
+    - For a φ(a, r) that is smooth in r, every pair's pull is right to 2e-4 of the strongest, or
+      2e-3 in two opinions. Otherwise the grid and the fit in age each keep the mean error below 2%,
+      or 5% in two opinions. Those errors mostly cancel.
+
     Args:
         model: A ``femage.Model``, or any object with its fields.
         n: The number of particles, N.
@@ -62,6 +87,10 @@ def ensemble(
     map: Callable[..., Iterable[Swarm]] = map,
 ) -> list[Swarm]:
     """Independent runs, of which the k-th is ``simulate(..., seed=seed, member=k)``.
+
+    Its random numbers come from the k-th child of ``numpy.random.SeedSequence(seed)``. The members
+    share the model's tables. Under another ``map`` each builds its own, and a process pool must be
+    able to pickle the model.
 
     Args:
         model: As for :func:`simulate`, like ``n``, ``t_end``, ``dt``, ``seed`` and ``times``.

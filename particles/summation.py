@@ -1,4 +1,8 @@
-"""The choice between the mesh, which is quicker, and the windows, which suit any φ."""
+"""The choice between the mesh, which is quicker, and the windows, which suit any φ.
+
+The mesh is taken where an error bound allows it with few enough cells: for a smooth φ, or at large
+N for one with kinks while no cell is crowded.
+"""
 
 import math
 from collections.abc import Callable

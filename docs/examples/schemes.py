@@ -53,7 +53,8 @@ def rho(a, x):
 
 study = femage.converge(model, manufactured=rho, opinion=SUPG(16), age=femage.UpwindDG(5, 3))
 print(study)
-assert study.verdict == "asymptotic" and abs(study.orders("L2")[-1] - 2) < 0.15
+assert study.verdict == "asymptotic"
+assert abs(study.orders("L2")[-1] - 2) < 0.15
 
 
 # 2. Terms on facets: discontinuous Galerkin

@@ -43,6 +43,10 @@ def adaptive_steady_state(
     It is :func:`steady_state` with ``tol``, but each refinement moves the opinion cells so that all
     hold the same share of an error indicator.
 
+    The indicator of a cell is the size of the first Legendre mode that its polynomial lacks, at the
+    worst age. An edge is kept on each watershed, where the drift parts people between two clusters.
+    Thin clusters need a good guess, such as the state with more noise.
+
     Args:
         model: As for :func:`steady_state`.
         guess: Likewise.

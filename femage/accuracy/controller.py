@@ -1,4 +1,14 @@
-"""The one controller: it solves, estimates the error, and refines where the error comes from."""
+"""The one controller: it solves, estimates the error, and refines where the error comes from.
+
+Two local signs say where to refine. In opinion it is the first Legendre mode that the elements
+lack. In age it is the jumps of the difference between the two solutions. If neither reaches 0.3 of
+the error, the error has built up over time, and all directions are refined. In two opinions the
+triangles with the largest signs are halved, up to three times in a round, and a torus is refined
+evenly.
+
+Without ``tol``, work against local errors is limited for each lifetime, so that a long run gets the
+meshes of a short one. Work against errors that have built up is limited for the whole run.
+"""
 
 import dataclasses
 import math

@@ -1,4 +1,11 @@
-"""The one error estimate: the change when every direction is resolved otherwise by one ratio."""
+"""The one error estimate: the change when every direction is resolved otherwise by one ratio.
+
+In the youngest age cell, where ρ is singular, the difference counts at least in full. A cell that
+lies alone between two jumps of M or d cannot be made larger. It is halved instead, and the estimate
+is then the whole difference, with its factor of safety. A plane mesh cannot be coarsened, so its
+degree is lowered by one, or raised if it is 2 or less. Analyses that must find a state again make
+the comparison on the finer side.
+"""
 
 import dataclasses
 import math

@@ -58,6 +58,14 @@ def evolve(
 ) -> Trajectory:
     """Solve the mean-field PDE up to the time ``t_end``.
 
+    With ``tol`` it gives up where the answer needs more than ``max_unknowns``, at once if the
+    orders show that it needs over three times more. So it does where a stepper of low order needs
+    hundreds of times more steps, and where the error stops falling.
+
+    A ``start`` that is steady on the run's meshes stays put, and its meshes are kept for as long as
+    the estimate is under 2e-3. An event is found by itself only if it changes the function on more
+    than 1/128 of the opinions.
+
     Args:
         model: What to solve.
         t_end: The last time.

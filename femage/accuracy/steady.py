@@ -47,6 +47,10 @@ def steady_state(
 ) -> SteadyState:
     """Find a steady state as a fixed point of the :class:`StationaryMap` F.
 
+    The default takes up to twelve plain steps, and Anderson mixing uses the last thirteen iterates.
+    Newton's method is damped by pseudo-time steps, and for thin clusters it starts from the state
+    with twice the noise. Without ageing, F is one long backward Euler step.
+
     Args:
         model: A model whose μ does not change in time. Without ageing, M must be M(b).
         guess: A density of x or of (a, x), or a :class:`State`. Default: the model's ρ0.

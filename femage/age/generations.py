@@ -3,6 +3,17 @@
 The youngest generation is open: newborns enter it, and it lives on the fixed upwind mesh, as far as
 its oldest members have come. Its last cell stretches with them. Every older generation is closed:
 its cells are cohorts that age with their people, and need no transport.
+
+The last open cell is cut once it has passed an edge of the mesh. The very oldest are set apart in a
+cohort cell, from which each new cell takes its values. Otherwise what the scheme smears forwards
+would pile up there, and cost half an order. Under a limiter the new cell is cut from the old one,
+since extrapolation could change a sign. If all ages start alike and hear alike, one cell carries
+the whole first population.
+
+A generation opens at the start, at a restart, and at each jump of μ or the force in time. Jumps of
+ρ0 in age stay on cohort edges, and so do steps of π under ``SameAge``. A steady start stays one
+open generation, so that it stays put. So does a run with a source, so that a manufactured solution
+tests the age scheme at all ages.
 """
 
 import dataclasses

@@ -15,6 +15,9 @@ class LimitedDG(UpwindDG):
     With :class:`FittedP1` and :class:`PositiveRK` it keeps ρ ≥ 0 at every age. It is nonlinear, so
     it takes no implicit stepper and has no steady problem.
 
+    The limiter draws a cell's polynomial towards its mean until its Bernstein coefficients are
+    nonnegative (Zhang and Shu, 2010).
+
     Args:
         degree: The polynomial degree. The order is one more.
         cells: A number of graded cells, or their edges. Default: from the model.

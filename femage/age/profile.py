@@ -1,4 +1,9 @@
-"""The age profile π(t, a). It obeys demography alone, so it is known before any opinion is."""
+"""The age profile π(t, a). It obeys demography alone, so it is known before any opinion is.
+
+If π0 is the survival curve, it stays as it is. Without deaths it is carried round the ages.
+Otherwise π is the survivors of π0 and of the births. π0 and the births are resolved to a hundredth
+of ``step_tol``. In each frame the births are as many as have left, so mass is kept to rounding.
+"""
 
 import math
 from abc import ABC, abstractmethod

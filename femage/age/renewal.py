@@ -1,4 +1,7 @@
-"""An age profile under deaths, on its way to the stationary one."""
+"""An age profile under deaths, on its way to the stationary one.
+
+The births solve a Volterra equation, by cubic collocation on panels that end where they jump.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike

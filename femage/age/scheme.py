@@ -20,6 +20,16 @@ class AgeScheme(Protocol):
     axes (opinion, age node), with each cell's polynomial changed but its mean kept. ``newborn``
     holds the values that flow in. A member ``nonnegative = True`` promises that a forward Euler
     step keeps the means above zero, and that the limiter then keeps the polynomials so.
+
+    femage afterwards restores the number of people at each age. A scheme with a limiter takes no
+    implicit stepper, and has no steady problem. One that looks downwind has its coupled systems
+    solved by SuperLU, and not by the faster sweep in age.
+
+    With ``degree = 0`` the unknowns are the means of finite volumes, and results are reconstructed
+    to the declared order. Such a scheme is of second order at most where M or π varies with age,
+    and of first order among those who were alive at the start. Written with ``limit``, it has
+    neither restriction. ``cells`` must be a plain attribute, since femage sets it on copies of a
+    scheme.
     """
 
     @property

@@ -15,6 +15,8 @@ from femage.polynomials.meshes import Cells, checked_cells
 class Upwind:
     """First-order upwind finite volumes in age. They keep ρ ≥ 0, and smear fronts.
 
+    P comes out far better than ρ(a, ·).
+
     Args:
         cells: A number of graded cells, or their edges. Default: from the model.
     """

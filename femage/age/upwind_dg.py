@@ -17,6 +17,9 @@ from femage.polynomials.quadrature import gauss
 class UpwindDG:
     """Upwind discontinuous Galerkin in age, of order ``degree + 1``. This is the default.
 
+    Cells are small among the young, where opinions move fastest, and where survival falls quickly.
+    Every jump in age of a function gets an edge, also on a mesh that you give.
+
     Args:
         degree: The polynomial degree.
         cells: A number of graded cells, or their edges. Default: from the model.

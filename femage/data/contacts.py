@@ -51,6 +51,24 @@ def read_contacts(
     Settings such as home and work are added up where ``path``, ``sheet``, ``count`` or a value
     of ``select`` is a list.
 
+    C_ij is larger for a larger band j, and the model weights speakers by their number already, so
+    that size is divided out. With ``scale="mean"`` the file's unit of time drops out, and
+    proportionate mixing gives M = 1. ``NA`` is refused only in bands within ``ages``. Labels such
+    as 1, 2, 3 or 5, 10, 15 need ``bands``, as they may be row numbers or upper ends.
+
+    The size is that of the whole band, even where ``ages`` cuts it, because C counted contacts with
+    all of it. A pyramid's file gives that size. With a function, or a table that is cut to
+    ``ages``, a closed band is taken to go on at the same mean density, and an open band to end with
+    ``ages``. So prefer the file, for the population that was surveyed.
+
+    Contacts are mutual, so T_ij = n_i C_ij should be symmetric. The misfit Σ abs(T - Tᵀ) / Σ (T +
+    Tᵀ) is computed both ways round, and there is a warning if the other way lowers it by more than
+    a fifth. Where neither you nor the file's titles settle the axis, there is also one unless the
+    misfit as read is less than half of the other. M is not symmetrised.
+
+    The layouts of the R package socialmixr and of Prem et al. are tested on synthetic imitations
+    only.
+
     Args:
         path: A file or a DataFrame: a matrix, or a row for each pair of ages.
         ages: The model's range of ages.

@@ -1,4 +1,9 @@
-"""Telling a file's format from its content, and unpacking it."""
+"""Telling a file's format from its content, and unpacking it.
+
+Text may be parted by commas, semicolons, tabs, bars or spaces, or be Eurostat's TSV. UTF-8, UTF-16
+and UTF-32 are recognised, and a legacy code page is guessed, with a warning. The limit on a file's
+size also holds for what an archive or a workbook unpacks to.
+"""
 
 import gzip
 import io

@@ -1,4 +1,7 @@
-"""The cells of a pandas DataFrame, and of the Stata and SPSS files that are read into one."""
+"""The cells of a pandas DataFrame, and of the Stata and SPSS files that are read into one.
+
+A DataFrame's index counts as the first column, unless it only numbers the rows.
+"""
 
 import io
 import sys

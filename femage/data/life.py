@@ -50,6 +50,17 @@ def read_life_table(
 
     exp(-∫ d) equals the table's survival at each of its ages.
 
+    A band of n years has the mean rate -log(1 - qx) / n, log(l(x) / l(x + n)) / n, or mx. From mx
+    the survival is therefore approximate in wide bands. d is a broken line, so it forces no edges
+    on the age mesh. In the last band, where qx = 1, the rate is mx or 1 / ex if the file has them.
+    Otherwise, and where l(x) reaches 0, the last finite rate is carried on, with a warning if more
+    than 1% live to that age. Rows that are no bands are treated as in :func:`read_pyramid`.
+
+    It has read the WHO's ``xmart.csv``, with ``select={"Indicator": "nMx"}`` and
+    ``mx="2019 Both sexes"``. The layouts of the Human Mortality Database, the UK's Office for
+    National Statistics and the UN's World Population Prospects are tested on synthetic imitations
+    only.
+
     Args:
         path: A file or a DataFrame with a row for each age or age band.
         ages: The model's range of ages.

@@ -43,6 +43,28 @@ def read_pyramid(
 ) -> Bands:
     """Read a population by age as a density per year of age, with mass 1 on ``ages``.
 
+    Under a column ``sex`` or ``gender``, the total is used, or else both sexes are added. A bare
+    last age is taken as an open band. That brings a warning, unless the age is 70 or more and holds
+    more people than the one before, or ``ages`` ends one band's width after it. ``bands`` go in
+    order of age, and so must the rows if their own labels are not understood.
+
+    Totals, averages and people of unknown age are left out where the label says what they are. So
+    is a row that equals the sum of the bands within 1%, and a wide band that narrower ones add up
+    to. Any other row is left out if the bands cover all ages without it. Otherwise it is refused,
+    or left out with a warning if its label is a code.
+
+    It has read these public files:
+
+    - Statistics Canada's table 17-10-0005 as displayed, with ``count="2025"``.
+    - Destatis's GENESIS table 12411-0005, with ``count="31.12.2021"``.
+    - The US Census Bureau's ``sc-est2019-agesex-civ.csv``, with ``count="POPEST2019_CIV"`` and
+      ``select={"NAME": "United States"}``, and its ``nc-est2019-agesex.xlsx``, with
+      ``count="2019 Both Sexes"``.
+    - Eurostat's ``demo_pjan`` as CSV with labels, with ``select={"GEO": "Italy"}``.
+
+    The layouts of the UN's World Population Prospects, of populationpyramid.net, and of Eurostat's
+    SDMX-CSV and TSV are tested on synthetic imitations only.
+
     Args:
         path: A file or a DataFrame with a row or a column for each age band.
         ages: The model's range of ages. An open last band is spread evenly up to its end.

@@ -58,6 +58,20 @@ def read_survey(
 ) -> Survey:
     """Read respondents' ages and opinions. ``Survey.report`` tells which rows were left out.
 
+    Ages are used as recorded, without adding half a year. ``89 or older`` counts as 89, and
+    ``> 60`` as 61. Any other band counts as the middle of its part within ``ages``, with a warning.
+    A value label such as ``3. A bit left`` counts as its code, and so does a labelled value of
+    Stata or SPSS. ``select``, ``missing`` and ``categories`` take the code or the label.
+
+    Empty cells, ``NA``, ``Refused`` and the like, and the declared missing codes of Stata and SPSS,
+    need no listing in ``missing``. A plain list applies to the opinion, and elsewhere only where it
+    cannot be a real value.
+
+    There is a warning for opinions outside the range, which are left out; for ages of 98 or 99 that
+    are common enough to be codes; for a column that looks like weights and is not used; and for
+    several waves that are pooled. The layout of the European Social Survey is tested on a synthetic
+    imitation only.
+
     Args:
         path: A file or a DataFrame with a row for each respondent.
         ages: The model's range of ages. Respondents outside it are left out.

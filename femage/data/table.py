@@ -1,4 +1,9 @@
-"""The one table reader: named columns, a selection of rows, and numbers in any spelling."""
+"""The one table reader: named columns, a selection of rows, and numbers in any spelling.
+
+Titles, footnotes, rows of units, quotes, HTML entities and letter case make no difference. To
+select, the code is enough for a value such as ``DE:Germany``. If ``lines`` hold no header, the
+file's first one serves. In a comma-separated file, ``1.234`` is taken as a decimal.
+"""
 
 import math
 import re

@@ -1,4 +1,7 @@
-"""The cells of one sheet of an xlsx workbook."""
+"""The cells of one sheet of an xlsx workbook.
+
+A formula counts as its stored value. One that was never computed is refused where it is needed.
+"""
 
 import io
 import warnings

@@ -1,4 +1,9 @@
-"""Events: the times at which a function of t jumps, or changes faster than a step could follow."""
+"""Events: the times at which a function of t jumps, or changes faster than a step could follow.
+
+Each function is looked at 10,000 times in each lifetime, or in the whole run if that is shorter, at
+128 opinions. So an event that lasts longer than 1e-4 of a lifetime is sure to be seen, if it
+changes the function on more than 1/128 of the opinions.
+"""
 
 import math
 from collections.abc import Iterator

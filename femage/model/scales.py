@@ -1,4 +1,8 @@
-"""The scales of a model, from which its first meshes are chosen."""
+"""The scales of a model, from which its first meshes are chosen.
+
+They are the width σ/√(2κ) of a cluster that contracts at the rate κ, and the number of such
+contractions in a lifetime.
+"""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,9 @@
-"""The nonlocal drift Λ(x) = ∫ φ(y - x) (y - x) λ(y) dy."""
+"""The nonlocal drift Λ(x) = ∫ φ(y - x) (y - x) λ(y) dy.
+
+It is a block convolution, done by FFT in O(N log N). The blocks are integrated on panels that
+follow φ, so a ramp narrower than a cell, or a jump, loses nothing. An unequal mesh passes through
+equal cells as small as its smallest, but at most 64 times as many as its own.
+"""
 
 from collections.abc import Callable, Sequence
 

@@ -1,4 +1,9 @@
-"""The space of a scheme's own element, inside the nodal space in which solutions are kept."""
+"""The space of a scheme's own element, inside the nodal space in which solutions are kept.
+
+The linear systems are those of the element's own basis, numbered from left to right so that they
+are banded. Values at Lagrange nodes hold any element's functions exactly, so a state's coefficients
+mean the same for every element.
+"""
 
 from functools import cached_property
 from typing import TYPE_CHECKING, Any

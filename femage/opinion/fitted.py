@@ -32,6 +32,9 @@ class FittedP1:
 
     The order is 2 once cells resolve D/Λ, and 1 before that.
 
+    This is the Scharfetter-Gummel flux, whose matrix is an M-matrix at any Péclet number. It takes
+    one opinion only.
+
     Args:
         cells: A number of equal cells, their edges, or a ``MeshLine``. Default: from the model.
     """

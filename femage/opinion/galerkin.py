@@ -29,6 +29,11 @@ def diffusion(u: Any, v: Any, w: Any) -> Array:
 class Galerkin:
     """Continuous Galerkin elements in opinion, of order ``degree + 1``. This is the default.
 
+    The Lagrange elements have Gauss-Lobatto nodes. In two opinions the default is degree 5 on
+    triangles, or a lower degree on a given mesh that is fine already, and a number of ``cells``
+    counts those along the longer side. A quadrilateral mesh is kept until it needs local
+    refinement, and is then cut into triangles.
+
     Args:
         degree: The polynomial degree of Lagrange elements.
         cells: A number of equal cells, their edges, or a ``MeshLine``. Default: from the model.

@@ -1,4 +1,7 @@
-"""Heat flow between the walls, which is what a Gaussian that is reflected at them does."""
+"""Heat flow between the walls, which is what a Gaussian that is reflected at them does.
+
+Its exponential is a contour integral (Trefethen, Weideman and Schmelzer, 2006).
+"""
 
 import numpy as np
 

@@ -29,6 +29,9 @@ class InteriorPenalty(Galerkin):
 
     Degree 0 is the upwind finite-volume method, which keeps ρ ≥ 0.
 
+    The penalty is the symmetric one, and the flux is upwind. Two opinions need a degree of 1 or
+    more.
+
     Args:
         degree: The polynomial degree, from 0.
         cells: A number of equal cells, their edges, or a ``MeshLine``. Default: from the model.

@@ -1,4 +1,9 @@
-"""The nonlocal drift of two opinions, in O(N log N) on any mesh."""
+"""The nonlocal drift of two opinions, in O(N log N) on any mesh.
+
+The masses are spread onto a regular grid as fine as the nodes, convolved there by FFT, and
+interpolated back, with Lagrange weights on six points each way. That is of sixth order for a smooth
+φ, and exact for φ = 1.
+"""
 
 import math
 from collections.abc import Sequence

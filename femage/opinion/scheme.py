@@ -113,6 +113,9 @@ class OpinionScheme(Protocol):
     The elements are continuous Lagrange ones, unless a further member ``element`` gives any other
     of scikit-fem's; ``degree`` may then be left out. A member ``nonnegative = True`` promises a
     lumped mass and a flux whose matrix is an M-matrix.
+
+    ``cells`` must be a plain attribute, since femage sets it on copies of a scheme. A saved result
+    holds the scheme's name, degree, order and cells, but not its code.
     """
 
     @property

@@ -28,6 +28,8 @@ class SUPG(Galerkin):
     The whole residual is taken, so the method is consistent at any degree. It damps the wiggles
     beside clusters that the mesh does not resolve.
 
+    In two opinions it needs a factorisation at every stage, and is slower for it.
+
     Args:
         degree: The polynomial degree.
         cells: A number of equal cells, their edges, or a ``MeshLine``. Default: from the model.

@@ -1,4 +1,9 @@
-"""Reading mesh files with meshio, which trusts them to be tidy and whole."""
+"""Reading mesh files with meshio, which trusts them to be tidy and whole.
+
+It takes Gmsh 2.2 and 4.1 as text or binary, and most of meshio's other formats, but not ``.node``,
+``.ele`` or ``.wkt``. Text may have any line ends and a byte-order mark. If a mesh has both
+triangles and quadrilaterals, the quadrilaterals are cut in two.
+"""
 
 import codecs
 import contextlib

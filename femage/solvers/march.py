@@ -1,4 +1,7 @@
-"""Time steps, and the control of their length."""
+"""Time steps, and the control of their length.
+
+Steps take no notice of the output times. A frame is one extra step from the last point before it.
+"""
 
 import dataclasses
 import math

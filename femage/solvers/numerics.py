@@ -55,6 +55,20 @@ class Options(SpaceOptions, total=False):
 class Numerics:
     """Everything that says how a result was computed, with no default left open.
 
+    The linear solvers have these names:
+
+    - ``"direct"`` is a banded LU across all ages at once, or a sweep from young to old if ages are
+      coupled. The sweep does not pivot, so it checks its residual and falls back on SuperLU. In two
+      opinions it is a sparse LU in minimum-degree order.
+    - ``"superlu"`` is a sparse LU of the whole system.
+    - ``"amg"`` is :class:`Multigrid`, to a true relative residual of 1e-11. In two opinions it
+      takes continuous elements only.
+    - ``"auto"`` is ``"direct"``, but in two opinions it takes ``"amg"`` from the size at which that
+      is faster, or where the factors would pass 4 GB.
+
+    For M(b) all ages share one factorisation, and for a table each age cell has one. A force or a
+    noise that varies with age gives each age its own matrices.
+
     Attributes:
         opinion: The opinion scheme. Its ``cells`` are the edges, or the mesh of two opinions.
         age: The age scheme. Its ``cells`` are the edges.

@@ -159,7 +159,12 @@ class Trajectory(ResultInTime):
     def flux(
         self, a: ArrayLike, x: ArrayLike, y: ArrayLike | None = None, *, t: float | None = None
     ) -> Array:
-        """The scheme's own (Λ + f) ρ - ∂x (D ρ), like :meth:`drift`."""
+        """The scheme's own (Λ + f) ρ - ∂x (D ρ), like :meth:`drift`.
+
+        In one opinion it is the integral of the scheme's own divergence, so it is zero at the
+        walls, and between two cells it is the numerical flux. In two opinions it is taken within
+        each cell, without a scheme's penalties.
+        """
         return transport_of(self.model, self.numerics).flux(
             self.final if t is None else self.at(t)
         )(a, x, y)

@@ -57,6 +57,16 @@ def compare(
     Without ``exact`` or ``manufactured`` the truth is one much finer run with the default schemes,
     whose own error is estimated. The arguments that are not listed are those of :func:`converge`.
 
+    That run has a higher degree if a level has one, and ``ImexRK(4)``. It is at least twice as fine
+    as the finest level, and is refined once more if that is not enough. An error of less than ten
+    times its own is starred in tables and shaded in the plot. Where all levels have the same
+    opinion or age scheme and cells, it has them too. So it does with the time steps, unless age
+    differs. The error from such a direction is not measured.
+
+    Seconds leave out compilation, and a short solve counts with the best of three tries. Every
+    search for a steady state starts 1% away from the one that ``guess`` leads to. Where time is
+    refined, the plot counts unknowns times steps.
+
     Args:
         model: What to solve.
         schemes: A list of opinion schemes, age schemes or steppers. Or a mapping from a label to

@@ -34,6 +34,12 @@ def converge(
     Without ``exact`` or ``manufactured``, one more level is solved. Each level is then measured
     against the next, or against the finest where a degree rises.
 
+    Measuring against the next level keeps the orders fair, but understates an error of order p by
+    up to a share of ``ratio`` to the power -p. An ``exact`` solution must have mass 1 at t = 0.
+    Unless time is refined, all levels share their time steps. There is no ``tol``; for smaller
+    errors take more ``levels``, or start finer. On a rectangle, a ``ratio`` is refused if rounding
+    would refine x and y unequally.
+
     Args:
         model: What to solve.
         t_end: The time at which to compare. None means the steady state.

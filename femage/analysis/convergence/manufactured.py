@@ -44,6 +44,20 @@ def manufacture(
     series, and the nonlocal drift from Gauss quadrature of that series, or in two opinions of its
     Fourier transform.
 
+    A source cannot make up for a boundary condition. These are simple ways to meet them:
+
+    - For no flux through the walls, give ρ a factor (1 - x²)². On a circle, take sines and cosines.
+    - For births to equal deaths, make ∫ ρ dx proportional to the survival curve, and vary only a
+      part that is odd in x.
+    - With inheritance, μ = (newborns - h G Q) / (1 - h) must not be negative, so keep ρ well above
+      zero at birth, and h below 1. The factor (1 - x²)² goes only with ``spread=0``; with a spread,
+      a circle is simplest.
+
+    In two opinions φ(a, r) and inheritance are not covered, and with a sharp bound and a ρ that is
+    not zero at the walls the drift is good to about 1e-5. For such cases, or another shape, give
+    :func:`converge` your own ``exact`` and ``source``, or measure against a finer run. The time to
+    evaluate the source counts in a level's seconds.
+
     Args:
         model: All but its μ, ρ0 and π0 is kept. Its force and σ² must be smooth.
         density: A nonnegative ρ(t, a, x), or ρ(a, x) for a steady problem, of any mass. Two

@@ -43,6 +43,16 @@ class Level:
 class Convergence(Result):
     """What :func:`converge` found. Print it for the table.
 
+    The norms are ``"L1"``, ``"L2"``, ``"max"`` and ``"H1"``. H1 counts the derivatives in opinion
+    only, since ρ may jump in age. Each order follows from the two errors beside it.
+
+    A quantity is extrapolated from its last three values, at the order that they show. If they do
+    not settle steadily, the last value is given instead, and marked so. Its ± covers the refined
+    directions only; the error of the others is the same at every level, and may be far larger.
+
+    In the export, the time is the level. In two opinions ``errors.pvd`` shows P, its ``error``, and
+    the ``largest_error`` of ρ over the ages.
+
     Attributes:
         model: What was solved.
         refine: The directions that were refined.

@@ -37,6 +37,11 @@ _GOLDEN = (math.sqrt(5) - 1) / 2  # the share of a gap that no rhythm keeps step
 class Behaviour(Result):
     """What a run does in the long run.
 
+    Without deaths an uneven age profile travels round for ever, which makes ρ periodic. In two
+    opinions the mirror is the reflection in the centre. On a domain that it does not map onto
+    itself, ``mirrored`` is false and ``asymmetry_growth`` is None. A cycle whose halves differ by a
+    reflection in one axis has its full period, and is not called mirrored.
+
     Attributes:
         kind: Another name for ``verdict``.
         reason: The evidence, in words.
@@ -106,6 +111,30 @@ def behaviour(
     """Say whether a run ends up steady or periodic, or that it is too soon to tell.
 
     A run can come to rest on an unstable state, so a steady verdict also says whether it is stable.
+
+    Each frame is reduced to moments of ρ against 24 cosines in opinion (12 by 12 in two opinions)
+    and 6 in age, which give a first verdict.
+
+    - It is steady if, at the speed of the run's last eighth, no moment would change by 1e-3 over
+      the planned run, or over a lifetime if that is longer. The change must also have shrunk to 0.7
+      or less twice running, from one eighth to the next, or else be under 1e-7.
+    - It is periodic if, with the last four repeats or mirrored half periods laid on each other by
+      least squares, the last two differ by under 1% of the amplitude. Their centre and size must
+      change by under 1e-4 of it; or by under 1e-3, and shrink so fast that under 1% is still to
+      come.
+
+    Moments miss fine patterns, so the verdict must then hold for the whole of ρ, on up to 64
+    frames. A steady run must keep the same limit in L1, and a periodic one must be back after one
+    repeat to within 2% of its swing. An oscillation that shows only in a finer pattern stays
+    undecided. So does the stability of a steady run with a source, or with a μ or force that
+    changes in time.
+
+    In a run of four lifetimes or more, open meshes are refined on the first two. The whole run is
+    then one bare solve, since its later error is mostly one of phase. If the coarser run finds no
+    period, ``period_uncertainty`` is infinite.
+
+    The frames of a finished run may keep step with an oscillation, so the PDE is solved between the
+    last two as a check. If they are too sparse, or fewer than 24, the verdict is undecided.
 
     Args:
         subject: A model, which is solved without keeping its frames; or a finished run.

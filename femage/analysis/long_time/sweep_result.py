@@ -86,6 +86,11 @@ def _plain(moment: Any) -> float | tuple[float, ...]:
 class Sweep(Result):
     """The long-time behaviour over a grid of parameters. Read it through ``to_xarray()``.
 
+    A point's verdict is that of :class:`Behaviour`, or ``"failed"``. The dataset has its
+    ``reason``, ``warnings``, ``period``, ``period_uncertainty``, ``mirrored``, ``growth_rate``,
+    ``asymmetry_growth``, ``last_time`` and ``suggested_t_end``. Where P is steady, it has the
+    number of ``clusters``, the ``mean`` and the ``variance``.
+
     Attributes:
         model: The model whose parameters were varied.
         axes: The grid: each axis has ``names``, and their values at its ``steps``.

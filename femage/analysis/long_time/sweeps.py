@@ -48,6 +48,19 @@ def sweep(
     Every point starts from the model's own ρ0, so that none depends on another or on the engine.
     A point that fails is kept, with its reason.
 
+    The grid may vary any number of the model, its interaction or its inheritance, and any named
+    parameter, over at most 100,000 points. One of three or more axes is drawn as planes over the
+    first two.
+
+    Models made of lambdas work, also from a notebook or from a script without a ``__main__`` guard.
+    Every point is solved with one BLAS thread, so on one kind of machine all engines give the same
+    bits. If a worker dies, its point is solved again; a point that kills three local workers, or as
+    many as Dask allows, has failed.
+
+    Every worker is tried before the first point. The scheduler does not need femage. A cluster that
+    is silent or has no workers for 30 s stops the sweep, so keep one worker on a cluster that
+    scales itself.
+
     Args:
         model: The model to vary.
         grid: The values of each parameter, as in ``{"ageing_rate": [0.05, 0.1]}``. Parameters

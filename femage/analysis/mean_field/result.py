@@ -17,6 +17,13 @@ class Validation(Result):
     distributions of opinion, and margins are half the width of a 95% confidence interval. In two
     opinions a distance is the mean over the projections onto eight directions, x and y first.
 
+    The verdict is ``"disagree"`` if in some band the offset, or the error in the band's share of
+    people, exceeds the sampling error by more than chance explains, at a level of 0.2% in all; or
+    if the rate's interval lies above -0.4. Otherwise it is ``"undecided"`` if such an offset
+    exceeds the sampling error at all, or if the rate's interval reaches -0.25. An offset holds any
+    bias, and 1/√members of the sampling error. The margins cover the scatter of the runs, and not
+    the error of ``dt`` or of the PDE.
+
     Attributes:
         model: What the PDE solved.
         particle_model: What the particles followed, if that was another model; else None.

@@ -44,6 +44,16 @@ def validate(
     The distance is Wasserstein-1. In two opinions it is sliced: the mean of that distance over the
     projections onto eight directions. Either falls as 1/√N.
 
+    The distance is ∫ abs(F - G) dx for the distribution functions F and G, in the unit of opinions,
+    on 2,048 or more bins. On a circle it is the least such integral over constant shifts of F - G.
+    On a square the directions are x, y, the diagonals, and the slopes ±2 and ±1/2, each with 256 or
+    more bins. The oblique ones see a dependence that both marginals miss, though eight cannot see
+    every pattern. The Wasserstein distance of the plane itself would not do, as it falls like √(log
+    N / N) even for independent opinions.
+
+    Open cells are refined at most three times, until the PDE's error is under 0.3 of what
+    independent opinions would scatter by at the largest N.
+
     Args:
         model: What to solve.
         t_end: The time of the comparison.

@@ -47,6 +47,11 @@ class _RungeKutta:
 class ImexRK(_RungeKutta):
     """Ageing is explicit, so a stage is one banded solve for all ages. This is the default.
 
+    The smallest age cells limit the step. The pairs are ARK3(2)4L[2]SA and ARK4(3)6L[2]SA of
+    Kennedy and Carpenter (2003). In two opinions it factorises one matrix in each step, with the
+    drift of the step's start averaged over ages. The rest of the flux is explicit, which costs no
+    order.
+
     Args:
         order: 3, or 4, which pays for errors below about 1e-5.
     """
