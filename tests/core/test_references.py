@@ -37,11 +37,11 @@ def test_two_generations(name, tol):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "error"), [("life_course", 1e-3), ("two_topics", 2e-3)])
-def test_beyond_the_paper(name, error):
+@pytest.mark.parametrize("name", ["life_course", "two_topics"])
+def test_beyond_the_paper(name):
     times = references.times(name)
     run = femage.evolve(references.model(name), times[-1], times=times)
-    assert references.run_error(run, name) < min(error, 2 * run.error_estimate)
+    assert references.run_error(run, name) < min(1e-3, 2 * run.error_estimate)
     assert run.final.mass() == pytest.approx(1, abs=1e-11)
 
 
