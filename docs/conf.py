@@ -1,5 +1,7 @@
 """Settings for Sphinx."""
 
+from typing import Any
+
 from docutils import nodes
 from latex2mathml.converter import convert
 from sphinx.application import Sphinx
@@ -38,14 +40,20 @@ def write_mathml(writer: HTML5Translator, node: nodes.Element) -> None:
     raise nodes.SkipNode
 
 
-def keep_colons(
-    app: Sphinx, what: str, name: str, member: object, options: object, lines: list[str]
-) -> None:
+def keep_colons(app: Sphinx, what: str, *details: Any) -> None:
     """Napoleon takes all before an attribute's first colon for its type, so give an empty one."""
+    lines = details[-1]
     if what in ("attribute", "property") and lines and lines[0]:
         lines[0] = f": {lines[0]}"
+
+
+def drop_types(app: Sphinx, *details: Any) -> None:
+    """Napoleon lists the fields' annotations, with private paths and every alias spelt out."""
+    lines = details[-1]
+    lines[:] = [line for line in lines if not line.startswith(":vartype ")]
 
 
 def setup(app: Sphinx) -> None:
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     app.connect("autodoc-process-docstring", keep_colons, priority=400)  # before Napoleon
+    app.connect("autodoc-process-docstring", drop_types, priority=600)  # after it

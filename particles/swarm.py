@@ -15,7 +15,7 @@ class Frame:
     """All particles at one time.
 
     Attributes:
-        time: t.
+        time: The time t.
         opinions: x_i, with a last axis of length 2 in two opinions.
         ages: a_i.
         birth_times: When each particle was last reborn; 0 for those there from the start.
