@@ -23,7 +23,7 @@ AGE_KNOTS = (18, 40, 65, 90)
 
 
 class Candidate(NamedTuple):
-    """A model: σ, the years between the knots of the force, and how many of its waves vary."""
+    """A model: σ, the years between the knots of the force, and how many waves vary."""
 
     noise: float
     spacing: float
@@ -38,22 +38,23 @@ CANDIDATES = (
     Candidate(0.5, 8),
     Candidate(2.0, 2),
     Candidate(2.0, 8),
-    Candidate(0.5, 8, waves=6),
-    Candidate(1.0, 8, waves=6),
+    Candidate(0.1, 8, waves=6),
+    Candidate(0.25, 8, waves=6),
     Candidate(2.0, 8, waves=6),
+    Candidate(0.25, 8, waves=6, listening=True),
 )
 
 
 def held_out(candidate: Candidate, survey: femage.Survey, up_to: float) -> femage.Holdout:
     """``candidate``, fitted to the waves up to a year and scored on the others."""
-    last, shapes = up_to - survey.origin, {"waves": min(candidate.waves, 2), "lasting_waves": 6}
+    last, shapes = up_to - survey.origin, {"waves": candidate.waves, "lasting_waves": 6}
     periods = np.linspace(0, last, 1 + math.ceil(last / candidate.spacing))
     model = femage.Model(
         femage.BoundedConfidence(2, 3) if candidate.listening else 0,
         ageing_rate=1,
         noise=candidate.noise,
         age_kernel=0.03,
-        force=femage.PeriodAgeForce(periods, AGE_KNOTS, waves=candidate.waves, lasting_waves=6),
+        force=femage.PeriodAgeForce(periods, AGE_KNOTS, **shapes),
         newborn=femage.CohortNewborn(np.linspace(0, last, 3), **shapes),
         initial=femage.FreeInitial(AGE_KNOTS, **shapes),
         ages=AGES,

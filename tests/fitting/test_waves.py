@@ -145,7 +145,7 @@ def test_a_period_force_is_found_and_its_future_is_uncertain():
 def test_the_error_of_a_first_wave_that_is_the_start_enters_the_interval():
     data = normal_waves(8000, times=(0, 0.1), noise=0.8)
     model = NORMAL.replace(initial=data.initial(bands=2, bins=28))
-    found = femage.fit(model, data, "push", opinion=7, age=2, starts=0)
+    found = femage.fit(model, data, "push", starts=0)
     assert found.survey.waves.tolist() == [0.1]
     # The push is a difference of two means, which are about equally uncertain.
     assert found.estimates["push"].design_effect == pytest.approx(2, abs=0.3)

@@ -24,6 +24,7 @@ LEAST_DAMPING = 0.1
 _DIFFERENCE = 1e-4
 _RESIDUAL_TOL = 1e-9
 _MOST_ITERATIONS = 80
+_PATIENCE = 5  # further ascents, at the pace of the last
 _LEAST_INFORMATION = 1e-3  # keeps the covariance finite along a flat direction
 
 
@@ -119,12 +120,17 @@ class Likelihood:
         """The covariance of the gradient between surveys: the information, if weights are equal."""
         return (slopes * self.answers.squares) @ slopes.T
 
-    def climb(self, start: Candidate, fixed: int | None = None) -> Candidate:
-        """The nearest maximum, along the branch of ``start``, with the parameter ``fixed`` held."""
+    def climb(self, start: Candidate, fixed: int | None = None, rival: float = -np.inf) -> Candidate:
+        """The nearest maximum, along the branch of ``start``, with the parameter ``fixed`` held.
+
+        It gives up, with a ConvergenceError, once it is too slow ever to reach a ``rival`` score.
+        """
         while True:
             best, arrived = self.ascend(start, fixed)
-            if arrived or best.score <= start.score + NEGLIGIBLE:
+            if arrived or (gain := best.score - start.score) <= NEGLIGIBLE:
                 return best
+            if best.score + _PATIENCE * gain < rival:
+                raise ConvergenceError("the climb is hopelessly far behind")
             start = best
 
     def ascend(self, start: Candidate, fixed: int | None = None) -> tuple[Candidate, bool]:

@@ -80,7 +80,7 @@ def first_maxima(
         c for p in _spread(parameters, best, starts) if (c := likelihood.attempt(p, guess))
     ]:
         with suppress(ConvergenceError):
-            other = likelihood.climb(_highest(tried))
+            other = likelihood.climb(_highest(tried), rival=best.score)
             if other.score > best.score + NEGLIGIBLE:
                 likelihood, other = _smoothed(likelihood, other)
                 return likelihood, [other, likelihood.scored(best.point, best.state)]
