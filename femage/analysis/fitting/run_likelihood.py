@@ -2,9 +2,10 @@
 
 import dataclasses
 import math
+import operator
+from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,8 @@ class RunLikelihood(Likelihood):
     most_time_steps: float = math.inf
     differenced: Mapping[int, float] = dataclasses.field(default_factory=dict)
     times: Array | None = None
+    # Copies with another penalty share them, since they cost several runs.
+    _last_slopes: deque[Any] = dataclasses.field(default_factory=lambda: deque(maxlen=2))
 
     solution = "run"
     may_have_rivals = False
@@ -94,14 +97,13 @@ class RunLikelihood(Likelihood):
         return dataclasses.replace(self, differenced=differenced)
 
     def slopes(self, here: Candidate, axes: Array) -> Array:
-        return axes @ self._all_slopes(here)
-
-    @cached_property
-    def _all_slopes(self) -> Any:
-        def find(here: Candidate) -> Array:
-            return self.derivatives(here, np.eye(here.point.size), self.answers.log_probabilities)
-
-        return lru_cache(2)(find)
+        setting = here.state, self.numerics, self.differenced
+        for *known, found in self._last_slopes:
+            if all(map(operator.is_, known, setting)):
+                return axes @ found
+        found = self.derivatives(here, np.eye(here.point.size), self.answers.log_probabilities)
+        self._last_slopes.append((*setting, found))
+        return axes @ found
 
     def derivatives(self, here: Candidate, axes: Array, read: Reading) -> Array:
         wanted = [int(index) for index in axes.argmax(axis=1)]
