@@ -14,7 +14,7 @@ from femage.equation.spaces import Spaces
 from femage.equation.term import Effect, EquationTerm, Stage, Symmetry
 from femage.errors import InputError
 from femage.linalg.coupling import Coupling
-from femage.linalg.sparsity import Banded, add_product
+from femage.linalg.stages import Banded
 from femage.model.model import Model
 from femage.polynomials.arrays import Array
 from femage.polynomials.piecewise import lagrange
@@ -46,9 +46,8 @@ class Ageing(EquationTerm):
         self.loss, self.inflow = sparse.csr_array(rate * derivative), rate * np.asarray(inflow)
         self._scheme, self._rate = scheme, rate
         self._mesh, self._size = mesh, mesh.degree + 1
-        self._entering = self.inflow[None, : np.flatnonzero(self.inflow).max(initial=0) + 1]
         self._crossing = rate / mesh.weights
-        self._end, self._leading = lru_cache(1)(self._find_end), lru_cache(1)(self._find_leading)
+        self._gain, self._leading = lru_cache(1)(self._find_gain), lru_cache(1)(self._find_leading)
 
     @staticmethod
     def keeps(model: Model, symmetry: Symmetry) -> bool:
@@ -82,28 +81,17 @@ class Ageing(EquationTerm):
         """The rate of ``loss`` that limits explicit time steps."""
         return rate_bound(self._scheme, self._mesh.widths, self._rate)
 
-    @cached_property
-    def _gain(self) -> Banded:
-        return Banded(-self.loss)
+    def rate(
+        self, generations: Generations, t: float, u: Array, newborn: Array, out: Array
+    ) -> Array:
+        """``out``, filled with what ageing adds to du/dt."""
+        if generations.is_single:
+            return self._gain(None).into(out, u, newborn)
+        squeeze = np.full(self._size, self._squeeze(generations, t))
+        return self._gain(generations.open_cells).into(out, u, newborn, squeeze)
 
-    def rate(self, generations: Generations, t: float, u: Array, newborn: Array) -> Array:
-        """What ageing adds to du/dt."""
-        columns = generations.open_columns
-        rate = self._gain(u, columns)
-        add_product(
-            rate, 0, newborn[:, None], 0, np.ascontiguousarray(self._entering[:, :columns]), 1.0
-        )
-        if not generations.is_single:
-            first, end = self._end(generations.open_cells)
-            add_product(
-                rate,
-                first,
-                u,
-                columns - self._size,
-                np.ascontiguousarray(-end.T),
-                self._squeeze(generations, t),
-            )
-        return rate
+    def _find_gain(self, cells: int | None) -> Banded:
+        return Banded(-(self.loss if cells is None else self._leading(cells)), self.inflow)
 
     def implicit(self, generations: Generations, t: float) -> tuple[Coupling, Array]:
         """The loss and the inflow on all the columns of ``generations``."""
@@ -140,7 +128,7 @@ class Ageing(EquationTerm):
         """How many times narrower the last open cell is than on the mesh."""
         return float(self._mesh.widths[generations.open_cells - 1] / generations.stretched_width(t))
 
-    def _find_end(self, cells: int) -> tuple[int, Array]:
+    def _end(self, cells: int) -> tuple[int, Array]:
         """What the last open cell adds to the loss of the rows from the first that it changes.
 
         Its nodes move, which takes from the speed at which people pass them. And a scheme that

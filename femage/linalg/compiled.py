@@ -108,24 +108,6 @@ def scatter_add(target: Array, positions: Indices, rows: Array) -> None:
 
 
 @_compiled
-def add_product(
-    target: Array, first: int, source: Array, start: int, block: Array, factor: float
-) -> None:
-    """Add source[:, start:] @ ``block`` to target[:, first:], where both reach as far as it does.
-
-    The last columns of the sum, as many as ``block`` has rows, are then multiplied by ``factor``.
-    NumPy is slow on a few columns of many rows.
-    """
-    inner, width = block.shape
-    for i in range(len(target)):
-        for j in range(width):
-            total = target[i, first + j]
-            for k in range(inner):
-                total += source[i, start + k] * block[k, j]
-            target[i, first + j] = total * factor if j >= width - inner else total
-
-
-@_compiled
 def _lagrange_at(edges: Array, nodes: Array, point: float, values: Array) -> int:
     """The cell of ``point``. It fills ``values`` with that cell's Lagrange polynomials there."""
     cell = int(np.searchsorted(edges[1:-1], point))

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from femage.linalg.sparsity import Banded
+from femage.linalg.stages import Banded
 from femage.polynomials.arrays import Array
 
 

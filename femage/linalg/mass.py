@@ -20,13 +20,14 @@ class MassSolver:
         self._pattern, self._entries = pattern, entries
 
     @cached_property
-    def _factors(self) -> Array:
+    def factors(self) -> Array:
+        """Those of its LU."""
         return self._pattern.factorise(self._entries)
 
     def __call__(self, loads: Array) -> Array:
         """The solution for each column of ``loads``, which may be overwritten."""
         if self._pattern.has_room or self._pattern.size <= _MOST_FACTORISED:
-            return self._pattern.solve(self._factors, loads)
+            return self._pattern.solve(self.factors, loads)
         matrix = self._pattern.block_diagonal(self._entries, 1)
         jacobi = sparse.diags_array(1 / matrix.diagonal())
         found, failures = zip(

@@ -30,13 +30,6 @@ def cross_loads(*arguments: Array) -> Array:
     return _loops().cross_loads(*arguments)
 
 
-def add_product(
-    target: Array, first: int, source: Array, start: int, block: Array, factor: float
-) -> None:
-    """See :func:`femage.linalg.compiled.add_product`."""
-    _loops().add_product(target, first, np.ascontiguousarray(source), start, block, factor)
-
-
 def spread(*arguments: Any) -> Array:
     """See :func:`femage.linalg.compiled.spread`."""
     return _loops().spread(*arguments)
@@ -74,36 +67,6 @@ class SparseRows:
         return _loops().multiply(*self._arrays, np.ascontiguousarray(columns))
 
 
-class Banded:
-    """One fixed banded matrix in age, to be applied to every row of a solution."""
-
-    _RUN = 16  # BLAS on dense blocks of this many ages is twice as fast as a loop over diagonals
-    _ROWS = 512  # so many stay in the cache from one block to the next
-
-    def __init__(self, matrix: sparse.sparray) -> None:
-        rows = sparse.csr_array(matrix)
-        self._blocks = []
-        for start in range(0, rows.shape[0], self._RUN):
-            run = rows[start : start + self._RUN]
-            reach = slice(run.indices.min(initial=start), run.indices.max(initial=start) + 1)
-            self._blocks.append(
-                (reach, slice(start, start + self._RUN), run[:, reach].T.toarray("C"))
-            )
-
-    def __call__(self, rows: Array, size: int | None = None) -> Array:
-        """The product; with ``size``, that of the matrix's leading block, padded with zeros."""
-        size = rows.shape[1] if size is None else size
-        product = np.empty(rows.shape, rows.dtype)
-        product[:, size:] = 0
-        for start in range(0, len(rows), self._ROWS):
-            some = slice(start, start + self._ROWS)
-            known, found = rows[some, :size], product[some, :size]
-            for reach, run, block in self._blocks[: -(-size // self._RUN)]:
-                factor, target = known[:, reach], found[:, run]
-                np.matmul(factor, block[: factor.shape[1], : target.shape[1]], out=target)
-        return product
-
-
 class Pattern:
     """Where a family of square matrices has entries, which lie symmetrically.
 
@@ -123,6 +86,7 @@ class Pattern:
         self.columns: Indices = rows.indices.astype(np.uint32)
         self._starts = rows.indptr.astype(np.int64)
         self._diagonal = np.flatnonzero(self.rows == self.columns)
+        self.compressed = self._starts, self.columns, self._diagonal
         self._blocked: dict[int, tuple[Pattern, Indices]] = {}
 
     @classmethod
@@ -203,7 +167,7 @@ class Pattern:
             factors[positions] = values
             return roomy.factorise(factors)
         loop = _loops().factorise_one if values.shape[1] == 1 else _loops().factorise
-        loop(self._starts, self.columns, self._diagonal, _shared_or_each(values))
+        loop(*self.compressed, _shared_or_each(values))
         return values
 
     def solve(self, factors: Array, columns: Array) -> Array:
@@ -214,7 +178,7 @@ class Pattern:
             columns = columns.astype(solved.dtype, copy=False)
             columns[order] = solved
             return columns
-        matrix = (self._starts, self.columns, self._diagonal, _shared_or_each(factors))
+        matrix = (*self.compressed, _shared_or_each(factors))
         stack = _dealt(columns, factors.shape[1])
         for part in stack:
             _loops().substitute(*matrix, part)

@@ -113,18 +113,30 @@ class Assembler:
 
     def matrices(self, drift: Array, diffusion: Any = None) -> tuple[Array, Array]:
         """The mass and flux entries for Λ, and D if it varies, with axes (cell, point, age)."""
+        entries = dict(self._fixed)
+        for each, weights in self._weights(drift, diffusion):
+            side, ages = each.term.mass, weights.shape[-1]
+            if (fixed := self._fixed[side]) is entries[side]:
+                entries[side] = fixed.copy() if ages == 1 else fixed.repeat(ages, axis=1)
+            scatter_add(entries[side], each.positions, each.integrands(weights).reshape(-1, ages))
+        return entries[True], entries[False]
+
+    def unassembled(
+        self, drift: Array, diffusion: Any
+    ) -> tuple[tuple[Array, Array], list[tuple[Array, Indices, Array]]]:
+        """The parts of :meth:`matrices` on a line, as :func:`less_own_flux` takes them."""
+        return (self._fixed[True], self._fixed[False]), [
+            (each.integrands.values, each.positions.reshape(len(weights), -1), weights)
+            for each, weights in self._weights(drift, diffusion)
+        ]
+
+    def _weights(self, drift: Array, diffusion: Any) -> Iterator[tuple[_Weighted, Array]]:
         if self._diffusion is None:
             drift, diffusion = widened(drift, diffusion)
             diffusion = np.broadcast_to(diffusion, drift.shape[-3:])
         flows = {name: self._flow(name, drift, diffusion) for name in self._geometry}
-        entries, ages = dict(self._fixed), drift.shape[-1]
         for each in self._weighted:
-            side, on = each.term.mass, each.term.on
-            if (fixed := self._fixed[side]) is entries[side]:
-                entries[side] = fixed.copy() if ages == 1 else fixed.repeat(ages, axis=1)
-            local = _checked(f"{each.name}.weight", _integrals, each, flows[on])
-            scatter_add(entries[side], each.positions, local)
-        return entries[True], entries[False]
+            yield each, _checked(f"{each.name}.weight", _by_item, each, flows[each.term.on])
 
     def _flow(self, name: str, drift: Array, diffusion: Any) -> Flow:
         places, (h, normal) = self._places[name], self._geometry[name]
@@ -182,12 +194,14 @@ def _parts(
         )
 
 
-def _integrals(each: _Weighted, flow: Flow) -> Array:
+def _by_item(each: _Weighted, flow: Flow) -> Array:
+    """A term's weights, with axes (cell or facet, component and point, age)."""
     values, (items, points, ages) = each.weight(flow), flow.drift.shape[-3:]
     if np.shape(values)[-3:] != (items, points, ages):
         values = values + np.zeros((items, points, ages))
     by_item = values.reshape(-1, items, points, ages).swapaxes(0, 1).reshape(items, -1, ages)
-    return each.integrands(by_item).reshape(-1, ages)
+    # The compiled loops would read past the end of too few.
+    return by_item.reshape(items, each.integrands.values.shape[2], ages).astype(float, copy=False)
 
 
 def _checked(member: str, function: Callable[..., Any], *arguments: Any) -> Any:

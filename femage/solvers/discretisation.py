@@ -17,9 +17,12 @@ from femage.equation.source import Replacement, Source
 from femage.equation.spaces import Spaces
 from femage.equation.term import Effect, EquationTerm
 from femage.errors import InputError
-from femage.linalg.choice import linear_solver_for
+from femage.linalg.choice import automatic, linear_solver_for
 from femage.linalg.coupling import Coupling
+from femage.linalg.direct import direct
+from femage.linalg.stages import Scratch, less_own_flux, less_shared_flux
 from femage.linalg.system import System
+from femage.linalg.threads import WIDTH
 from femage.model.densities import JointDensity, ProductDensity
 from femage.model.functions import UserFunction
 from femage.model.model import Model
@@ -58,6 +61,7 @@ class Discretisation(Spaces):
         self._terms = [term(self) for term in terms_of(model)]
         self._source = lru_cache(1)(partial(Source, self))
         self.ageing, self.births = self._term(Ageing), self._term(Births)
+        self.scratch = Scratch()
         self.shown_ages = AgeSpace(numerics.age.cells, shown_degree(numerics.age))
 
     def _term(self, kind: type[Kind]) -> Kind:
@@ -98,6 +102,30 @@ class Discretisation(Spaces):
         if not (dt or coupling) and shift == 1 and self.assembler.has_plain_mass:
             return Frozen(self, effect, system, lambda _: self.assembler.solve_mass)
         return Frozen(self, effect, system, self._solver)
+
+    def fuses(self, effect: Effect, columns: int) -> bool:
+        """Whether :meth:`less_flux` serves: the matrices are banded, for all ages or for each."""
+        return self._is_banded and columns >= WIDTH and _distinct_ages(effect) in (1, columns)
+
+    def less_flux(self, effect: Effect, start: Array, dt: float, rate: Array, out: Array) -> Array:
+        """``out``, filled with the k = ``rate`` + the rate of the opinion flux at start + dt k."""
+        assembler, pattern, drift = self.assembler, self.assembler.pattern, effect.velocity
+        assert drift is not None
+        if _distinct_ages(effect) > 1:
+            fixed, terms = assembler.unassembled(drift, effect.diffusion)
+            if terms:
+                less_own_flux(pattern, fixed, terms, start, dt, rate, out)
+                return out
+        mass, flux = assembler.matrices(drift, effect.diffusion)
+        factors = pattern.factorise(mass + dt * flux) if dt else assembler.solve_mass.factors
+        less_shared_flux(pattern, flux, factors, start, dt, rate, out)
+        return out
+
+    @cached_property
+    def _is_banded(self) -> bool:
+        assembler = self.assembler
+        plain = assembler.has_plain_mass and assembler.elements.is_nodal
+        return plain and assembler.pattern.has_room and self._solver in (automatic, direct)
 
     @cached_property
     def _monotone(self) -> Monotone | PlaneMonotone:
@@ -157,6 +185,10 @@ class Discretisation(Spaces):
     def replacement(self) -> Replacement:
         """The births under a source."""
         return Replacement(self.ageing, self.age_space.weights * self.people)
+
+
+def _distinct_ages(effect: Effect) -> int:
+    return max(np.shape(each)[-1] for each in (effect.velocity, effect.diffusion) if np.ndim(each))
 
 
 def _other_range(field: str, given: Any, wanted: Any) -> InputError:

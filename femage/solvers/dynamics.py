@@ -10,6 +10,7 @@ from femage.equation.columns import columns_at
 from femage.equation.equation import Equation
 from femage.equation.frozen import Frozen
 from femage.equation.term import Effect, Stage
+from femage.linalg.stages import norms_by_age
 from femage.model.functions import UserFunction
 from femage.polynomials.arrays import Array
 from femage.solvers.discretisation import Discretisation
@@ -38,6 +39,7 @@ class Dynamics:
         self._on, self._terms, self._start = discretisation, discretisation.terms(source), start
         self._profile = profile or discretisation.stationary
         self._generations = generations or discretisation.one_generation
+        self.scratch = discretisation.scratch
         self._earliest, self._latest = between_jumps
         # A banded matrix is cheap to factorise at every stage and age. That of a plane is not.
         assembler = discretisation.assembler
@@ -53,10 +55,17 @@ class Dynamics:
         """du/dt."""
         return self.imex_rate(t, u, u, 0.0)
 
-    def imex_rate(self, t: float, explicit: Array, implicit: Array, dt: float) -> Array:
-        """The rate k with ageing taken at ``explicit`` and the opinion flux at implicit + dt k."""
-        effect = self._effect(t, explicit)
+    def imex_rate(
+        self, t: float, explicit: Array, implicit: Array, dt: float, out: Array | None = None
+    ) -> Array:
+        """The rate k with ageing taken at ``explicit`` and the opinion flux at implicit + dt k.
+
+        It is written to ``out``, if that is given.
+        """
+        effect, out = self._effect(t, explicit), np.empty(explicit.shape) if out is None else out
         rate = self._along_age(t, self.limited(t, explicit), effect)
+        if self._on.fuses(effect, explicit.shape[1]):
+            return self._on.less_flux(effect, implicit, dt, rate, out)
         frozen = self._on.frozen(effect, 1.0, dt, explicit.shape[1])
         ahead = dt * rate
         ahead += implicit
@@ -64,10 +73,8 @@ class Dynamics:
             # Exact, since the flux that the shared matrix leaves out is taken at ``explicit``.
             shared = self._shared_matrix(effect, dt, explicit.shape[1])
             ahead -= explicit
-            rate -= shared.solve(frozen.flux(explicit) + shared.flux(ahead))
-        else:
-            rate -= frozen.solve(frozen.flux(ahead))
-        return rate
+            return np.subtract(rate, shared.solve(frozen.flux(explicit) + shared.flux(ahead)), out)
+        return np.subtract(rate, frozen.solve(frozen.flux(ahead)), out)
 
     def _shared_matrix(self, effect: Effect, dt: float, columns: int) -> Frozen:
         """The implicit part of all ages and all stages of this length, from the first of them."""
@@ -123,7 +130,7 @@ class Dynamics:
         """The largest L1 norm of π u over opinions at any age, where a typical age has norm 1."""
         ages = columns_at(self._stage(self._start)).ages
         people = self._on.age_space.length * self._profile(self._start, ages)
-        return float((self._on.opinion_space.lumps @ np.abs(u) * people).max())
+        return float((norms_by_age(self._on.opinion_space.lumps, u) * people).max())
 
     def _stage(self, t: float) -> Stage:
         return Stage(t, self._generations, self._profile, min(max(t, self._earliest), self._latest))
@@ -137,9 +144,9 @@ class Dynamics:
         return effect.newborn
 
     def _along_age(self, t: float, u: Array, effect: Effect) -> Array:
-        """The rate of all but the opinion flux."""
-        on, newborn = self._on, self._newborn(effect)
+        """The rate of all but the opinion flux. It holds until the next call."""
+        on, newborn, rate = self._on, self._newborn(effect), self.scratch("rate", *u.shape)
         if effect.gain is None:
-            return on.ageing.rate(self._generations, t, u, newborn)
+            return on.ageing.rate(self._generations, t, u, newborn, rate)
         newborn = newborn * on.replacement.now(on.opinion_space.weights @ u)
-        return on.ageing.rate(self._generations, t, u, newborn) + effect.gain
+        return on.ageing.rate(self._generations, t, u, newborn, rate) + effect.gain

@@ -14,6 +14,7 @@ from femage.age.generations import Generations
 from femage.age.profile import AgeProfile
 from femage.age.space import AgeSpace
 from femage.errors import ConvergenceError, InputError
+from femage.linalg.threads import working_on
 from femage.model.functions import UserFunction
 from femage.model.kernels import SameAge
 from femage.model.model import Model
@@ -260,7 +261,8 @@ class March:
     def _try(self, moment: Moment, dt: float) -> tuple[Array, float]:
         """A step from ``moment``, and the size of its error."""
         dynamics = self._dynamics(moment)
-        with np.errstate(all="ignore"):  # a step that overflows is rejected
+        # A step that overflows is rejected.
+        with np.errstate(all="ignore"), working_on(moment.u.size):
             u, error = self.numerics.stepper.step(dynamics, moment.t, moment.u, dt)
             return u, dynamics.size(error) if math.isfinite(u.sum()) else math.inf
 

@@ -137,10 +137,13 @@ class _SensitiveDynamics(Dynamics):
                 noises.append((which[0], change.diffusion[0]))
         return effect, newborn.ravel(), drift, noises
 
-    def imex_rate(self, t: float, explicit: Array, implicit: Array, dt: float) -> Array:
+    def imex_rate(
+        self, t: float, explicit: Array, implicit: Array, dt: float, out: Array | None = None
+    ) -> Array:
         on, columns = self._on, explicit.shape[1]
         effect, newborn, fluxes, noises = self._changes(t, explicit)
-        rates = on.ageing.rate(self._generations, t, explicit, newborn)
+        rates = np.empty(explicit.shape) if out is None else out
+        on.ageing.rate(self._generations, t, explicit, newborn, rates)
         frozen = on.frozen(effect, 1.0, dt, columns)
         (rate, others), (ahead, aheads) = self._parted(rates), self._parted(dt * rates + implicit)
         rate -= frozen.solve(frozen.flux(ahead))

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from femage.linalg import compiled
-from femage.linalg.sparsity import Banded, Pattern, SparseRows
+from femage.linalg.sparsity import Pattern, SparseRows
+from femage.linalg.stages import Banded
 
 SIZE = 13
 

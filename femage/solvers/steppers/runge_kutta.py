@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from femage import checks
+from femage.linalg.stages import combine
 from femage.polynomials.arrays import Array
 from femage.solvers.steppers.tableau import TABLEAUX
 
 if TYPE_CHECKING:
     from femage.solvers.dynamics import Dynamics
 
-StageRate = Callable[[float, Array, Array, float], Array]
+StageRate = Callable[[float, Array, Array, float, Array], object]
 
 
 @dataclass(frozen=True)
@@ -28,19 +29,20 @@ class _RungeKutta:
         self, dynamics: "Dynamics", stage_rate: StageRate, t: float, u: Array, dt: float
     ) -> tuple[Array, Array]:
         tableau = TABLEAUX[self.order]
-        terms = np.empty((len(tableau.stages) + 2, *u.shape))  # u, then the rate of each stage
-        terms[0], terms[1] = u, dynamics.rate(t, u)
+        terms = dynamics.scratch("stages", len(tableau.stages) + 2, *u.shape)  # u, then each rate
+        terms[0] = u
+        dynamics.imex_rate(t, u, u, 0.0, terms[1])
 
-        def combine(of_u: tuple[float, float], of_rates: Array) -> tuple[Array, Array]:
-            # One matrix product reads every term once for both sums.
+        def sums(of_u: tuple[float, float], of_rates: Array, out: Array) -> tuple[Array, Array]:
             weights = np.empty((2, 1 + of_rates.shape[1]))
             weights[:, 0], weights[:, 1:] = of_u, dt * of_rates
-            first, second = weights @ terms[: weights.shape[1]].reshape(-1, u.size)
-            return first.reshape(u.shape), second.reshape(u.shape)
+            combine(weights, terms, out)
+            return out[0], out[1]
 
-        for known, (time, rows) in enumerate(tableau.stages, start=2):
-            terms[known] = stage_rate(t + time * dt, *combine((1, 1), rows), tableau.diagonal * dt)
-        return combine((1, 0), tableau.ending)
+        both, length = dynamics.scratch("sums", 2, *u.shape), tableau.diagonal * dt
+        for rate, (time, rows) in zip(terms[2:], tableau.stages, strict=True):
+            stage_rate(t + time * dt, *sums((1, 1), rows, both), length, rate)
+        return sums((1, 0), tableau.ending, np.empty(both.shape))
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ class ImplicitRK(_RungeKutta):
     stability_limit: ClassVar[float] = math.inf
 
     def step(self, dynamics: "Dynamics", t: float, u: Array, dt: float) -> tuple[Array, Array]:
-        def stage_rate(time: float, explicit: Array, implicit: Array, length: float) -> Array:
-            return (dynamics.implicit_step(time, explicit, implicit, length) - implicit) / length
+        def stage_rate(at: float, explicit: Array, start: Array, length: float, out: Array) -> None:
+            out[:] = (dynamics.implicit_step(at, explicit, start, length) - start) / length
 
         return self._step(dynamics, stage_rate, t, u, dt)
