@@ -12,7 +12,6 @@ from matplotlib.ticker import MaxNLocator
 
 from femage.analysis.fitting.forecast import Forecast
 from femage.analysis.fitting.holdout import MODEL, Holdout
-from femage.analysis.fitting.intervals import critical_root
 from femage.analysis.fitting.result import Fit
 from femage.analysis.histograms import bin_integrals, bin_of
 from femage.model.pieces import Heights
@@ -73,12 +72,12 @@ def draw_heights(axes: Axes, fit: Fit, heights: Heights) -> None:
     knots = np.array(heights.knots) + (fit.survey.origin if heights.variable == "t" else 0)
     names = np.reshape(heights.names, (heights.waves, -1))
     for wave, own in enumerate(names[:_MOST_WAVES_SHOWN], start=1):
-        axes.plot(knots, [fit.model.parameters[name] for name in own], ".-", label=f"wave {wave}")
+        axes.plot(knots, [fit.model.parameters[name] for name in own], ".-", label=str(wave))
         ends = [[getattr(fit.estimates.get(n), end, None) for n in own] for end in ("low", "high")]
         axes.fill_between(knots, *np.array(ends, float), alpha=0.2)
     axes.axhline(0, color="0.5", linewidth=0.6)
     axes.set(title=heights.name.replace("_", " "), xlabel="age", ylabel="height")
-    axes.legend(fontsize="small")
+    axes.legend(title="wave in opinion", fontsize="small", title_fontsize="small", ncols=3)
     if heights.variable == "t":
         _date_axis(axes, fit.survey)
 
@@ -119,12 +118,12 @@ def draw_holdout(result: Holdout, figure: FigureBase) -> None:
     axes, own = right.subplots(), result.predictions[MODEL].by_wave
     for (name, one), mark in zip(result.predictions.items(), " os^", strict=True):
         if name != MODEL:
-            label = f"{name}: {one.lead:+.4f} ± {critical_root(0.95) * one.standard_error:.4f}"
+            label = f"{name}: {one.lead:+.4f} ± {one.larger_error:.4f}"
             axes.plot(result.later.waves, own - one.by_wave, f"{mark}-", label=label)
     axes.axhline(0, color="0.5", linewidth=0.6)
     axes.set(title=f"verdict: {result.verdict}", ylabel="the model's lead in mean log score")
     _date_axis(axes, result.later)
-    right.legend(title="baseline: lead (95%)", loc="outside lower center", fontsize="small")
+    right.legend(title="baseline: lead ± 1 s.e.", loc="outside lower center", fontsize="small")
 
 
 def _date_axis(axes: Axes, survey: Survey) -> None:

@@ -197,7 +197,9 @@ def test_the_baselines_have_their_known_scores_on_party_identification():
         chances = _smoothed(learnt, survey.category_edges, *places)
         logs = np.log(chances[np.arange(len(chances)), scored.opinions.astype(int) - 1])
         # That by birth depends a little on what is assumed of cohorts not yet seen.
-        assert scored.weights @ logs / 10_687 == pytest.approx(wanted, abs=4e-4 if by_time else 1e-4)
+        assert scored.weights @ logs / 10_687 == pytest.approx(
+            wanted, abs=4e-4 if by_time else 1e-4
+        )
 
 
 @pytest.mark.parametrize(

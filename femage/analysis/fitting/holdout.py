@@ -47,6 +47,11 @@ class Prediction:
     standard_error: float
     error_between_waves: float | None
 
+    @property
+    def larger_error(self) -> float:
+        """The larger of the two errors."""
+        return max(self.standard_error, self.error_between_waves or 0)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Holdout:
@@ -76,7 +81,7 @@ class Holdout:
     def verdict(self) -> str:
         """``"won"`` or ``"lost"`` against that by twice the larger error; else ``"undecided"``."""
         best = self.predictions[self.best_baseline]
-        if abs(best.lead) <= _CLEAR * max(best.standard_error, best.error_between_waves or 0):
+        if abs(best.lead) <= _CLEAR * best.larger_error:
             return "undecided"
         return "won" if best.lead > 0 else "lost"
 

@@ -120,7 +120,9 @@ class Likelihood:
         """The covariance of the gradient between surveys: the information, if weights are equal."""
         return (slopes * self.answers.squares) @ slopes.T
 
-    def climb(self, start: Candidate, fixed: int | None = None, rival: float = -np.inf) -> Candidate:
+    def climb(
+        self, start: Candidate, fixed: int | None = None, rival: float = -np.inf
+    ) -> Candidate:
         """The nearest maximum, along the branch of ``start``, with the parameter ``fixed`` held.
 
         It gives up, with a ConvergenceError, once it is too slow ever to reach a ``rival`` score.

@@ -83,6 +83,12 @@ def _on_separation(summit: Summit) -> Iterator[str]:
 
 def _on_estimates(summit: Summit) -> Iterator[str]:
     parameters = summit.likelihood.parameters
+    if flattened := summit.likelihood.penalty.flattened:
+        yield (
+            f"the data show no need for {', '.join(flattened)}, so the penalty holds those heights "
+            "at zero: their narrow intervals are the penalty's, and bound nothing. Give a "
+            "smoothness to see what the data allow"
+        )
     stuck = parameters.bound_sides(summit.best.point)
     for index, name in enumerate(parameters.names):
         sides = summit.walks.get(index, ())

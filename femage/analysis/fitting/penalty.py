@@ -13,6 +13,7 @@ from femage.polynomials.arrays import Array
 
 _FIRST_WEIGHT, _WEIGHTS = 3.0, (1e-2, 1e8)  # for a step of 1 in the coordinates
 _UPDATES = 200
+_FLATTENING = 1e6
 
 
 def forms(heights: Heights) -> tuple[Array, Array]:
@@ -68,6 +69,12 @@ class Penalty:
     def is_open(self) -> bool:
         """Whether the data are to choose any weight."""
         return any(part.chosen for part in self.parts)
+
+    @property
+    def flattened(self) -> list[str]:
+        """The groups of heights for which the data chose a weight that holds them at zero."""
+        sizes = (part for part in self.parts[::2] if part.chosen)
+        return [part.name for part in sizes if part.weight * part.matrix.max() > _FLATTENING]
 
     def __call__(self, point: Array) -> float:
         return float(point @ self.gradient(point)) / 2
