@@ -1,14 +1,15 @@
 """The direct solver that marches from the youngest age cell to the oldest."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from femage.linalg.coupling import Coupling
 from femage.linalg.superlu import superlu
 from femage.linalg.system import Solve, System
-from femage.polynomials.arrays import Array
+from femage.polynomials.arrays import Array, ComplexArray
 
 CellSolve = Callable[[int, Array], Array]
 
@@ -16,29 +17,18 @@ _BACKWARD_ERROR = 1e-13
 
 
 class Sweep:
-    """Factorises all age cells at once, vectorised across them, and then solves one by one."""
+    """Factorises all age cells, and then solves one by one."""
 
     def __init__(self, system: System) -> None:
         coupling = system.coupling
         assert coupling is not None
-        assert coupling.cell_blocks is not None
-        self._system, self._size = system, coupling.block
-        self._blocks = system.dt * coupling.cell_blocks
-        local = system.local()
-        by_modes = local.shape[1] < system.ages and self._size > 1
-        self._mass = _by_cell(system.mass, system.ages // self._size)
-        self._solve = (_by_modes if by_modes else _by_blocks)(system, coupling, local)
-
-    def _sweep(self, rhs: Array) -> Array:
-        system, size = self._system, self._size
-        solved: list[Array] = []
-        for cell in range(system.ages // size):
-            known = rhs[:, cell * size : (cell + 1) * size].copy()
-            mass = np.ascontiguousarray(self._mass[:, cell % self._mass.shape[1]])
-            for upwind, block in zip(reversed(solved), self._blocks[1:, cell], strict=False):
-                known -= system.pattern.multiply(mass, upwind @ block.T)
-            solved.append(self._solve(cell, known))
-        return np.hstack(solved)
+        self._system, local = system, system.local()
+        by_modes = local.shape[1] < system.ages and coupling.block > 1
+        if by_modes and system.pattern.has_room and (chain := _chain(coupling)):
+            self._sweep = _along_chain(system, chain, local)
+        else:
+            solve = (_by_modes if by_modes else _by_blocks)(system, coupling, local)
+            self._sweep = partial(_cell_by_cell, system, coupling, solve)
 
     @cached_property
     def _with_pivoting(self) -> Solve:
@@ -56,6 +46,75 @@ class Sweep:
                 return solution
             solution += self._sweep(residual)
         return self._with_pivoting(rhs)
+
+
+def _cell_by_cell(system: System, coupling: Coupling, solve: CellSolve, rhs: Array) -> Array:
+    assert coupling.cell_blocks is not None
+    blocks, size = system.dt * coupling.cell_blocks, coupling.block
+    masses = _by_cell(system.mass, system.ages // size)
+    solved: list[Array] = []
+    for cell in range(system.ages // size):
+        known = rhs[:, cell * size : (cell + 1) * size].copy()
+        mass = np.ascontiguousarray(masses[:, cell % masses.shape[1]])
+        for upwind, block in zip(reversed(solved), blocks[1:, cell], strict=False):
+            known -= system.pattern.multiply(mass, upwind @ block.T)
+        solved.append(solve(cell, known))
+    return np.hstack(solved)
+
+
+class _Chain(NamedTuple):
+    """Age cells that each hand on one value, by pairs of modes. The first axis is the cell's.
+
+    ``into`` and ``out_of`` act on real and imaginary parts that stand side by side.
+    """
+
+    eigenvalues: ComplexArray
+    into: Array
+    out_of: Array
+    entering: ComplexArray
+    leaving: ComplexArray
+
+
+@lru_cache(maxsize=4)
+def _chain(coupling: Coupling) -> _Chain | None:
+    """``coupling`` as a chain, which upwind elements are; None if it is not one."""
+    blocks = coupling.cell_blocks
+    if blocks is None or len(blocks) != 2:
+        return None
+    left, sizes, right = np.linalg.svd(blocks[1])
+    if sizes[:, 1:].max() > 1e-14 * sizes.max():
+        return None
+    values, into, out_of = (each + 0j for each in coupling.cell_modes)
+    count = values.shape[1]
+    paired = np.arange(count + count % 2) % count  # one that is repeated comes out only once
+    values, into = values.take(paired, axis=1), into.take(paired, axis=2)
+    out_of = np.pad(out_of, [(0, 0), (0, count % 2), (0, 0)])
+    entering = np.einsum("c,cn,cnm->cm", sizes[:, 0], left[:, :, 0], into, order="C")
+    leaving = np.einsum("cmn,cn->cm", out_of, np.roll(right[:, 0], -1, axis=0), order="C")
+    back = out_of.conj().swapaxes(1, 2).copy().view(float).swapaxes(1, 2).copy()
+    return _Chain(values, into.view(float), back, entering, leaving)
+
+
+def _along_chain(system: System, chain: _Chain, local: Array) -> Solve:
+    """:func:`_by_modes` in one compiled loop, as a cell of one opinion is little work."""
+    from femage.linalg import compiled_sweep  # at the first solve, since Numba is slow to start
+
+    pattern, (cells, count) = system.pattern, chain.eigenvalues.shape
+    starts = np.searchsorted(pattern.rows, np.arange(pattern.size + 1)).astype(np.uint64)
+    diagonal = np.flatnonzero(pattern.rows == pattern.columns).astype(np.uint64)
+    rows, z = (starts, pattern.columns, diagonal), system.dt * chain.eigenvalues.ravel()
+    entries = (each.repeat(count if each.shape[1] > 1 else 1, 1) for each in (system.mass, local))
+    factors = compiled_sweep.factorise_modes(*rows, *entries, z)
+    known = *rows, system.mass.T.copy(), factors, system.dt * chain.entering, chain.leaving
+
+    def sweep(rhs: Array) -> Array:
+        modes = np.matmul(_by_cell(rhs, cells).swapaxes(0, 1), chain.into, order="C")
+        compiled_sweep.sweep_modes(*known, modes.view(complex))
+        solution = np.empty(rhs.shape)
+        np.matmul(modes, chain.out_of, out=_by_cell(solution, cells).swapaxes(0, 1))
+        return solution
+
+    return sweep
 
 
 def _by_cell(values: Array, cells: int) -> Array:
