@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from femage.age.profile import DEGREE, AgeProfile, steps_of
 from femage.age.space import AgeSpace
 from femage.errors import ConvergenceError
+from femage.linalg.late import loops
 from femage.model.model import Model
 from femage.polynomials.approximation import THINNEST, Interpolant, resolving_edges
 from femage.polynomials.arrays import Array
@@ -17,6 +18,12 @@ _IMPOSED = np.sort(np.polynomial.Legendre([0] * DEGREE + [-1, 1], domain=[0, 1])
 _CHECKED = (np.append(0, _IMPOSED[:-1]) + _IMPOSED) / 2
 _QUADRATURE_ERROR = 1e-11
 _MOST_KINKS = 1000
+
+
+def _along(table: Interpolant, ages: Array) -> Array:
+    """``table(ages)``, compiled, since every stage asks for thousands that are in order."""
+    values = loops.broken_polynomial(table.edges, table.powers, np.ravel(ages))
+    return values.reshape(np.shape(ages))
 
 
 class Renewal(AgeProfile):
@@ -90,14 +97,15 @@ class Renewal(AgeProfile):
         return self._ages[0] + grown - edges[alive]
 
     def _density(self, grown: float, a: Array) -> Array:
-        earlier, hazard = a - grown, self._hazard(a)
+        earlier, hazard = a - grown, _along(self._hazard, a)
         first = earlier >= self._ages[0]
         values = np.zeros(np.shape(a))
         if first.any():
-            lived = hazard[first] - self._hazard(earlier[first])
-            values[first] = self._first(earlier[first]) * np.exp(-np.maximum(lived, 0))
+            lived = hazard[first] - _along(self._hazard, earlier[first])
+            values[first] = _along(self._first, earlier[first]) * np.exp(-np.maximum(lived, 0))
         if not first.all():
-            values[~first] = self._births(self._ages[0] - earlier[~first]) * np.exp(-hazard[~first])
+            born = _along(self._births, self._ages[0] - earlier[~first])
+            values[~first] = born * np.exp(-hazard[~first])
         return values
 
     def _solved_up_to(self, t: float) -> float:

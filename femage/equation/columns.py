@@ -7,9 +7,9 @@ import numpy as np
 from femage.age.generations import Generations
 from femage.age.profile import AgeProfile
 from femage.equation.term import Stage
-from femage.linalg.sparsity import cross_loads
+from femage.linalg.late import loops
 from femage.polynomials.arrays import Array
-from femage.polynomials.quadrature import composite
+from femage.polynomials.quadrature import gauss
 
 
 def columns_at(at: Stage) -> "Columns":
@@ -69,12 +69,12 @@ class Columns:
         """Points, weights, and those times π."""
         mesh, edges, t = self._mesh, self._edges, self._t
         panels = np.sort(np.concatenate([edges, mesh.edges, self._profile.edges(t)]))
-        points, weights = composite(np.clip(panels, edges[0], edges[-1]), mesh.degree + 2)
+        points, weights = loops.rule_within(edges[0], edges[-1], panels, *gauss(mesh.degree + 2))
         return points, weights, weights * self._profile(t, np.minimum(points, mesh.span[1]))
 
     def _integrals(self, values: Array, weights: Array) -> Array:
-        mesh = self._mesh
-        return cross_loads(self._edges, mesh.edges, mesh.unit_nodes, values, self._rule[0], weights)
+        mesh, points = self._mesh, self._rule[0]
+        return loops.cross_loads(self._edges, mesh.edges, mesh.unit_nodes, values, points, weights)
 
     def _averages(self, values: Array, weights: Array) -> Array:
         masses = np.outer(np.diff(self._edges), self._mesh.unit_weights)

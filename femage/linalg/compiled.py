@@ -146,6 +146,37 @@ def cross_loads(
 
 
 @_compiled
+def broken_polynomial(edges: Array, powers: Array, points: Array) -> Array:
+    """An :class:`Interpolant` at ``points``, which are quickest in either order."""
+    values, cell = np.empty(points.size), 0
+    for k, point in enumerate(points):
+        while cell > 0 and point <= edges[cell]:
+            cell -= 1
+        while cell < edges.size - 2 and point > edges[cell + 1]:
+            cell += 1
+        unit, value = 2 * (point - edges[cell]) / (edges[cell + 1] - edges[cell]) - 1, 0.0
+        for power in range(len(powers)):
+            value = value * unit + powers[power, cell]
+        values[k] = value
+    return values
+
+
+@_compiled
+def rule_within(
+    low: float, high: float, cuts: Array, nodes: Array, weights: Array
+) -> tuple[Array, Array]:
+    """A unit rule on each panel between the sorted ``cuts`` that lies from ``low`` to ``high``."""
+    points, masses, count = np.empty(cuts.size * nodes.size), np.empty(cuts.size * nodes.size), 0
+    for k in range(cuts.size - 1):
+        if low <= cuts[k] < cuts[k + 1] <= high:
+            for q in range(nodes.size):
+                width = cuts[k + 1] - cuts[k]
+                points[count], masses[count] = cuts[k] + width * nodes[q], width * weights[q]
+                count += 1
+    return points[:count], masses[:count]
+
+
+@_compiled
 def spread(lines: Indices, weights: Array, masses: Array, width: int, height: int) -> Array:
     """The rows of ``masses`` shared out over a grid, by each point's lines and their weights."""
     grid = np.zeros((width, height, masses.shape[1]))

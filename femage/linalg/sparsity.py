@@ -1,43 +1,14 @@
 """Sparse matrices in the layouts that the compiled loops take."""
 
 from collections.abc import Sequence
-from functools import cache, cached_property
-from types import ModuleType
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spilu
 
+from femage.linalg.late import loops
 from femage.polynomials.arrays import Array, Indices
-
-
-@cache
-def _loops() -> ModuleType:
-    # Imported at the first solve, so that bad input is refused without waiting for Numba.
-    from femage.linalg import compiled
-
-    return compiled
-
-
-def scatter_add(target: Array, positions: Indices, rows: Array) -> None:
-    """``target[positions] += rows``, where positions may repeat."""
-    _loops().scatter_add(target, positions, rows)
-
-
-def cross_loads(*arguments: Array) -> Array:
-    """See :func:`femage.linalg.compiled.cross_loads`."""
-    return _loops().cross_loads(*arguments)
-
-
-def spread(*arguments: Any) -> Array:
-    """See :func:`femage.linalg.compiled.spread`."""
-    return _loops().spread(*arguments)
-
-
-def grid_values(*arguments: Any) -> Array:
-    """See :func:`femage.linalg.compiled.grid_values`."""
-    return _loops().grid_values(*arguments)
 
 
 def _shared_or_each(values: Array) -> Array:
@@ -64,7 +35,7 @@ class SparseRows:
         self._arrays = (rows.indptr.astype(np.int64), rows.indices.astype(np.uint32), rows.data)
 
     def __matmul__(self, columns: Array) -> Array:
-        return _loops().multiply(*self._arrays, np.ascontiguousarray(columns))
+        return loops.multiply(*self._arrays, np.ascontiguousarray(columns))
 
 
 class Pattern:
@@ -117,7 +88,7 @@ class Pattern:
         place = spilu(matrix.tocsc(), 1.0, 1, permc_spec="MMD_AT_PLUS_A", **options).perm_c
         order = np.argsort(place)
         permuted = matrix[order][:, order]
-        ends, columns = _loops().filled(permuted.indptr.astype(np.int64), permuted.indices)
+        ends, columns = loops.filled(permuted.indptr.astype(np.int64), permuted.indices)
         lower = sparse.csr_array((np.ones(columns.size, bool), columns, ends), matrix.shape)
         roomy = Pattern(lower + lower.T)
         return order, roomy, roomy.positions(place[self.rows].astype(int), place[self.columns])
@@ -157,7 +128,7 @@ class Pattern:
         """Each member times its own columns."""
         matrix = (self._starts, self.columns, _shared_or_each(values))
         stack = _dealt(columns, values.shape[1])
-        return _gathered([_loops().multiply(*matrix, part) for part in stack])
+        return _gathered([loops.multiply(*matrix, part) for part in stack])
 
     def factorise(self, values: Array) -> Array:
         """The LU factors of ``values``, which may be overwritten. They are not pivoted."""
@@ -166,7 +137,7 @@ class Pattern:
             factors = np.zeros((roomy.entries, values.shape[1]), values.dtype)
             factors[positions] = values
             return roomy.factorise(factors)
-        loop = _loops().factorise_one if values.shape[1] == 1 else _loops().factorise
+        loop = loops.factorise_one if values.shape[1] == 1 else loops.factorise
         loop(*self.compressed, _shared_or_each(values))
         return values
 
@@ -181,5 +152,5 @@ class Pattern:
         matrix = (*self.compressed, _shared_or_each(factors))
         stack = _dealt(columns, factors.shape[1])
         for part in stack:
-            _loops().substitute(*matrix, part)
+            loops.substitute(*matrix, part)
         return _gathered(stack)

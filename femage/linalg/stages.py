@@ -2,23 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache
-from types import ModuleType
 
 import numpy as np
 from scipy import sparse
 
+from femage.linalg.late import stage_loops
 from femage.linalg.sparsity import Pattern
 from femage.linalg.threads import WIDTH, shared
 from femage.polynomials.arrays import Array, Indices
-
-
-@cache
-def _loops() -> ModuleType:
-    # Imported at the first solve, so that bad input is refused without waiting for Numba.
-    from femage.linalg import stage_loops
-
-    return stage_loops
 
 
 def _runs(count: int) -> int:
@@ -45,13 +36,13 @@ def combine(weights: Array, terms: Array, sums: Array) -> None:
     if terms.shape[1] < WIDTH:
         sums[:] = weights @ terms[: weights.shape[1]]
     else:
-        shared(_loops().combine, _runs(terms.shape[1]), terms, weights, sums)
+        shared(stage_loops.combine, _runs(terms.shape[1]), terms, weights, sums)
 
 
 def norms_by_age(weights: Array, u: Array) -> Array:
     """``weights @ abs(u)``."""
     norms = np.empty(u.shape[1])
-    shared(_loops().norms_by_age, norms.size, np.ascontiguousarray(u), weights, norms)
+    shared(stage_loops.norms_by_age, norms.size, np.ascontiguousarray(u), weights, norms)
     return norms
 
 
@@ -85,7 +76,7 @@ class Banded:
             scales[self._size - last.size : self._size] = last
         rows, newborn = np.ascontiguousarray(rows), np.ascontiguousarray(newborn)
         band = self._band, self._below, scales, self._entering
-        shared(_loops().along_rows, len(rows), rows, *band, newborn, out)
+        shared(stage_loops.along_rows, len(rows), rows, *band, newborn, out)
         return out
 
 
@@ -95,7 +86,7 @@ def less_shared_flux(
     """out = rate - (LU)⁻¹ flux (start + dt rate), for at least ``WIDTH`` ages."""
     matrices = pattern.compressed, flux.ravel(), factors.ravel()
     known = np.ascontiguousarray(start), float(dt), rate
-    shared(_loops().flux_of_all, _runs(rate.shape[1]), *matrices, *known, out)
+    shared(stage_loops.flux_of_all, _runs(rate.shape[1]), *matrices, *known, out)
 
 
 def less_own_flux(
@@ -122,4 +113,4 @@ def less_own_flux(
     parts = (tuple(map(np.ascontiguousarray, each)) for each in zip(*terms, strict=True))
     matrices = pattern.compressed, fixed[0].ravel(), fixed[1].ravel(), *parts
     known = np.ascontiguousarray(start), float(dt), rate
-    shared(_loops().flux_of_each, _runs(rate.shape[1]), *matrices, *known, out)
+    shared(stage_loops.flux_of_each, _runs(rate.shape[1]), *matrices, *known, out)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from femage.linalg.coupling import Coupling
+from femage.linalg.late import sweep_loops
 from femage.linalg.superlu import superlu
 from femage.linalg.system import Solve, System
 from femage.polynomials.arrays import Array, ComplexArray
@@ -97,19 +98,16 @@ def _chain(coupling: Coupling) -> _Chain | None:
 
 def _along_chain(system: System, chain: _Chain, local: Array) -> Solve:
     """:func:`_by_modes` in one compiled loop, as a cell of one opinion is little work."""
-    from femage.linalg import compiled_sweep  # at the first solve, since Numba is slow to start
-
     pattern, (cells, count) = system.pattern, chain.eigenvalues.shape
-    starts = np.searchsorted(pattern.rows, np.arange(pattern.size + 1)).astype(np.uint64)
-    diagonal = np.flatnonzero(pattern.rows == pattern.columns).astype(np.uint64)
-    rows, z = (starts, pattern.columns, diagonal), system.dt * chain.eigenvalues.ravel()
+    rows = tuple(each.astype(np.uint64) for each in pattern.compressed)
+    z = system.dt * chain.eigenvalues.ravel()
     entries = (each.repeat(count if each.shape[1] > 1 else 1, 1) for each in (system.mass, local))
-    factors = compiled_sweep.factorise_modes(*rows, *entries, z)
+    factors = sweep_loops.factorise_modes(*rows, *entries, z)
     known = *rows, system.mass.T.copy(), factors, system.dt * chain.entering, chain.leaving
 
     def sweep(rhs: Array) -> Array:
         modes = np.matmul(_by_cell(rhs, cells).swapaxes(0, 1), chain.into, order="C")
-        compiled_sweep.sweep_modes(*known, modes.view(complex))
+        sweep_loops.sweep_modes(*known, modes.view(complex))
         solution = np.empty(rhs.shape)
         np.matmul(modes, chain.out_of, out=_by_cell(solution, cells).swapaxes(0, 1))
         return solution

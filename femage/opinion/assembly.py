@@ -8,8 +8,9 @@ import numpy as np
 from skfem import BilinearForm
 
 from femage.errors import FemageError, InputError
+from femage.linalg.late import loops
 from femage.linalg.mass import MassSolver
-from femage.linalg.sparsity import Pattern, scatter_add
+from femage.linalg.sparsity import Pattern
 from femage.opinion.integrands import Integrands
 from femage.opinion.plane_space import PlaneSpace
 from femage.opinion.regions import Region
@@ -68,7 +69,7 @@ class Assembler:
             for weight, integrands in _parts(name, term, region, diffusion):
                 places = self._positions[term.on].reshape(len(region.dofs), -1)[integrands.order]
                 if weight is None:
-                    scatter_add(self._fixed[term.mass], places.ravel(), integrands.total())
+                    loops.scatter_add(self._fixed[term.mass], places.ravel(), integrands.total())
                 else:
                     self._weighted.append(_Weighted(term, weight, integrands, places.ravel(), name))
             if term is terms[0]:  # projections take none of what the scheme adds to the mass
@@ -118,7 +119,8 @@ class Assembler:
             side, ages = each.term.mass, weights.shape[-1]
             if (fixed := self._fixed[side]) is entries[side]:
                 entries[side] = fixed.copy() if ages == 1 else fixed.repeat(ages, axis=1)
-            scatter_add(entries[side], each.positions, each.integrands(weights).reshape(-1, ages))
+            local = each.integrands(weights).reshape(-1, ages)
+            loops.scatter_add(entries[side], each.positions, local)
         return entries[True], entries[False]
 
     def unassembled(

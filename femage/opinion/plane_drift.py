@@ -7,7 +7,8 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft, sparse
 
-from femage.linalg.sparsity import SparseRows, grid_values, spread
+from femage.linalg.late import loops
+from femage.linalg.sparsity import SparseRows
 from femage.model.interactions import Pull
 from femage.opinion.plane_space import PlaneSpace
 from femage.polynomials.arrays import Array, Indices, Points
@@ -53,10 +54,10 @@ class PlaneDrift:
 
     def __call__(self, densities: Array) -> Array:
         """Λ with axes (component, cell, point, pull and column) for each of ``densities``."""
-        masses = spread(*self._sources, self._masses @ densities, *self._period)
+        masses = loops.spread(*self._sources, self._masses @ densities, *self._period)
         spectrum = fft.rfft2(masses, axes=(0, 1))[:, :, None, None] * self._spectra[..., None]
         grid = fft.irfft2(spectrum, self._period, axes=(0, 1)).reshape(*self._period, -1)
-        values = grid_values(*self._targets, np.ascontiguousarray(grid))
+        values = loops.grid_values(*self._targets, np.ascontiguousarray(grid))
         return values.reshape(-1, self._shape, 2, grid.shape[2] // 2).transpose(2, 0, 1, 3)
 
 

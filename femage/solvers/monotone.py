@@ -8,7 +8,8 @@ from scipy.special import exprel
 from femage.equation.spaces import Spaces
 from femage.equation.term import Effect
 from femage.errors import InputError
-from femage.linalg.sparsity import Pattern, scatter_add
+from femage.linalg.late import loops
+from femage.linalg.sparsity import Pattern
 from femage.linalg.system import Companion, System
 from femage.opinion.assembly import Assembler
 from femage.opinion.fitted import FittedP1
@@ -79,7 +80,7 @@ class PlaneMonotone:
         self._pattern = Pattern.of(rows, columns, space.size)
         self._positions = self._pattern.positions(rows, columns).astype(np.uint64)
         self._mass = np.zeros((self._pattern.entries, 1))
-        scatter_add(self._mass, self._positions[: i.size], np.abs(angles.imag).reshape(-1, 1) / 6)
+        loops.scatter_add(self._mass, self._positions[: i.size], np.abs(angles.imag).reshape(-1, 1) / 6)
 
     def of(self, system: System, effect: Effect) -> Companion:
         """The counterpart of ``system``, which has that ``effect``."""
@@ -93,7 +94,7 @@ class PlaneMonotone:
             for sign in (-1, 1)
         )
         flux = np.zeros((self._pattern.entries, drift.shape[3]))
-        scatter_add(flux, self._positions, np.concatenate([out, -out, -back, back]))
+        loops.scatter_add(flux, self._positions, np.concatenate([out, -out, -back, back]))
         coupling = system.coupling and system.coupling.monotone
         monotone = dataclasses.replace(
             system, pattern=self._pattern, mass=self._mass, flux=flux, coupling=coupling
