@@ -18,7 +18,7 @@ _OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "f
 
 
 def _compiled(function: Callable[..., Any]) -> Any:
-    return cached(numba.njit(**_OPTIONS)(function))
+    return cached(numba.njit(nogil=True, **_OPTIONS)(function))
 
 
 def _at(entry: Any, age: int) -> Any:
@@ -56,12 +56,14 @@ def _add_rows(
 
 
 @_compiled
-def multiply(starts: Indices, indices: Indices, values: Array, columns: Array) -> Array:
-    """The product of a compressed-row matrix with ``columns``."""
-    product = np.zeros((starts.size - 1, columns.shape[1]))
-    for i in range(starts.size - 1):
+def multiply(
+    first: int, last: int, starts: Indices, indices: Indices, values: Array, columns: Array,
+    product: Array,
+) -> None:  # fmt: skip
+    """Some rows of the ``product`` of a compressed-row matrix with ``columns``."""
+    for i in range(first, last):
+        product[i] = 0
         _add_rows(product[i], 1.0, values, columns, indices, starts[i], starts[i + 1])
-    return product
 
 
 @_compiled
@@ -190,10 +192,11 @@ def spread(lines: Indices, weights: Array, masses: Array, width: int, height: in
 
 
 @_compiled
-def grid_values(lines: Indices, weights: Array, grid: Array) -> Array:
-    """The transpose of :func:`spread`."""
-    values = np.zeros((len(lines), grid.shape[2]))
-    for k in range(len(lines)):
+def grid_values(
+    first: int, last: int, lines: Indices, weights: Array, grid: Array, values: Array
+) -> None:
+    """The transpose of :func:`spread`, for some of the points."""
+    for k in range(first, last):
         for c in range(grid.shape[2]):
             total = 0.0
             for i in range(lines.shape[2]):
@@ -202,7 +205,6 @@ def grid_values(lines: Indices, weights: Array, grid: Array) -> Array:
                     along += weights[k, 1, j] * row[lines[k, 1, j], c]
                 total += weights[k, 0, i] * along
             values[k, c] = total
-    return values
 
 
 @_compiled

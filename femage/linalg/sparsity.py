@@ -8,7 +8,11 @@ from scipy import sparse
 from scipy.sparse.linalg import spilu
 
 from femage.linalg.late import loops
+from femage.linalg.threads import shared
 from femage.polynomials.arrays import Array, Indices
+
+
+_VECTOR = 8
 
 
 def _shared_or_each(values: Array) -> Array:
@@ -27,6 +31,12 @@ def _gathered(stack: Sequence[Array] | Array) -> Array:
     return stack[0] if len(stack) == 1 else np.stack(list(stack), axis=2).reshape(len(stack[0]), -1)
 
 
+def _product(starts: Indices, indices: Indices, values: Array, columns: Array) -> Array:
+    product = np.empty((starts.size - 1, columns.shape[1]))
+    shared(loops.multiply, len(product), starts, indices, values, columns, product)
+    return product
+
+
 class SparseRows:
     """One fixed matrix, to be multiplied with many columns."""
 
@@ -35,7 +45,7 @@ class SparseRows:
         self._arrays = (rows.indptr.astype(np.int64), rows.indices.astype(np.uint32), rows.data)
 
     def __matmul__(self, columns: Array) -> Array:
-        return loops.multiply(*self._arrays, np.ascontiguousarray(columns))
+        return _product(*self._arrays, np.ascontiguousarray(columns))
 
 
 class Pattern:
@@ -128,7 +138,7 @@ class Pattern:
         """Each member times its own columns."""
         matrix = (self._starts, self.columns, _shared_or_each(values))
         stack = _dealt(columns, values.shape[1])
-        return _gathered([loops.multiply(*matrix, part) for part in stack])
+        return _gathered([_product(*matrix, part) for part in stack])
 
     def factorise(self, values: Array) -> Array:
         """The LU factors of ``values``, which may be overwritten. They are not pivoted."""
@@ -144,13 +154,22 @@ class Pattern:
     def solve(self, factors: Array, columns: Array) -> Array:
         """Each member's solution for its own ``columns``, which may be overwritten."""
         if not self.has_room:
-            order, roomy, _ = self._elimination
-            solved = roomy.solve(factors, columns.take(order, axis=0))
-            columns = columns.astype(solved.dtype, copy=False)
-            columns[order] = solved
-            return columns
+            return self._solve_reordered(factors, columns)
         matrix = (*self.compressed, _shared_or_each(factors))
         stack = _dealt(columns, factors.shape[1])
         for part in stack:
             loops.substitute(*matrix, part)
         return _gathered(stack)
+
+    def _solve_reordered(self, factors: Array, columns: Array) -> Array:
+        order, roomy, _ = self._elimination
+        count = columns.shape[1]
+        # Threads take whole vectors of columns, and only where they all have the same factors.
+        runs = max(count // _VECTOR, 1) if factors.shape[1] == 1 else 1
+
+        def solve(first: int, last: int) -> None:
+            own = slice(first * _VECTOR, count if last == runs else last * _VECTOR)
+            columns[order, own] = roomy.solve(factors, columns[order, own])
+
+        shared(solve, runs)
+        return columns

@@ -9,6 +9,7 @@ from scipy import fft, sparse
 
 from femage.linalg.late import loops
 from femage.linalg.sparsity import SparseRows
+from femage.linalg.threads import shared
 from femage.model.interactions import Pull
 from femage.opinion.plane_space import PlaneSpace
 from femage.polynomials.arrays import Array, Indices, Points
@@ -57,7 +58,8 @@ class PlaneDrift:
         masses = loops.spread(*self._sources, self._masses @ densities, *self._period)
         spectrum = fft.rfft2(masses, axes=(0, 1))[:, :, None, None] * self._spectra[..., None]
         grid = fft.irfft2(spectrum, self._period, axes=(0, 1)).reshape(*self._period, -1)
-        values = loops.grid_values(*self._targets, np.ascontiguousarray(grid))
+        values = np.empty((len(self._targets[0]), grid.shape[2]))
+        shared(loops.grid_values, len(values), *self._targets, np.ascontiguousarray(grid), values)
         return values.reshape(-1, self._shape, 2, grid.shape[2] // 2).transpose(2, 0, 1, 3)
 
 

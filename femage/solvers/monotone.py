@@ -80,7 +80,9 @@ class PlaneMonotone:
         self._pattern = Pattern.of(rows, columns, space.size)
         self._positions = self._pattern.positions(rows, columns).astype(np.uint64)
         self._mass = np.zeros((self._pattern.entries, 1))
-        loops.scatter_add(self._mass, self._positions[: i.size], np.abs(angles.imag).reshape(-1, 1) / 6)
+        loops.scatter_add(
+            self._mass, self._positions[: i.size], np.abs(angles.imag).reshape(-1, 1) / 6
+        )
 
     def of(self, system: System, effect: Effect) -> Companion:
         """The counterpart of ``system``, which has that ``effect``."""
