@@ -4,11 +4,13 @@ import sys
 from pathlib import Path
 
 import pytest
+import xarray
 
 import femage
 import particles
 from femage.cli import main
 from femage.cli.program import COMMANDS
+from femage.results import vtk
 
 
 def contents(folder):
@@ -51,6 +53,28 @@ def test_run_then_plot_and_export(here, command):
     assert command("export out/solution.nc -o copy")[0] == 0
     frame = "solution/solution_00002.vtu"
     assert Path("copy", frame).read_bytes() == Path("out", frame).read_bytes()
+
+
+def test_a_large_run_exports_its_last_frame_and_export_adds_the_others(here, command, no_pictures):
+    def frames():
+        return [Path("out", name) for name in vtk.series_files(Path("out/solution.pvd"))[:-2]]
+
+    code, printed = command("run case.toml -o out --set frames=30 --set opinion=30 --set age=8")
+    assert (code, frames()) == (0, [Path("out/solution/solution_00029.vtu")])
+    assert "`femage export out` adds the others" in printed
+    assert command("export out") == (0, f"{Path('out/solution.pvd')}\n")
+    assert [path.exists() for path in frames()] == [True] * 30
+    assert command("run case.toml -o out --force")[0] == 0
+    assert sorted(Path("out/solution").glob("solution_*")) == frames()
+
+
+@pytest.mark.slow
+def test_the_first_example_writes_at_most_15_mb(here, command):
+    assert command("run two-clusters -o out")[0] == 0
+    assert sum(map(len, contents("out").values())) <= 15e6
+    run, sampled = femage.load("out"), xarray.load_dataset("out/solution.nc").density[-1]
+    rounding = abs(sampled - run.state.density(sampled.age.values[:, None], sampled.opinion.values))
+    assert 2 * rounding.max() < 0.01 * run.error_estimate  # the domain's area is 2
 
 
 def test_steady_with_a_tolerance(here, command):
@@ -122,7 +146,13 @@ def test_warnings_are_plain_lines_and_are_kept(here, command, no_pictures):
     ("line", "message"),
     [
         ("rnu", "did you mean 'run'"),
-        ("run", "required: CASE"),
+        ("run", "required: CASE; give a file or a name, as in femage run two-clusters"),
+        ("plot wings", "give `femage run wings` first"),
+        ("export wings", "give `femage run wings` first"),
+        ("sweep case.toml", "add --vary ageing_rate=0.1:0.4:4"),
+        ("continue case.toml", "ageing_rate from 0.2; add --set to=0.4"),
+        ("continue case.toml --set parameter=r2", "r2 from 0.7; add --set to=1.4"),
+        ("fit case.toml", "--set fit.parameters=ageing_rate,noise --set survey.file=FILE"),
         ("run two-cluster", "did you mean 'two-clusters'"),
         ("run absent.toml", "no file"),
         ("run case.toml --tol x", "--tol"),

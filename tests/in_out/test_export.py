@@ -114,14 +114,15 @@ needs_paraview = pytest.mark.skipif(
 )
 
 
-def found_by_paraview(script, folder):
+def found_by_paraview(script, folder, launcher=()):
     (folder / "read.py").write_text(
         "import json\nfrom paraview import servermanager, simple\nfound = []\n"
         f"{script}json.dump(found, open('found.json', 'w'))"
     )
     # ParaView takes the first Python on the path for its own, so no virtual environment is passed.
     environment = {"PATH": str(Path(shutil.which("pvpython")).parent)}
-    subprocess.run(["pvpython", "read.py"], cwd=folder, env=environment, check=True, timeout=120)
+    command = [*launcher, "pvpython", "read.py"]
+    subprocess.run(command, cwd=folder, env=environment, check=True, timeout=120)
     return json.loads((folder / "found.json").read_text())
 
 
@@ -145,6 +146,35 @@ def test_paraview_reads_result_files(tmp_path, generations):
     assert state["density"] == pytest.approx([1, 6])
     assert run["density"] == pytest.approx([1, 18])
     assert columns["value"] == [branch.values.min(), branch.values.max()]
+
+
+AXES = """
+import runpy
+runpy.run_path("solution/open.py")
+axes = simple.GetActiveView().AxesGrid
+found += [axes.XTitle, axes.YTitle, axes.Visibility]
+"""
+
+
+@pytest.mark.slow
+@needs_paraview
+@pytest.mark.skipif(not shutil.which("xvfb-run"), reason="xvfb-run is not installed")
+def test_paraview_shows_named_axes(tmp_path, run):
+    femage.export(run, tmp_path)
+    assert found_by_paraview(AXES, tmp_path, ["xvfb-run", "-a"]) == ["age a", "opinion x", 1]
+
+
+@pytest.mark.parametrize(
+    ("name", "titles"),
+    [
+        ("version-1/swarm.nc", ("age a", "opinion x", "")),
+        ("version-2/trajectory-in-the-plane.nc", ("opinion x", "opinion y", "age a")),
+    ],
+)
+def test_each_series_has_a_script_that_names_its_axes(tmp_path, name, titles):
+    for path in femage.export(femage.load(Path(__file__).parent / name), tmp_path):
+        if path.suffix == ".pvd":
+            assert f"ZTitle = {titles}" in (path.with_suffix("") / "open.py").read_text()
 
 
 SQUARE = ("opinions=[[-1, 1], [-1, 1]]", "opinion={degree = 2, cells = 2}", "age=3")

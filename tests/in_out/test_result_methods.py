@@ -151,6 +151,15 @@ def test_the_words_mean_the_same_everywhere(run):
     assert sweep.to_dataframe().verdict.tolist() == [point.kind for point in sweep.points]
 
 
+def test_python_takes_the_names_that_a_case_gives_to_schemes(model):
+    names = {"opinion": "fitted-p1", "age": "upwind", "stepper": "backward-euler"}
+    numerics = femage.evolve(model, 0.01, frames=2, **names).numerics
+    schemes = numerics.opinion, numerics.age, numerics.stepper
+    assert [*map(type, schemes)] == [femage.FittedP1, femage.Upwind, femage.BackwardEuler]
+    with pytest.raises(femage.InputError, match="did you mean 'fitted-p1'"):
+        femage.steady_state(model, opinion="fitted-p")
+
+
 def test_a_gif_of_a_run_has_its_frames_on_one_scale(generations, tmp_path):
     femage.plot(generations[::3], tmp_path / "m.gif")
     with Image.open(tmp_path / "m.gif") as film:

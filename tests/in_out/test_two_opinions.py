@@ -185,7 +185,7 @@ def test_a_long_series_has_fewer_volumes_and_none_goes_stale(known_run, run, mon
     femage.export(known_run, "out")
     assert len(vtk.series_files(Path("out/solution.pvd"))) == 5 + 2  # the mesh and the script
     assert Path("out/solution_volume.pvd").read_text().count('timestep="4.0"') == 1
-    last, *others = sorted(Path("out/solution_volume").iterdir(), reverse=True)
+    last, *others = sorted(Path("out/solution_volume").glob("*.vtu"), reverse=True)
     points, values, _ = through_vtk(last)
     np.testing.assert_allclose(values, 5 * known(*points.T[[2, 0, 1]]))
     assert len(others) == 1

@@ -72,6 +72,7 @@ def test_a_killed_sweep_resumes(folder, ending):
     assert data["ageing_rate"].values.tolist() == [0.5, 0.6, 0.7, 0.8]
     assert abs(data["period"] * data["ageing_rate"] - 1).max() < 1e-3
     assert 0 < sum("SAVED" in reason for reason in data["reason"].values) == saved < 4
+    assert json.loads((folder / "out/summary.json").read_text())["reused_points"] == saved
 
 
 @pytest.mark.parametrize(

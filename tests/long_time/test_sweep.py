@@ -52,8 +52,9 @@ def test_a_journal_spares_finished_points_even_after_a_torn_write(tmp_path, solv
     journal = femage.Journal(tmp_path / "journal")
     first = femage.sweep(MODEL, {"noise": [0.2, 0.3]}, 5, journal=journal, **SMALL)
     journal.path.write_bytes(journal.path.read_bytes()[:-30])
-    for _ in range(2):
+    for reused in (1, 3):
         again = femage.sweep(MODEL, {"noise": [0.2, 0.3, 0.4]}, 5, journal=journal, **SMALL)
+        assert again.reused == reused
     assert solved == [0.2, 0.3, 0.3, 0.4]
     assert again.points[:2] == first.points
 
