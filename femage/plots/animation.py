@@ -103,6 +103,7 @@ def _moving_density(run: Trajectory, numbers: Indices, figure: Figure) -> Show:
     (line,) = everyone.plot(x, curves[numbers[-1]])
     low, high = min(0, np.min(list(curves.values()))), np.max(list(curves.values()))
     everyone.set(xlabel="opinion x", ylabel="P(x)", xlim=space.span, ylim=(low, 1.05 * high))
+    everyone.locator_params(axis="x", nbins=5)  # the usual ticks collide in so narrow a panel
     images = [panels.heat_map(axes, a, x, last.density(a[:, None], x), "ρ(a, x)") for axes in joint]
     for image in images:
         image.axes.set(xlabel="age a", title="Opinions by age")

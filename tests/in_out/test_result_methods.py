@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 import xarray
 from matplotlib.figure import Figure
+from orbit_models import COARSE, hopf_point, opposed
 from PIL import Image, ImageSequence
 
 import femage
@@ -80,6 +81,32 @@ def test_whatever_can_be_drawn_has_all_the_methods():
 )
 def test_a_released_result_has_them(name, tmp_path):
     check_methods(femage.load(FILES[name]), tmp_path)
+
+
+def orbits():
+    orbit = femage.periodic_orbit(opposed(0.425), hopf_point(), **COARSE)
+    options = {"guess": orbit, "max_points": 1, **COARSE}
+    return orbit, femage.continuation(orbit.model, "ageing_rate", 0.3, **options)
+
+
+def of_waves():
+    random, model = np.random.default_rng(1), femage.Model(femage.Constant(1), 0.5, 0.4)
+    ages, opinions = random.uniform(size=900), random.normal(0, 0.3, 900).clip(-1, 1)
+    times = np.repeat([0.5, 1, 1.5], 300)
+    survey = femage.Survey(ages, opinions, np.ones(900), model.ages, model.opinions, times=times)
+    held = femage.holdout(model, survey, "noise", up_to=1, opinion=3, age=4, starts=0)
+    return held, held.fit, held.forecast
+
+
+def found_states():
+    return femage.load(FILES["steady-states"]).found[:1]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("results", [orbits, of_waves, found_states])
+def test_the_other_results_have_them(results, tmp_path_factory):
+    for result in results():
+        check_methods(result, tmp_path_factory.mktemp("result"))
 
 
 def test_a_check_of_a_scheme_has_them(tmp_path):
