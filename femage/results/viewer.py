@@ -32,7 +32,7 @@ axes.XTitle, axes.YTitle, axes.ZTitle = %r
 axes.Visibility = 1
 simple.Render(view)
 simple.ResetCamera(view)
-view.CameraParallelScale *= 1.2  # room for the titles
+view.GetActiveCamera().Zoom(0.65)  # room for the titles
 '''
 
 

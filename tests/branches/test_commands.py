@@ -60,7 +60,11 @@ def test_states(run, capsys, tmp_path):
 
 @pytest.mark.parametrize(
     ("settings", "message"),
-    [([], "add --set to=0.24"), (["to=0.2", "parameter=r3"], "r3"), (["to=0.2", "parameter=3"], "3")],
+    [
+        ([], "add --set to=0.24"),
+        (["to=0.2", "parameter=r3"], "r3"),
+        (["to=0.2", "parameter=3"], "3"),
+    ],
 )
 def test_bad_requests_leave_nothing(run, settings, message, capsys, tmp_path):
     run("continue", *settings, code=2)

@@ -105,7 +105,7 @@ for time in reader.TimestepValues:
 NETCDF = """
 for name in ("state.nc", "run.nc", "branch.nc"):
     reader = simple.NetCDFReader(FileName=[name], SphericalCoordinates=0)
-    reader.UpdatePipeline()
+    reader.UpdatePipeline(1.0)  # the run's second frame; the others have no time
     found.append({key: reader.PointData[key].GetRange() for key in reader.PointData.keys()})
 """
 
@@ -161,7 +161,9 @@ found += [axes.XTitle, axes.YTitle, axes.Visibility]
 @pytest.mark.skipif(not shutil.which("xvfb-run"), reason="xvfb-run is not installed")
 def test_paraview_shows_named_axes(tmp_path, run):
     femage.export(run, tmp_path)
-    assert found_by_paraview(AXES, tmp_path, ["xvfb-run", "-a"]) == ["age a", "opinion x", 1]
+    # A server that resets after ParaView's first connection may refuse its second.
+    screen = ["xvfb-run", "-a", "-s", "-noreset -screen 0 1280x1024x24"]
+    assert found_by_paraview(AXES, tmp_path, screen) == ["age a", "opinion x", 1]
 
 
 @pytest.mark.parametrize(

@@ -156,7 +156,11 @@ def test_a_run_is_indexed_by_its_frames(generations):
     assert (part.times.tolist(), part.state, part.error_estimate) == ([1, 3, 5], run[5], 1e-3)
     last_only = dataclasses.replace(run, error_scope="in the last frame")
     assert (last_only[:3].error_estimate, last_only[3:].error_estimate) == (None, 1e-3)
-    for index, message in ((1.5, r"run\.at\(t\)"), (slice(9, 12), "no run"), (np.s_[::-1], "order")):
+    for index, message in (
+        (1.5, r"run\.at\(t\)"),
+        (slice(9, 12), "no run"),
+        (np.s_[::-1], "order"),
+    ):
         with pytest.raises(femage.InputError, match=message):
             run[index]
     with pytest.raises(IndexError, match="has 7"):
