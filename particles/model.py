@@ -41,19 +41,19 @@ class ModelLike(Protocol):
 
     @property
     def newborn(self) -> Any:
-        """μ(x) or μ(t, x). Default: uniform."""
+        """μ(x) or μ(t, x). By default, uniform."""
 
     @property
     def initial(self) -> Any:
-        """ρ0(x) or ρ0(a, x). Default: uniform in x, with the stationary age profile."""
+        """ρ0(x) or ρ0(a, x). By default, uniform in x, with the stationary age profile."""
 
     @property
     def age_kernel(self) -> Any:
-        """M(b) or M(a, b), with a the listener and b the speaker. Default: 1."""
+        """M(b) or M(a, b), with a the listener and b the speaker. By default, 1."""
 
     @property
     def death_rate(self) -> Any:
-        """d(a), per unit of age. Default: 0."""
+        """d(a), per unit of age. By default, 0."""
 
     @property
     def ages(self) -> Span:

@@ -24,7 +24,8 @@ def execute(arguments: argparse.Namespace) -> None:
     case.model.parts.require_one_opinion("fit")
     if case.classical:
         raise InputError("classical = true has no ages to fit a survey by; leave it out")
-    options = case.section("fit") | case.space_options() | {"progress": on_terminal()}
+    options = case.section("fit") | case.space_options()
+    options["progress"] = on_terminal()
     _require_request(case)
     if isinstance(options["parameters"], str):  # as --set parameters=noise,r2 gives it
         options["parameters"] = [name.strip() for name in options["parameters"].split(",")]

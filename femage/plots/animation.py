@@ -94,7 +94,7 @@ def _moving_density(run: Trajectory, numbers: Indices, figure: Figure) -> Show:
     if isinstance(space, PlaneSpace):
         figure.set_size_inches(5.6, 0.9 + 3.8 * maps.shape_of(space.span))
         shown = maps.density(figure.subplots(), last.opinion_density)
-        shown.norm.vmax = max(one.coefficients.max() for one in marginals.values())
+        shown.set_clim(vmax=max(one.coefficients.max() for one in marginals.values()))
         return lambda k: shown.set_data(maps.pixels(marginals[k]))
 
     x, a = grid(space), np.linspace(*last.age_space.span, 301)

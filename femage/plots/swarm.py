@@ -62,7 +62,8 @@ def _dots(swarm: Swarm, numbers: Indices, axes: Axes) -> Callable[[int], None]:
         axes.update_datalim([points[numbers].min(axis=(0, 1)), points[numbers].max(axis=(0, 1))])
         axes.set(xlabel="age a", ylabel="opinion x")
     norm, last = Normalize(ages[numbers].min(), ages[numbers].max()), numbers[-1]
-    dots = axes.scatter(*points[last].T, s=_dot_size(shown), c=ages[last], norm=norm, linewidths=0)
+    across, up = points[last].T
+    dots = axes.scatter(across, up, s=_dot_size(shown), c=ages[last], norm=norm, linewidths=0)
     axes.figure.colorbar(dots, ax=axes, label="age a")
     axes.set_title(_title(swarm, shown), fontsize="medium")
 
@@ -86,8 +87,8 @@ def _draw_paths(swarm: Swarm, axes: Axes) -> ScalarMappable:
     paths, painted = [paths[i] for i in order], colours.to_rgba(births[order], opacity)
     axes.add_collection(LineCollection(paths, colors=painted, lw=0.4, rasterized=True))
     if glimpses := [i for i, path in enumerate(paths) if len(path) == 1]:
-        points = np.vstack([paths[i] for i in glimpses]).T
-        axes.scatter(*points, s=1, c=painted[glimpses], linewidths=0, rasterized=True)
+        t, x = np.vstack([paths[i] for i in glimpses]).T
+        axes.scatter(t, x, s=1, c=painted[glimpses], linewidths=0, rasterized=True)
     axes.set(xlabel="time t", ylabel="opinion x", title=_title(swarm, shown))
     axes.margins(x=0, y=0.02)
     return colours

@@ -34,7 +34,7 @@ def export(result: Any, folder: FilePath, *, force: bool = False) -> list[Path]:
             added: an export that holds the last frame alone is completed.
 
     Returns:
-        The files of the export: none for a result that holds no fields.
+        The files of the export. There are none for a result that holds no fields.
     """
     if kind_of(result) is None:
         raise InputError(f"{reprlib.repr(result)} cannot be exported; give one of femage's results")

@@ -49,7 +49,7 @@ def of_opinions(result: Any) -> Columns:
 
 
 def _moments(state: "femage.State") -> dict[str, float]:
-    row = {}
+    row: dict[str, float] = {}
     for name, value in (("mean", state.mean()), ("variance", state.variance())):
         names = [f"{name}_x", f"{name}_y"] if np.ndim(value) else [name]
         row |= dict(zip(names, np.atleast_1d(value), strict=True))

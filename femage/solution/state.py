@@ -81,7 +81,7 @@ class State(Result):
 
     @property
     def opinion_density(self) -> OpinionDensity:
-        """P(x) = ∫ ρ da. Call it: ``state.opinion_density(x)``."""
+        """P(x) = ∫ ρ da. Call it as ``state.opinion_density(x)``."""
         return OpinionDensity(self.opinion_space, self.coefficients @ self.age_space.weights)
 
     def field(self, a: float | None = None) -> tuple[Basis, Array]:

@@ -6,6 +6,8 @@ import pytest
 import femage
 from studies import references
 
+CLAIMED = 6e-4  # in the README
+
 
 @pytest.mark.parametrize(
     ("name", "clusters"),
@@ -19,7 +21,7 @@ from studies import references
 def test_evolve(name, clusters):
     run = femage.evolve(references.model(name), references.PARAMETERS[name][-1])
     state = run.final
-    assert references.error(state, name) < min(1e-3, 2 * run.error_estimate)
+    assert references.error(state, name) < min(CLAIMED, 2 * run.error_estimate)
     assert len(state.clusters()) == clusters
     assert state.mass() == pytest.approx(1, abs=1e-11)
     # Nothing imposes the symmetry of the data.
@@ -32,16 +34,16 @@ def test_evolve(name, clusters):
 def test_two_generations(name, tol):
     times = references.times(name)
     run = femage.evolve(references.model(name), times[-1], times=times, tol=tol)
-    assert references.run_error(run, name) < (tol or 1e-3)
+    assert references.run_error(run, name) < (tol or CLAIMED)
     assert min(state.lowest_density() for state in run.frames[1:]) > -1e-2
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "error"), [("life_course", 1e-3), ("two_topics", 2e-3)])
-def test_beyond_the_paper(name, error):
+@pytest.mark.parametrize("name", ["life_course", "two_topics"])
+def test_beyond_the_paper(name):
     times = references.times(name)
     run = femage.evolve(references.model(name), times[-1], times=times)
-    assert references.run_error(run, name) < min(error, 2 * run.error_estimate)
+    assert references.run_error(run, name) < min(CLAIMED, 2 * run.error_estimate)
     assert run.final.mass() == pytest.approx(1, abs=1e-11)
 
 
@@ -67,7 +69,7 @@ def test_a_long_run_is_as_accurate_as_a_short_one():
 )
 def test_steady_state(name, guess):
     steady = femage.steady_state(references.model(name), guess=guess)
-    assert references.error(steady.state, name) < 1e-3
+    assert references.error(steady.state, name) < CLAIMED
     assert steady.state.mass() == pytest.approx(1, abs=1e-11)
     assert steady.residuals[-1] <= 1e-10 < steady.residuals[0]
 
