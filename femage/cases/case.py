@@ -61,7 +61,7 @@ class Case:
 
     @cached_property
     def solved_model(self) -> Model:
-        """What the commands solve, which is ``model``, less all that concerns age if ``classical``."""
+        """What commands solve. It is ``model``, less all that concerns age if ``classical``."""
         if not self.classical:
             return self.model
         from femage.accuracy.classical import without_age
