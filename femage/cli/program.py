@@ -1,6 +1,8 @@
 """The ``femage`` program. It imports the one command that is asked for, so that help is quick."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import io
 import keyword
@@ -26,6 +28,7 @@ COMMANDS = {
     "states": "look for several steady states of a case",
     "stability": "find the rightmost eigenvalues of a steady state",
     "continue": "follow a steady state in one parameter, and locate its bifurcations",
+    "orbit": "solve for a periodic orbit of a case, and its Floquet multipliers",
     "particles": "simulate a case as particles",
     "validate": "test particle ensembles of growing size against the PDE",
     "fit": "fit parameters to a survey, and forecast a repeated one",
@@ -39,6 +42,8 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit code."""
+    if argv is None:
+        _spare_the_collector()
     if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy code page has no Greek letters
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -69,8 +74,20 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
+def _spare_the_collector() -> None:
+    """In a process of its own, keep Python from searching the libraries for garbage.
+
+    Their imports set off several full searches, and the exit some more, at 0.05 s or so each.
+    """
+    young, middle, old = gc.get_threshold()
+    gc.set_threshold(young, middle, 10 * old)
+    atexit.register(gc.freeze)
+
+
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        if message.endswith("required: CASE"):
+            message += f"; give a file or a name, as in {self.prog} two-clusters"
         raise InputError(f"{message}; see `{self.prog} --help`")
 
 

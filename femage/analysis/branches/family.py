@@ -28,12 +28,8 @@ class Family:
         cls, model: Model, parameter: str | tuple[str, ...], to: float, back_to: float | None
     ) -> "Family":
         """The family that runs from the model's own value, or from ``back_to``, to ``to``."""
-        if not isinstance(model, Model):
-            raise InputError(f"model = {reprlib.repr(model)} is not a femage.Model; give one")
-        given = parameter if isinstance(parameter, tuple | list) and parameter else [parameter]
-        known = numbers_of(model)
-        names = tuple(checks.one_of("parameter", name, known) for name in given)
-        start = known[names[0]]
+        names = cls.names_of(model, parameter)
+        start = model.parts.numbers[names[0]]
         if (to := checks.finite("to", to)) == start:
             raise InputError(f"to = {to:g} is where {names[0]} starts; give another value")
         back_to = start if back_to is None else checks.finite("back_to", back_to)
@@ -53,6 +49,14 @@ class Family:
                 )
         return family
 
+    @staticmethod
+    def names_of(model: Model, parameter: str | tuple[str, ...]) -> tuple[str, ...]:
+        """The names in ``parameter``, which must be numbers of ``model``."""
+        if not isinstance(model, Model):
+            raise InputError(f"model = {reprlib.repr(model)} is not a femage.Model; give one")
+        given = parameter if isinstance(parameter, tuple | list) and parameter else [parameter]
+        return tuple(checks.one_of("parameter", name, model.parts.numbers) for name in given)
+
     @property
     def length(self) -> float:
         """The coordinate of ``high``."""
@@ -61,7 +65,7 @@ class Family:
     @property
     def start(self) -> float:
         """The coordinate of ``model`` itself."""
-        value = numbers_of(self.model)[self.names[0]] if self.names else self.low
+        value = self.model.parts.numbers[self.names[0]] if self.names else self.low
         if self.low > 0:
             return self.length * (math.log(value / self.low) / math.log(self.high / self.low))
         return (value - self.low) / (self.high - self.low)
@@ -77,11 +81,6 @@ class Family:
         """The model at ``coordinate``."""
         if not self.names:
             return self.model
-        value, given = self.value(coordinate), numbers_of(self.model)
+        value, given = self.value(coordinate), self.model.parts.numbers
         first = given[self.names[0]]
         return self.model.replace(**{name: value + (given[name] - first) for name in self.names})
-
-
-def numbers_of(model: Model) -> dict[str, float]:
-    """All the numbers of ``model`` that can be varied by name."""
-    return model.parts.numbers
