@@ -9,7 +9,7 @@ import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,7 +47,8 @@ CANDIDATES = (
 
 def held_out(candidate: Candidate, survey: femage.Survey, up_to: float) -> femage.Holdout:
     """``candidate``, fitted to the waves up to a year and scored on the others."""
-    last, shapes = up_to - survey.origin, {"waves": candidate.waves, "lasting_waves": 6}
+    last = up_to - survey.origin
+    shapes: Any = {"waves": candidate.waves, "lasting_waves": 6}
     periods = np.linspace(0, last, 1 + math.ceil(last / candidate.spacing))
     model = femage.Model(
         femage.BoundedConfidence(2, 3) if candidate.listening else 0,
@@ -87,7 +88,7 @@ def choose(early: femage.Survey, candidates: Sequence[Candidate]) -> Candidate:
 
 def read(path: Path, opinion: str) -> femage.Survey:
     """Those aged 18 to 89."""
-    ranges = {"ages": AGES, "opinions": OPINIONS}
+    ranges: Any = {"ages": AGES, "opinions": OPINIONS}
     return femage.read_survey(path, **ranges, opinion=opinion, time="year", missing={"age": [90]})
 
 

@@ -1,31 +1,38 @@
-"""Error against time for femage, the paper's scheme and two tuned peers, all in one run.
+"""Error against time for femage, the paper's scheme and two tuned peers; and everyday work.
 
-Run it on an idle machine. py-pde is measured if the ``benchmark`` extra is installed.
+All is measured in one run, which needs an idle machine. py-pde is measured if the ``benchmark``
+extra is installed.
 """
 
+import argparse
+import dataclasses
 import importlib.util
 import multiprocessing
-import subprocess
-import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import femage
-from studies import references
+from studies import references, scaling, workloads
 from studies.common import options, print_table
 from studies.timing import best_seconds
 
 TABLE = "two_clusters_t20"
 PAPER, COMPILED, PYPDE = "paper's scheme", "paper's scheme, compiled", "py-pde"
+#: Bare solves: the cells in opinion and in age, and step_tol.
+LADDER = (
+    (18, 5, 3e-2), (22, 6, 1e-2), (24, 8, 1e-2), (28, 12, 3e-3), (37, 19, 1e-3), (43, 26, 1e-3),
+    (43, 26, 1e-4), (60, 50, 1e-4), (64, 56, 1e-5),
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -83,8 +90,8 @@ def contest(quick: bool) -> list[Point]:
 
     prepare("femage", {"frames": 2, "opinion": 8, "age": 2})()  # fills the compiler's cache
     points = [measure(PAPER, cells=100, dt=0.01) if quick else measure(PAPER), measure("femage")]
-    for opinion, age in [] if quick else [(18, 5), (22, 8), (28, 12), (37, 19), (46, 30), (60, 50)]:
-        points.append(measure("femage", opinion=opinion, age=age, frames=2))
+    for opinion, age, step_tol in [] if quick else LADDER:
+        points.append(measure("femage", opinion=opinion, age=age, step_tol=step_tol, frames=2))
     for cells in [200] if quick else [250, 350, 500, 700, 1000]:
         points.append(measure(COMPILED, cells=cells, steps=fewest_stable_steps(*problem(), cells)))
     if importlib.util.find_spec("pde") and not quick:
@@ -103,48 +110,78 @@ def least_lead(points: list[Point], peer: str) -> float:
     )
 
 
-def command_seconds(*arguments: str) -> float:
-    command = [sys.executable, "-m", "femage", *arguments]
-    return best_seconds(partial(subprocess.run, command, check=True, capture_output=True), 6, 3)
+def finer(run: femage.Trajectory) -> femage.Trajectory:
+    """The same run with twice the age cells and steps, and half as many opinion cells more."""
+    numerics = run.numerics.scaled(run.model, 1.5, 2).with_longer_steps(1 / 2)
+    return femage.evolve(run.model, run.times[-1], times=run.times, **numerics.options())
 
 
-def ratios(points: list[Point], quick: bool) -> list[tuple[str, str]]:
-    """Each piece of work, and what was measured."""
+def error_of(run: femage.Trajectory, truth: femage.Trajectory) -> float:
+    """The largest L1 distance at any age, in any frame but the first."""
+    return max(femage.distance(*pair, "all") for pair in zip(run[1:], truth[1:], strict=True))
+
+
+def against_peers(points: list[Point], truth: femage.Trajectory) -> Iterator[tuple[str, str]]:
+    """How many times as fast as the other solvers. The errors are over all ages and frames."""
     paper, default = points[:2]
-    warnings.simplefilter("ignore", femage.ResolutionWarning)  # the shared meshes are coarse
-    timed = partial(best_seconds, budget=0 if quick else 2)
-    rows = [("defaults against the paper's scheme", f"{paper.warm / default.warm:.0f}×")]
+    error = error_of(femage.evolve(truth.model, 20), truth)
+    yield "defaults against the paper's scheme", f"{paper.warm / default.warm:.0f}× at {error:.1e}"
+    if bare := cheapest_bare(points, truth, 1e-3):
+        yield "a bare solve against it", f"{paper.warm / bare[0]:.0f}× at {bare[1]:.1e}"
     for peer in sorted({point.solver for point in points} & {COMPILED, PYPDE}):
-        rows.append((f"least lead over {peer}", f"{least_lead(points, peer):.1f}×"))
-
-    def steady() -> femage.SteadyState:
-        return femage.steady_state(references.model(TABLE), guess=lambda x: 1 + 0 * x)
-
+        yield f"least lead over {peer}", f"{least_lead(points, peer):.1f}×"
+    steady = partial(femage.steady_state, truth.model, guess=lambda x: 1 + 0 * x)
     error = references.error(steady().state, "two_clusters_steady")
-    seconds = timed(steady)
-    figure = f"{paper.warm / seconds:.0f}× ({seconds:.2f} s, error {error:.0e})"
-    rows.append(("steady state against the paper's scheme", figure))
+    figure = f"{paper.warm / best_seconds(steady):.0f}× at {error:.0e}"
+    yield "steady state against the paper's scheme", figure
 
-    plain = references.model(TABLE)
-    t_end = 1 if quick else 20
-    ways: list[Any] = [{}, femage.evolve(plain, t_end).numerics.options()]
-    costs = [timed(partial(femage.evolve, plain, t_end, **given)) for given in ways]
-    rows.append(("defaults over a bare solve on their meshes", f"{costs[0] / costs[1]:.2f}"))
 
-    table = np.random.default_rng(0).uniform(0.5, 1.5, (16, 16))
-    dense = plain.replace(age_kernel=femage.BandTable(np.linspace(0, 1, 17), table))
-    meshes: Any = {"opinion": 37, "age": np.linspace(0, 1, 33)}
-    costs = [timed(partial(femage.evolve, model, t_end, **meshes)) for model in (dense, plain)]
-    rows.append(
-        ("a dense 16 × 16 kernel over M = 1, on the same meshes", f"{costs[0] / costs[1]:.1f}")
-    )
+def cheapest_bare(
+    points: list[Point], truth: femage.Trajectory, allowed: float
+) -> tuple[float, float] | None:
+    """The time and the error of the quickest bare solve that is that good at all ages and times."""
+    bare = (point for point in points if point.solver == "femage" and point.setting)
+    for point in sorted(bare, key=lambda point: point.warm):
+        if point.error <= allowed:  # the frames that are kept do not change the steps
+            run = femage.evolve(truth.model, 20, **point.setting | {"frames": len(truth)})
+            if (error := error_of(run, truth)) <= allowed:
+                return point.warm, error
+    return None
 
-    rows.append(("femage --help", f"{command_seconds('--help'):.2f} s"))
-    if not quick:
+
+def everyday(points: list[Point], checkouts: list[Path]) -> Iterator[list[str]]:
+    """For each piece of work: its time and outcome in each checkout, and the ratio of the times."""
+    for name in (*workloads.RUNS, *workloads.ANALYSES):
         with tempfile.TemporaryDirectory() as folder:
-            seconds = command_seconds("run", "two-clusters", "-o", folder, "--force")
-        rows.append(("a second femage run two-clusters", f"{seconds:.1f} s"))
-    return rows
+            files = [Path(folder) / f"{number}.nc" for number in range(len(checkouts))]
+            seconds = [workloads.timed(name, *pair) for pair in zip(checkouts, files, strict=True)]
+            results = list(map(femage.load, files))
+            if name in workloads.ANALYSES:
+                yield _row(name, seconds, list(map(_outcome, results)))
+                continue
+            run = results[0]
+            if name == "listeners":  # a file does not hold the functions of a model
+                run = dataclasses.replace(run, model=references.model(name))
+            truth = finer(run)
+            outcomes = [f"error {error_of(each, truth):.1e}" for each in results]
+        if name == workloads.RUNS[0] and (bare := cheapest_bare(points, truth, 1e-4)):
+            outcomes[0] += f"; {seconds[0] / bare[0]:.1f} bare solves of error {bare[1]:.1e}"
+        yield _row(name, seconds, outcomes)
+    times, sizes = zip(*map(workloads.second_run, checkouts), strict=True)
+    yield _row("a second femage run two-clusters", times, [f"{size:.1f} MB" for size in sizes])
+
+
+def _outcome(result: Any) -> str:
+    if isinstance(result, femage.SteadyStates):
+        return f"{len(result.found)} states"
+    if isinstance(result, femage.Stability):
+        return f"growth rate {result.growth_rate:.4g} ± {result.error_estimate:.0e}"
+    return str(result.verdict)
+
+
+def _row(name: str, seconds: Sequence[float], outcomes: Sequence[str]) -> list[str]:
+    cells = [f"{time:.1f} s, {outcome}" for time, outcome in zip(seconds, outcomes, strict=True)]
+    return [name, *cells, *(f"{other / seconds[0]:.2f}×" for other in seconds[1:])]
 
 
 def draw(points: list[Point], path: Path) -> None:
@@ -171,7 +208,9 @@ def draw(points: list[Point], path: Path) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    chosen = options(__doc__, argv)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--against", type=Path, help="another checkout, to do the same work")
+    chosen = options(parser, argv)
     points = contest(chosen.quick)
     print_table(
         ("solver", "setting", "error", "warm (s)", "whole (s)"),
@@ -181,7 +220,18 @@ def main(argv: Sequence[str] | None = None) -> None:
         ),
     )
     draw(points, chosen.output / "benchmark.png")
-    print_table(("work", "measured"), ratios(points, chosen.quick))
+    warnings.simplefilter("ignore", femage.ResolutionWarning)  # the errors are measured
+    truth = finer(femage.evolve(references.model(TABLE), 20))
+    rows = (
+        against_peers(points, truth),
+        scaling.growth(chosen.quick),
+        scaling.threading(chosen.quick),
+    )
+    print_table(("work", "measured"), chain(*rows))
+    if not chosen.quick:
+        others = [chosen.against] if chosen.against else []
+        header = "work", "this checkout", *["the other", "times as fast"] * len(others)
+        print_table(header, everyday(points, [workloads.ROOT, *others]))
 
 
 if __name__ == "__main__":

@@ -8,9 +8,12 @@ from pathlib import Path
 FIGURE_2 = ("consensus", "two-clusters", "wings", "vanishing", "periodic", "alternating")
 
 
-def options(description: str | None, argv: Sequence[str] | None) -> argparse.Namespace:
-    """``quick``, and the folder ``output``, which is made."""
-    parser = argparse.ArgumentParser(description=description)
+def options(
+    about: str | argparse.ArgumentParser | None, argv: Sequence[str] | None
+) -> argparse.Namespace:
+    """``quick``, and the folder ``output``, which is made. A parser may bring further options."""
+    own = isinstance(about, argparse.ArgumentParser) and about
+    parser = own or argparse.ArgumentParser(description=str(about))
     parser.add_argument("--quick", action="store_true", help="a small version, in seconds")
     parser.add_argument("-o", "--output", type=Path, default=Path(__file__).parent / "out")
     chosen = parser.parse_args(argv)

@@ -46,7 +46,8 @@ def draw(model: femage.Model, size: int, seed: int, surveys: int = 1) -> list[fe
             np.floor(swarm.ages[wave, who]),
             np.clip(np.round(swarm.opinions[wave, who]), 1, 7),
             np.ones(wave.size),
-            *RANGES.values(),
+            RANGES["ages"],
+            RANGES["opinions"],
             CATEGORIES,
             times=TIMES[wave],
         )
@@ -104,7 +105,7 @@ def gradient_costs(survey: femage.Survey, rounds: int) -> list[list[object]]:
             gradient = likelihood.gradient(here, axes)
             seconds.append((solved - began, time.process_time() - solved))
         scores = [[likelihood.at(free.start + h * e).score for e in axes] for h in (1e-4, -1e-4)]
-        gap = np.abs(np.subtract(*scores) / 2e-4 - gradient).max() / np.abs(gradient).max()
+        gap = np.abs(-np.diff(scores, axis=0)[0] / 2e-4 - gradient).max() / np.abs(gradient).max()
         solve, slope = np.median(seconds, axis=0)
         rows.append([label, f"{solve:.2f}", f"{slope / solve:.1f}", f"{gap:.0e}"])
     return rows

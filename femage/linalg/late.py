@@ -1,4 +1,4 @@
-"""The compiled loops, imported at their first use: bad input is refused without waiting for Numba."""
+"""The compiled loops, imported at their first use, so that bad input does not wait for Numba."""
 
 import importlib
 from typing import TYPE_CHECKING, Any

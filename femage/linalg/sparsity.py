@@ -11,7 +11,6 @@ from femage.linalg.late import loops
 from femage.linalg.threads import shared
 from femage.polynomials.arrays import Array, Indices
 
-
 _VECTOR = 8
 
 

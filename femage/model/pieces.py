@@ -48,7 +48,7 @@ class Heights(NamedTuple):
 
     def hats(self, at: ArrayLike) -> Array:
         """Each knot's share of the broken line, along a last axis. Its ends go on level."""
-        place = np.interp(at, self.knots, np.arange(len(self.knots)))
+        place = np.interp(np.asarray(at), self.knots, np.arange(len(self.knots)))
         return np.maximum(1 - np.abs(np.asarray(place)[..., None] - np.arange(len(self.knots))), 0)
 
 
@@ -141,7 +141,8 @@ class Piece:
             if variable == "t" and len(knots := getattr(self, field)) > 1:
                 step = knots[-1] - knots[-2]
                 more = knots[-1] + step * np.arange(1, np.ceil((until - knots[-1]) / step) + 1)
-                return dataclasses.replace(self, **{field: (*knots, *more)})
+                longer: dict[str, Any] = {field: (*knots, *more)}
+                return dataclasses.replace(self, **longer)
         return self
 
     def _waves(self, x: ArrayLike) -> Array:

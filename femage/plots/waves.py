@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
-from matplotlib.figure import FigureBase
+from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import MaxNLocator
 
 from femage.analysis.fitting.forecast import Forecast
@@ -17,7 +17,7 @@ from femage.analysis.histograms import bin_integrals, bin_of
 from femage.model.pieces import Heights
 from femage.model.survey import Survey
 from femage.opinion.spaces import on_a_line
-from femage.polynomials.arrays import Array
+from femage.polynomials.arrays import Array, Indices
 from femage.solution.state import State
 
 _COHORTS, _FEWEST_IN_A_POINT, _MOST_WAVES_SHOWN = 6, 20, 3
@@ -32,7 +32,8 @@ def draw_planes(fit: Fit, figure: FigureBase) -> None:
     seen = _by_wave(survey, bin_of(edges, survey.ages), edges.size - 1)[0]
     ages, dates = np.linspace(*survey.age_range, 49), survey.origin + fit.run.times
     found = np.array([_means(frame, ages, survey) for frame in fit.run.frames])
-    norm = Normalize(min(np.nanmin(seen), found.min()), max(np.nanmax(seen), found.max()))
+    both = np.append(seen, found)
+    norm = Normalize(float(np.nanmin(both)), float(np.nanmax(both)))
     asked.pcolormesh(_around(survey.waves), edges, seen.T, norm=norm)
     image = modelled.pcolormesh(_around(dates), ages, found.T, norm=norm, rasterized=True)
     for axes, title in ((asked, "survey"), (modelled, "model")):
@@ -89,8 +90,8 @@ def draw_forecast(forecast: Forecast, figure: FigureBase, later: Survey | None =
     edges, count = forecast.age_edges, forecast.age_edges.size - 1
     columns = min(count, 3)
     rows = math.ceil(count / columns)
-    if later is None:
-        figure.figure.set_size_inches(11, 2.3 * rows + 1)
+    if isinstance(figure, Figure):
+        figure.set_size_inches(11, 2.3 * rows + 1)
     grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
     seen = [(forecast.survey, "0.3", "fitted waves ± 1 s.e.")]
     seen += [(later, "C0", "scored waves ± 1 s.e.")] if later else []
@@ -127,10 +128,10 @@ def forecast_panel(forecast: Forecast, axes: Axes) -> None:
     _date_axis(axes, survey)
 
 
-def draw_holdout(result: Holdout, figure: FigureBase) -> None:
+def draw_holdout(result: Holdout, figure: Figure) -> None:
     """The forecast against the later waves, and the model's lead over each baseline."""
     rows = math.ceil((result.forecast.age_edges.size - 1) / 3)
-    figure.figure.set_size_inches(13, 2.3 * rows + 1.2)
+    figure.set_size_inches(13, 2.3 * rows + 1.2)
     left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=(2.6, 1)).flat
     draw_forecast(result.forecast, left, result.later)
     _draw_leads(result, right.subplots())
@@ -189,13 +190,13 @@ def _means(state: State, age_edges: Array, survey: Survey) -> Array:
 
 
 def _by_wave(
-    survey: Survey, group: Array, groups: int, binned: bool = False
+    survey: Survey, group: Indices, groups: int, binned: bool = False
 ) -> tuple[Array, Array]:
     """The mean answer by wave and group, and its standard error; NaN where few were asked."""
     assert survey.times is not None
     edges = survey.opinion_edges() if binned else _middles(survey)[0]
     answers = ((edges[1:] + edges[:-1]) / 2)[bin_of(edges, survey.opinions)]
-    cell = np.unique(survey.times, return_inverse=True)[1] * groups + group
+    cell: Indices = np.unique(survey.times, return_inverse=True)[1] * groups + group
 
     def total(values: Array | None) -> Array:
         return np.bincount(cell, values, survey.waves.size * groups).astype(float)

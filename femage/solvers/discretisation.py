@@ -188,7 +188,9 @@ class Discretisation(Spaces):
 
 
 def _distinct_ages(effect: Effect) -> int:
-    return max(np.shape(each)[-1] for each in (effect.velocity, effect.diffusion) if np.ndim(each))
+    assert effect.velocity is not None
+    noises = effect.diffusion.shape[-1] if np.ndim(effect.diffusion) else 1
+    return max(effect.velocity.shape[-1], noises)
 
 
 def _other_range(field: str, given: Any, wanted: Any) -> InputError:

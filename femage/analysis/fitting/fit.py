@@ -223,7 +223,7 @@ def _run(model: Model, numerics: Numerics, waves: Array) -> Trajectory:
 def _estimate(summit: search.Summit, index: int, z: float) -> Estimate:
     best, axis = summit.best, summit.likelihood.parameters.axes[index]
     effect = float(summit.sandwich[index, index] / summit.covariance[index, index])
-    drops, ends = {}, list[float | None]()
+    drops, ends = dict[float, float](), list[float | None]()
     for side in summit.walks.get(index, ()):
         drops |= {c.point[index]: best.score - c.score for c in side.visited}
         ends.append(None if side.end is None else axis.value(side.end))

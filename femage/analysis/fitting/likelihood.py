@@ -75,7 +75,8 @@ class Likelihood:
     def scored(self, point: Array, state: Any) -> Candidate:
         """The candidate whose solution is ``state``."""
         terms = self.answers.log_probabilities(state)
-        return Candidate(point, state, terms, self.answers.weights @ terms - self.penalty(point))
+        score = float(self.answers.weights @ terms) - self.penalty(point)
+        return Candidate(point, state, terms, score)
 
     def attempt(self, point: Array, guess: Any) -> Candidate | None:
         """As :meth:`at`, with None where no solution is found."""

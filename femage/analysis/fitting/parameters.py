@@ -211,7 +211,7 @@ def _radii(model: Model) -> dict[str, float]:
 
 def _groups(model: Model) -> dict[str, list[str]]:
     """The names that stand for many heights: a whole ready-made function, or one of its parts."""
-    groups = {}
+    groups: dict[str, list[str]] = {}
     for field, piece in model.parts.pieces.items():
         groups |= {field: piece.names, **{each.name: each.names for each in piece.heights}}
     return {name: members for name, members in groups.items() if name not in model.parameters}

@@ -99,7 +99,7 @@ class Penalty:
             for index, (_, matrix, weight, chosen) in enumerate(parts):
                 if chosen:
                     learnt = np.sum((spread - covariance[block]) * matrix[block])
-                    weight *= (max(learnt, 0) + 1e-30) / (best @ matrix @ best + 1e-30)
+                    weight *= (max(learnt, 0) + 1e-30) / float(best @ matrix @ best + 1e-30)
                     weight = np.clip(weight * matrix.max(), *_WEIGHTS) / matrix.max()
                     parts[index] = parts[index]._replace(weight=weight)
             penalty = replace(penalty, parts=tuple(parts))

@@ -163,7 +163,7 @@ class Fit(Result):
 
     @property
     def preferred(self) -> str:
-        """Which has the lower AIC by more than 2: the model, no age dependence, or neither."""
+        """Whether AIC prefers the model or no age dependence by more than 2, or neither."""
         gain = self.age_free_score.aic - self.score.aic
         return "the model" if gain > 2 else "no age dependence" if gain < -2 else "neither"
 
