@@ -30,8 +30,8 @@ TABLE = "two_clusters_t20"
 PAPER, COMPILED, PYPDE = "paper's scheme", "paper's scheme, compiled", "py-pde"
 #: Bare solves: the cells in opinion and in age, and step_tol.
 LADDER = (
-    (18, 5, 3e-2), (22, 6, 1e-2), (24, 8, 1e-2), (28, 12, 3e-3), (37, 19, 1e-3), (43, 26, 1e-3),
-    (43, 26, 1e-4), (60, 50, 1e-4), (64, 56, 1e-5),
+    (18, 5, 0.1), (22, 6, 0.03), (24, 8, 0.03), (26, 10, 0.01), (37, 19, 1e-3), (40, 22, 1e-3),
+    (40, 24, 1e-3), (56, 44, 1e-4), (60, 50, 1e-4),
 )  # fmt: skip
 
 
@@ -143,7 +143,8 @@ def cheapest_bare(
     bare = (point for point in points if point.solver == "femage" and point.setting)
     for point in sorted(bare, key=lambda point: point.warm):
         if point.error <= allowed:  # the frames that are kept do not change the steps
-            run = femage.evolve(truth.model, 20, **point.setting | {"frames": len(truth)})
+            setting: Any = point.setting | {"frames": len(truth)}
+            run = femage.evolve(truth.model, 20, **setting)
             if (error := error_of(run, truth)) <= allowed:
                 return point.warm, error
     return None
@@ -222,12 +223,8 @@ def main(argv: Sequence[str] | None = None) -> None:
     draw(points, chosen.output / "benchmark.png")
     warnings.simplefilter("ignore", femage.ResolutionWarning)  # the errors are measured
     truth = finer(femage.evolve(references.model(TABLE), 20))
-    rows = (
-        against_peers(points, truth),
-        scaling.growth(chosen.quick),
-        scaling.threading(chosen.quick),
-    )
-    print_table(("work", "measured"), chain(*rows))
+    sizes = chain(scaling.growth(chosen.quick), scaling.threading(chosen.quick))
+    print_table(("work", "measured"), chain(against_peers(points, truth), sizes))
     if not chosen.quick:
         others = [chosen.against] if chosen.against else []
         header = "work", "this checkout", *["the other", "times as fast"] * len(others)

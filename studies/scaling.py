@@ -42,7 +42,7 @@ def growth(quick: bool) -> Iterator[tuple[str, str]]:
             costs = [(size, best_seconds(step, 0 if quick else 2, 50)) for size, step in steps]
         for (_, before), (size, after) in pairwise(costs):
             yield (
-                f"a step on ten times the {name} cells, {size:,} unknowns",
+                f"a step of {size:,} unknowns over one with a tenth of the {name} cells",
                 f"{after / before:.1f}×",
             )
 
@@ -55,7 +55,7 @@ def _gain(work: Callable[[], np.ndarray], rounds: int) -> str:
             seconds[turn, threads] = best_seconds(lambda: results.append(work()), 0)
         del results[:-2]
     one, two = seconds.min(axis=0)
-    same = "the same" if np.array_equal(*results) else "other"
+    same = "the same" if np.array_equal(results[0], results[1]) else "other"
     return f"{one / two:.2f}× as fast, with {same} numbers"
 
 
