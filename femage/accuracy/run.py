@@ -91,6 +91,7 @@ class _Attempt:
             self._marches.append(run.march(comparison.numerics))
             self._estimator = Estimator(numerics, comparison, run.model.ageing_rate > 0)
         self._recorder = run.recorder or _InMemory(run.times.size)
+        self._resumable = self._recorder if isinstance(self._recorder, Resumable) else None
         # Both runs may share the error of their data, which their difference would not show.
         self._estimate = Estimate(numerics.data_tol)
         self._frames, self._doubted_since = 0, math.inf
@@ -98,7 +99,7 @@ class _Attempt:
     def finish(self, will_refine: Callable[[Trial], bool]) -> Trial[Trajectory]:
         run, recorder = self._run, self._recorder
         recorder.begin(self._numerics)
-        if isinstance(recorder, Resumable) and (kept := recorder.restore()):
+        if self._resumable is not None and (kept := self._resumable.restore()):
             self._restore(kept)
         layout = "{percentage:3.0f}%|{bar}| t = {n:.4g} of {total:g} [{elapsed}<{remaining}]"
         shown = partial(tqdm, bar_format=layout, leave=False, disable=not run.progress)
@@ -121,8 +122,8 @@ class _Attempt:
         while not march.has_reached(time):
             march.step()
             self._bar.update(self._marches[0].t - self._bar.n)
-            if isinstance(self._recorder, Resumable):
-                self._recorder.offer(self._checkpoint)
+            if self._resumable is not None:
+                self._resumable.offer(self._checkpoint)
         return march.advance(time)
 
     def _judge(self, state: State) -> None:

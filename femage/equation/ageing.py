@@ -44,7 +44,7 @@ class Ageing(EquationTerm):
         self.is_linear = self._limit is None
         derivative, inflow = scheme.derivative(mesh)
         self.loss, self.inflow = sparse.csr_array(rate * derivative), rate * np.asarray(inflow)
-        self._scheme, self._rate = scheme, rate
+        self._scheme, self._rate, self._entries = scheme, rate, self.loss.tocoo()
         self._mesh, self._size = mesh, mesh.degree + 1
         self._crossing = rate / mesh.weights
         self._gain, self._leading = lru_cache(1)(self._find_gain), lru_cache(1)(self._find_leading)
@@ -145,10 +145,13 @@ class Ageing(EquationTerm):
 
     def _find_leading(self, cells: int) -> sparse.csr_array:
         """The loss on that many open cells, if the last had its width on the mesh."""
-        columns, (first, end) = cells * self._size, self._end(cells)
-        before = sparse.csr_array((columns, columns - self._size))
-        added = sparse.hstack([before, np.pad(end, ((first, 0), (0, 0)))])
-        return sparse.csr_array(self.loss[:columns, :columns] + added)
+        size, (first, end), loss = cells * self._size, self._end(cells), self._entries
+        kept, (rows, columns) = np.maximum(loss.row, loss.col) < size, np.indices(end.shape)
+        places = (
+            np.append(loss.row[kept], first + rows),
+            np.append(loss.col[kept], size - self._size + columns),
+        )
+        return sparse.csr_array((np.append(loss.data[kept], end), places), (size, size))
 
 
 def implicit_with_limiter(scheme: AgeScheme) -> str:

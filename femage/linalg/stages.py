@@ -55,11 +55,12 @@ class Banded:
     """
 
     def __init__(self, matrix: sparse.sparray, entering: Array | None = None) -> None:
-        entries, self._size = sparse.coo_array(matrix), matrix.shape[0]
-        offsets = entries.col - entries.row
+        entries, self._size = matrix.tocsr(), matrix.shape[0]
+        rows = np.arange(self._size).repeat(np.diff(entries.indptr))
+        offsets = entries.indices - rows
         self._below, width = -int(offsets.min(initial=0)), _runs(self._size) * WIDTH
         self._band = np.zeros((self._below + offsets.max(initial=0) + 1, width))
-        np.add.at(self._band, (offsets + self._below, entries.row), entries.data)
+        np.add.at(self._band, (offsets + self._below, rows), entries.data)
         self._entering = np.zeros(width)
         self._entering[: self._size] = 0 if entering is None else entering[: self._size]
 
