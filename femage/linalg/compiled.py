@@ -18,7 +18,7 @@ _OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "f
 
 
 def _compiled(function: Callable[..., Any]) -> Any:
-    return cached(numba.njit(**_OPTIONS)(function))
+    return cached(numba.njit(nogil=True, **_OPTIONS)(function))
 
 
 def _at(entry: Any, age: int) -> Any:
@@ -56,12 +56,14 @@ def _add_rows(
 
 
 @_compiled
-def multiply(starts: Indices, indices: Indices, values: Array, columns: Array) -> Array:
-    """The product of a compressed-row matrix with ``columns``."""
-    product = np.zeros((starts.size - 1, columns.shape[1]))
-    for i in range(starts.size - 1):
+def multiply(
+    first: int, last: int, starts: Indices, indices: Indices, values: Array, columns: Array,
+    product: Array,
+) -> None:  # fmt: skip
+    """Some rows of the ``product`` of a compressed-row matrix with ``columns``."""
+    for i in range(first, last):
+        product[i] = 0
         _add_rows(product[i], 1.0, values, columns, indices, starts[i], starts[i + 1])
-    return product
 
 
 @_compiled
@@ -108,24 +110,6 @@ def scatter_add(target: Array, positions: Indices, rows: Array) -> None:
 
 
 @_compiled
-def add_product(
-    target: Array, first: int, source: Array, start: int, block: Array, factor: float
-) -> None:
-    """Add source[:, start:] @ ``block`` to target[:, first:], where both reach as far as it does.
-
-    The last columns of the sum, as many as ``block`` has rows, are then multiplied by ``factor``.
-    NumPy is slow on a few columns of many rows.
-    """
-    inner, width = block.shape
-    for i in range(len(target)):
-        for j in range(width):
-            total = target[i, first + j]
-            for k in range(inner):
-                total += source[i, start + k] * block[k, j]
-            target[i, first + j] = total * factor if j >= width - inner else total
-
-
-@_compiled
 def _lagrange_at(edges: Array, nodes: Array, point: float, values: Array) -> int:
     """The cell of ``point``. It fills ``values`` with that cell's Lagrange polynomials there."""
     cell = int(np.searchsorted(edges[1:-1], point))
@@ -164,6 +148,37 @@ def cross_loads(
 
 
 @_compiled
+def broken_polynomial(edges: Array, powers: Array, points: Array) -> Array:
+    """An :class:`Interpolant` at ``points``, which are quickest in either order."""
+    values, cell = np.empty(points.size), 0
+    for k, point in enumerate(points):
+        while cell > 0 and point <= edges[cell]:
+            cell -= 1
+        while cell < edges.size - 2 and point > edges[cell + 1]:
+            cell += 1
+        unit, value = 2 * (point - edges[cell]) / (edges[cell + 1] - edges[cell]) - 1, 0.0
+        for power in range(len(powers)):
+            value = value * unit + powers[power, cell]
+        values[k] = value
+    return values
+
+
+@_compiled
+def rule_within(
+    low: float, high: float, cuts: Array, nodes: Array, weights: Array
+) -> tuple[Array, Array]:
+    """A unit rule on each panel between the sorted ``cuts`` that lies from ``low`` to ``high``."""
+    points, masses, count = np.empty(cuts.size * nodes.size), np.empty(cuts.size * nodes.size), 0
+    for k in range(cuts.size - 1):
+        if low <= cuts[k] < cuts[k + 1] <= high:
+            for q in range(nodes.size):
+                width = cuts[k + 1] - cuts[k]
+                points[count], masses[count] = cuts[k] + width * nodes[q], width * weights[q]
+                count += 1
+    return points[:count], masses[:count]
+
+
+@_compiled
 def spread(lines: Indices, weights: Array, masses: Array, width: int, height: int) -> Array:
     """The rows of ``masses`` shared out over a grid, by each point's lines and their weights."""
     grid = np.zeros((width, height, masses.shape[1]))
@@ -177,10 +192,11 @@ def spread(lines: Indices, weights: Array, masses: Array, width: int, height: in
 
 
 @_compiled
-def grid_values(lines: Indices, weights: Array, grid: Array) -> Array:
-    """The transpose of :func:`spread`."""
-    values = np.zeros((len(lines), grid.shape[2]))
-    for k in range(len(lines)):
+def grid_values(
+    first: int, last: int, lines: Indices, weights: Array, grid: Array, values: Array
+) -> None:
+    """The transpose of :func:`spread`, for some of the points."""
+    for k in range(first, last):
         for c in range(grid.shape[2]):
             total = 0.0
             for i in range(lines.shape[2]):
@@ -189,7 +205,6 @@ def grid_values(lines: Indices, weights: Array, grid: Array) -> Array:
                     along += weights[k, 1, j] * row[lines[k, 1, j], c]
                 total += weights[k, 0, i] * along
             values[k, c] = total
-    return values
 
 
 @_compiled

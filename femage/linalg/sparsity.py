@@ -1,50 +1,17 @@
 """Sparse matrices in the layouts that the compiled loops take."""
 
 from collections.abc import Sequence
-from functools import cache, cached_property
-from types import ModuleType
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spilu
 
+from femage.linalg.late import loops
+from femage.linalg.threads import shared
 from femage.polynomials.arrays import Array, Indices
 
-
-@cache
-def _loops() -> ModuleType:
-    # Imported at the first solve, so that bad input is refused without waiting for Numba.
-    from femage.linalg import compiled
-
-    return compiled
-
-
-def scatter_add(target: Array, positions: Indices, rows: Array) -> None:
-    """``target[positions] += rows``, where positions may repeat."""
-    _loops().scatter_add(target, positions, rows)
-
-
-def cross_loads(*arguments: Array) -> Array:
-    """See :func:`femage.linalg.compiled.cross_loads`."""
-    return _loops().cross_loads(*arguments)
-
-
-def add_product(
-    target: Array, first: int, source: Array, start: int, block: Array, factor: float
-) -> None:
-    """See :func:`femage.linalg.compiled.add_product`."""
-    _loops().add_product(target, first, np.ascontiguousarray(source), start, block, factor)
-
-
-def spread(*arguments: Any) -> Array:
-    """See :func:`femage.linalg.compiled.spread`."""
-    return _loops().spread(*arguments)
-
-
-def grid_values(*arguments: Any) -> Array:
-    """See :func:`femage.linalg.compiled.grid_values`."""
-    return _loops().grid_values(*arguments)
+_VECTOR = 8
 
 
 def _shared_or_each(values: Array) -> Array:
@@ -63,6 +30,12 @@ def _gathered(stack: Sequence[Array] | Array) -> Array:
     return stack[0] if len(stack) == 1 else np.stack(list(stack), axis=2).reshape(len(stack[0]), -1)
 
 
+def _product(starts: Indices, indices: Indices, values: Array, columns: Array) -> Array:
+    product = np.empty((starts.size - 1, columns.shape[1]))
+    shared(loops.multiply, len(product), starts, indices, values, columns, product)
+    return product
+
+
 class SparseRows:
     """One fixed matrix, to be multiplied with many columns."""
 
@@ -71,37 +44,7 @@ class SparseRows:
         self._arrays = (rows.indptr.astype(np.int64), rows.indices.astype(np.uint32), rows.data)
 
     def __matmul__(self, columns: Array) -> Array:
-        return _loops().multiply(*self._arrays, np.ascontiguousarray(columns))
-
-
-class Banded:
-    """One fixed banded matrix in age, to be applied to every row of a solution."""
-
-    _RUN = 16  # BLAS on dense blocks of this many ages is twice as fast as a loop over diagonals
-    _ROWS = 512  # so many stay in the cache from one block to the next
-
-    def __init__(self, matrix: sparse.sparray) -> None:
-        rows = sparse.csr_array(matrix)
-        self._blocks = []
-        for start in range(0, rows.shape[0], self._RUN):
-            run = rows[start : start + self._RUN]
-            reach = slice(run.indices.min(initial=start), run.indices.max(initial=start) + 1)
-            self._blocks.append(
-                (reach, slice(start, start + self._RUN), run[:, reach].T.toarray("C"))
-            )
-
-    def __call__(self, rows: Array, size: int | None = None) -> Array:
-        """The product; with ``size``, that of the matrix's leading block, padded with zeros."""
-        size = rows.shape[1] if size is None else size
-        product = np.empty(rows.shape, rows.dtype)
-        product[:, size:] = 0
-        for start in range(0, len(rows), self._ROWS):
-            some = slice(start, start + self._ROWS)
-            known, found = rows[some, :size], product[some, :size]
-            for reach, run, block in self._blocks[: -(-size // self._RUN)]:
-                factor, target = known[:, reach], found[:, run]
-                np.matmul(factor, block[: factor.shape[1], : target.shape[1]], out=target)
-        return product
+        return _product(*self._arrays, np.ascontiguousarray(columns))
 
 
 class Pattern:
@@ -123,6 +66,7 @@ class Pattern:
         self.columns: Indices = rows.indices.astype(np.uint32)
         self._starts = rows.indptr.astype(np.int64)
         self._diagonal = np.flatnonzero(self.rows == self.columns)
+        self.compressed = self._starts, self.columns, self._diagonal
         self._blocked: dict[int, tuple[Pattern, Indices]] = {}
 
     @classmethod
@@ -153,7 +97,7 @@ class Pattern:
         place = spilu(matrix.tocsc(), 1.0, 1, permc_spec="MMD_AT_PLUS_A", **options).perm_c
         order = np.argsort(place)
         permuted = matrix[order][:, order]
-        ends, columns = _loops().filled(permuted.indptr.astype(np.int64), permuted.indices)
+        ends, columns = loops.filled(permuted.indptr.astype(np.int64), permuted.indices)
         lower = sparse.csr_array((np.ones(columns.size, bool), columns, ends), matrix.shape)
         roomy = Pattern(lower + lower.T)
         return order, roomy, roomy.positions(place[self.rows].astype(int), place[self.columns])
@@ -193,7 +137,7 @@ class Pattern:
         """Each member times its own columns."""
         matrix = (self._starts, self.columns, _shared_or_each(values))
         stack = _dealt(columns, values.shape[1])
-        return _gathered([_loops().multiply(*matrix, part) for part in stack])
+        return _gathered([_product(*matrix, part) for part in stack])
 
     def factorise(self, values: Array) -> Array:
         """The LU factors of ``values``, which may be overwritten. They are not pivoted."""
@@ -202,20 +146,29 @@ class Pattern:
             factors = np.zeros((roomy.entries, values.shape[1]), values.dtype)
             factors[positions] = values
             return roomy.factorise(factors)
-        loop = _loops().factorise_one if values.shape[1] == 1 else _loops().factorise
-        loop(self._starts, self.columns, self._diagonal, _shared_or_each(values))
+        loop = loops.factorise_one if values.shape[1] == 1 else loops.factorise
+        loop(*self.compressed, _shared_or_each(values))
         return values
 
     def solve(self, factors: Array, columns: Array) -> Array:
         """Each member's solution for its own ``columns``, which may be overwritten."""
         if not self.has_room:
-            order, roomy, _ = self._elimination
-            solved = roomy.solve(factors, columns.take(order, axis=0))
-            columns = columns.astype(solved.dtype, copy=False)
-            columns[order] = solved
-            return columns
-        matrix = (self._starts, self.columns, self._diagonal, _shared_or_each(factors))
+            return self._solve_reordered(factors, columns)
+        matrix = (*self.compressed, _shared_or_each(factors))
         stack = _dealt(columns, factors.shape[1])
         for part in stack:
-            _loops().substitute(*matrix, part)
+            loops.substitute(*matrix, part)
         return _gathered(stack)
+
+    def _solve_reordered(self, factors: Array, columns: Array) -> Array:
+        order, roomy, _ = self._elimination
+        count = columns.shape[1]
+        # Threads take whole vectors of columns, and only where they all have the same factors.
+        runs = max(count // _VECTOR, 1) if factors.shape[1] == 1 else 1
+
+        def solve(first: int, last: int) -> None:
+            own = slice(first * _VECTOR, count if last == runs else last * _VECTOR)
+            columns[order, own] = roomy.solve(factors, columns[order, own])
+
+        shared(solve, runs)
+        return columns

@@ -8,8 +8,9 @@ import numpy as np
 from skfem import BilinearForm
 
 from femage.errors import FemageError, InputError
+from femage.linalg.late import loops
 from femage.linalg.mass import MassSolver
-from femage.linalg.sparsity import Pattern, scatter_add
+from femage.linalg.sparsity import Pattern
 from femage.opinion.integrands import Integrands
 from femage.opinion.plane_space import PlaneSpace
 from femage.opinion.regions import Region
@@ -68,7 +69,7 @@ class Assembler:
             for weight, integrands in _parts(name, term, region, diffusion):
                 places = self._positions[term.on].reshape(len(region.dofs), -1)[integrands.order]
                 if weight is None:
-                    scatter_add(self._fixed[term.mass], places.ravel(), integrands.total())
+                    loops.scatter_add(self._fixed[term.mass], places.ravel(), integrands.total())
                 else:
                     self._weighted.append(_Weighted(term, weight, integrands, places.ravel(), name))
             if term is terms[0]:  # projections take none of what the scheme adds to the mass
@@ -113,18 +114,31 @@ class Assembler:
 
     def matrices(self, drift: Array, diffusion: Any = None) -> tuple[Array, Array]:
         """The mass and flux entries for Λ, and D if it varies, with axes (cell, point, age)."""
+        entries = dict(self._fixed)
+        for each, weights in self._weights(drift, diffusion):
+            side, ages = each.term.mass, weights.shape[-1]
+            if (fixed := self._fixed[side]) is entries[side]:
+                entries[side] = fixed.copy() if ages == 1 else fixed.repeat(ages, axis=1)
+            local = each.integrands(weights).reshape(-1, ages)
+            loops.scatter_add(entries[side], each.positions, local)
+        return entries[True], entries[False]
+
+    def unassembled(
+        self, drift: Array, diffusion: Any
+    ) -> tuple[tuple[Array, Array], list[tuple[Array, Indices, Array]]]:
+        """The parts of :meth:`matrices` on a line, as :func:`less_own_flux` takes them."""
+        return (self._fixed[True], self._fixed[False]), [
+            (each.integrands.values, each.positions.reshape(len(weights), -1), weights)
+            for each, weights in self._weights(drift, diffusion)
+        ]
+
+    def _weights(self, drift: Array, diffusion: Any) -> Iterator[tuple[_Weighted, Array]]:
         if self._diffusion is None:
             drift, diffusion = widened(drift, diffusion)
             diffusion = np.broadcast_to(diffusion, drift.shape[-3:])
         flows = {name: self._flow(name, drift, diffusion) for name in self._geometry}
-        entries, ages = dict(self._fixed), drift.shape[-1]
         for each in self._weighted:
-            side, on = each.term.mass, each.term.on
-            if (fixed := self._fixed[side]) is entries[side]:
-                entries[side] = fixed.copy() if ages == 1 else fixed.repeat(ages, axis=1)
-            local = _checked(f"{each.name}.weight", _integrals, each, flows[on])
-            scatter_add(entries[side], each.positions, local)
-        return entries[True], entries[False]
+            yield each, _checked(f"{each.name}.weight", _by_item, each, flows[each.term.on])
 
     def _flow(self, name: str, drift: Array, diffusion: Any) -> Flow:
         places, (h, normal) = self._places[name], self._geometry[name]
@@ -182,12 +196,14 @@ def _parts(
         )
 
 
-def _integrals(each: _Weighted, flow: Flow) -> Array:
+def _by_item(each: _Weighted, flow: Flow) -> Array:
+    """A term's weights, with axes (cell or facet, component and point, age)."""
     values, (items, points, ages) = each.weight(flow), flow.drift.shape[-3:]
     if np.shape(values)[-3:] != (items, points, ages):
         values = values + np.zeros((items, points, ages))
     by_item = values.reshape(-1, items, points, ages).swapaxes(0, 1).reshape(items, -1, ages)
-    return each.integrands(by_item).reshape(-1, ages)
+    # The compiled loops would read past the end of too few.
+    return by_item.reshape(items, each.integrands.values.shape[2], ages).astype(float, copy=False)
 
 
 def _checked(member: str, function: Callable[..., Any], *arguments: Any) -> Any:

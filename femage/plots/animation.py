@@ -94,7 +94,7 @@ def _moving_density(run: Trajectory, numbers: Indices, figure: Figure) -> Show:
     if isinstance(space, PlaneSpace):
         figure.set_size_inches(5.6, 0.9 + 3.8 * maps.shape_of(space.span))
         shown = maps.density(figure.subplots(), last.opinion_density)
-        shown.norm.vmax = max(one.coefficients.max() for one in marginals.values())
+        shown.set_clim(vmax=max(one.coefficients.max() for one in marginals.values()))
         return lambda k: shown.set_data(maps.pixels(marginals[k]))
 
     x, a = grid(space), np.linspace(*last.age_space.span, 301)
@@ -103,6 +103,7 @@ def _moving_density(run: Trajectory, numbers: Indices, figure: Figure) -> Show:
     (line,) = everyone.plot(x, curves[numbers[-1]])
     low, high = min(0, np.min(list(curves.values()))), np.max(list(curves.values()))
     everyone.set(xlabel="opinion x", ylabel="P(x)", xlim=space.span, ylim=(low, 1.05 * high))
+    everyone.locator_params(axis="x", nbins=5)  # the usual ticks collide in so narrow a panel
     images = [panels.heat_map(axes, a, x, last.density(a[:, None], x), "ρ(a, x)") for axes in joint]
     for image in images:
         image.axes.set(xlabel="age a", title="Opinions by age")
