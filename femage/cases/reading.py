@@ -27,6 +27,14 @@ def read_case(
 ) -> Case:
     """Read a case, and check its keys and its model.
 
+    A changed value that is no TOML and no number is taken as text. Setting ``frames`` drops
+    ``times``, and the other way round. ``[model.parameters]`` is another name for ``[parameters]``,
+    and a parameter that no formula uses brings a warning.
+
+    With ``classical = true``, ageing, M, μ, inheritance and the age scheme play no part, and a
+    force may not use t or a. Fits, sweeps and particles refuse it. The points of ``triangles`` are
+    numbered from 0.
+
     Args:
         source: A TOML file, the name of a built-in case, or a saved result.
         changes: New values by key, as for ``--set``: ``{"noise": 0.02, "run.t_end": 5}``.

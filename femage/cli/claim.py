@@ -1,4 +1,9 @@
-"""Taking an output folder for one command, before it does any work."""
+"""Taking an output folder for one command, before it does any work.
+
+The folder is locked and a trial file is written, so one that is in use or cannot be written is
+refused at once. Commands that start together without ``-o`` get a folder each. On a disk that has
+no locks, femage warns and goes on.
+"""
 
 import contextlib
 import itertools

@@ -1,4 +1,8 @@
-"""``femage run``."""
+"""``femage run``.
+
+If a mesh or data file of the model can no longer be read, ``--resume`` warns and takes the data
+that the run began with. If the file now gives another model, that is another case.
+"""
 
 import argparse
 import shlex

@@ -31,6 +31,11 @@ def plot(
 ) -> Any:
     """Draw any result. No window opens, and no display is needed.
 
+    The format ``.pgf`` needs LaTeX, and matplotlib's setting ``text.usetex`` is ignored. The
+    picture of a swarm shows its first 500 particles, which are a random sample. A line there ends
+    at a rebirth, and at a step across more than three quarters of all opinions, which is taken for
+    the seam of a circle.
+
     Args:
         result: What :func:`save` takes; or a list of branches, of steady states and of orbits,
             for one diagram of them all.

@@ -2,6 +2,10 @@
 
 HDF5 does not survive a kill in mid-write, so this uses plain files. Frames are only ever appended,
 and a checkpoint replaces the one before it whole, after the frames that it counts are on disk.
+
+A checkpoint is kept about twice a second, or less often where writing would take over 3% of the
+time. The run that measures the error is resumed too. State that a run carries from step to step
+must go into ``March.checkpoint``, or ``--resume`` loses it.
 """
 
 import os

@@ -41,6 +41,9 @@ def write_table(
     Without ``norms`` and ``field`` it has them all. Only the LaTeX of a comparison is shorter: it
     has the L1 and L2 errors of ρ.
 
+    The LaTeX is as wide as the line. A table that is longer than a page comes in parts, so keep
+    that one out of a ``table`` environment.
+
     Args:
         result: What :func:`converge` or :func:`compare` returned.
         path: A ``.csv`` file, for every digit, or a ``.tex`` file, for one table for each field.

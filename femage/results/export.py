@@ -27,6 +27,20 @@ from femage.solvers.trajectory import Trajectory
 def export(result: Any, folder: FilePath, *, force: bool = False) -> list[Path]:
     """Write the fields and meshes of any result for ParaView. Open the ``.pvd`` files there.
 
+    Cells of a higher degree are cut into parts, and the values at their points are exact, in double
+    precision. Each frame is written on its own age cells, and each cell has its own points, so a
+    jump between generations stays sharp. A result with several densities gets one ``.pvd`` for
+    each. Along a branch, the time is the number of the point. Particles are points with the fields
+    ``opinion``, ``age`` and ``birth_time``.
+
+    ``drift`` and ``flux`` are in single precision, and in two opinions they are vectors in the
+    volume. A bare state and the points of a branch have neither. Nor has a loaded result if they
+    need a Python function, and a force that is infinite at a wall leaves no drift. The rest is then
+    written, with a warning.
+
+    A volume is large, so its series holds about 800,000 points, in evenly spaced frames that end
+    with the last. For any other frame, export ``run.at(t)``.
+
     Args:
         result: What :func:`save` takes.
         folder: Where the files go.

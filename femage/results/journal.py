@@ -21,6 +21,9 @@ class Journal:
 
     The grid may change between sweeps. Another model or other options are refused.
 
+    So a map can be extended or refined without solving its old points again. Python functions are
+    compared by their values at 4,000 points.
+
     Args:
         path: The file. It is made if it is missing, and never overwritten.
     """

@@ -1,4 +1,8 @@
-"""The meshes on which ParaView gets densities of two opinions."""
+"""The meshes on which ParaView gets densities of two opinions.
+
+The points are the finite-element nodes. The volume has a layer of them at each edge of the age
+cells, and two where ρ jumps in age.
+"""
 
 from functools import cached_property
 

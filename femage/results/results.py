@@ -38,6 +38,16 @@ def save(
 ) -> None:
     """Write any result to a NetCDF file. The file appears whole or not at all.
 
+    It is safe in threads, unless another thread is using the NetCDF library through xarray or
+    netCDF4 at that moment. That library misreads paths with a backslash or with bytes that are not
+    text, and on Windows those that are not ASCII. Such a file is written in the temporary folder
+    (``TMPDIR``) and then copied to its place.
+
+    For other programs, densities are also sampled at the mesh's edges and evenly within each cell,
+    all on the grid of ``numerics``. In two opinions the grid is even, with 101 points along the
+    longer side and 11 ages. A result that is saved without a case runs again from its model, meshes
+    and output times.
+
     Args:
         result: A :class:`Trajectory`, :class:`SteadyState`, :class:`State`, ``particles.Swarm``,
             or the result of an analysis.
@@ -66,6 +76,9 @@ def load(path: FilePath) -> Any:
 
     Frames are read when they are used, so keep the file while you use a long run. Python
     functions and schemes from outside femage come back as :class:`StandIn`.
+
+    It is safe in threads, and on a file that xarray or another process has open. The file is closed
+    between reads.
 
     Raises:
         InputError: The file is missing, damaged, foreign, or of a newer format.

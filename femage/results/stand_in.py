@@ -25,6 +25,12 @@ class StandIn:
 
     Files hold no code, so anything that would compute with it raises :class:`InputError`.
 
+    The saved frames are exact, but ``run.at(t)`` between them is refused. ``model.replace`` with
+    the function makes the model whole again. A function that takes parameters comes back with their
+    ``values``, and with the stand-in as its ``function``. A number that a Python function derived
+    from parameters keeps its value, but those parameters cannot be changed until the function is
+    given again.
+
     Attributes:
         name: What the original was called.
         samples: For a model's function, a table of its values, as a record. Else None.

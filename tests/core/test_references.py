@@ -6,7 +6,7 @@ import pytest
 import femage
 from studies import references
 
-CLAIMED = 6e-4  # in the README
+CLAIMED = 6e-4  # in docs/verification.md
 
 
 @pytest.mark.parametrize(

@@ -67,6 +67,21 @@ def continuation(
 ) -> Branch | OrbitBranch:
     """Follow a steady state or an orbit as one parameter changes, round folds and where unstable.
 
+    The unknowns of a steady state are λ and the parameter. Each step is predicted along the
+    tangent, and corrected by Newton-Krylov on a plane across it (pseudo-arclength). Lengths are
+    measured in the drift Λ, which is smooth even where clusters are narrow, and a step is halved if
+    the branch turns by more than 0.6 radians. No symmetry is imposed, but on a circle with uniform
+    μ a phase condition keeps the pattern from turning. Open meshes are refined on the way.
+
+    A fold is a zero of the tangent's parameter part, and the other points are zeros of an
+    eigenvalue's real part. The error estimate of a point covers the meshes and the search for it.
+    Between such points the growth rates come from one mesh, and :func:`stability` checks any one of
+    them.
+
+    No branch leads to or from ``ageing_rate = 0``, which is another model. Offshoots are followed
+    one level deep, and in one direction, as the other is the mirror image. A ``"branch point"`` is
+    reported, and not switched at.
+
     Args:
         model: Where to begin.
         parameter: A number of the model or its interaction: ``"ageing_rate"``, ``"noise"``,

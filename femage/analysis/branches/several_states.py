@@ -122,6 +122,15 @@ def find_steady_states(
 
     Repeats, mirror images and copies turned round a circle are listed once.
 
+    Two states count as one if their :func:`distance` is under 0.01. States that close occur next to
+    a bifurcation, where :func:`continuation` tells them apart. Three kinds of start take turns:
+
+    - μ, a flat density, and even or random clusters find the states with large basins.
+    - The divide between two known states, found by bisection, leads Newton's method to the saddle
+      between them.
+    - A known state, moved in a direction in which 1 - F' is nearly singular, leads it to the
+      neighbours, of which some are asymmetric.
+
     Args:
         model: A model whose μ does not change in time.
         starts: How many starts to make, besides ``guesses``.

@@ -119,6 +119,21 @@ def stability(steady: SteadyState | ClassicalState, count: int = 4) -> Stability
     out: they obey demography alone, and never grow. Each eigenvalue is found again on meshes
     with half as many cells more, and with another shift; those that are not are discarded.
 
+    So "stable" means that opinions return to the steady state when the age profile is the
+    stationary one. With another profile and no deaths, they are driven with the period A/τ. Modes
+    that shrink by more than e⁻⁶ in a mean lifetime are not sought: under a fixed drift everyone is
+    replaced within one life, so that part of the PDE has no eigenvalues, though its discretisation
+    has many. A multiple eigenvalue is listed once for each parity, and a translation does not enter
+    the verdict.
+
+    Arnoldi's method runs on (p - J)⁻¹, for a real p > 0 between the rates of ageing and of
+    clustering, without forming the Jacobian J. Its Krylov space is that of the Cayley transform, so
+    it favours no frequency. An eigenvalue is discarded if it moves by more than 2% of its size plus
+    one over the mean lifetime. For the others the move gives the error estimate.
+
+    Without ageing J is formed, for up to 3,000 unknowns, and a multiple eigenvalue is listed as
+    often as it occurs. Rates under 1e-6 of that at which clusters form are then given as 0.
+
     Args:
         steady: The result of :func:`steady_state`, whose meshes are used; or that of
             :func:`classical_steady_state`.

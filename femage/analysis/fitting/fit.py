@@ -52,6 +52,18 @@ def fit(
 
     A survey with ``times`` is fitted by the run from t = 0, and any other by a steady state.
 
+    A range is by default a factor of 100 either way; 10 for σ; 0 to 1 for ``share``; and for r1 and
+    r2, from 2% to all of the largest distance between opinions. A positive range is searched in
+    logarithms, and any other linearly. The meshes stay fixed during a search, so that the
+    likelihood is smooth. The search follows one branch of steady states. At the maximum it looks
+    for others, from the guess, the survey's histogram, one cluster and two, and moves to any that
+    is likelier.
+
+    For a steady state, the strength of the interaction sets the unit of time: with ages in years, τ
+    = 100 with M = 1 means that opinions take about a century to relax. A force that is not fitted
+    sets that unit too. A scaling that goes through named parameters is not seen, but a correlation
+    above 0.98 brings a note that names its direction.
+
     Args:
         model: A model of one opinion, with the values to start from.
         survey: The data, on the model's ranges of age and opinion.

@@ -104,6 +104,14 @@ class Comparison:
 class Fit(Result):
     """A steady state or a run, fitted to a survey. Print it for a report.
 
+    An estimate has its ``value``, the interval from ``low`` to ``high``, and its ``design_effect``,
+    which is the ratio of the sandwich variance to the one that the likelihood implies. A score has
+    its ``log_likelihood``, the number of ``parameters`` and the ``aic``, of which a lower one is
+    better. ``comparison`` has the misfit ``chi_square`` and its ``p_value``.
+
+    If ``newborn`` comes from the same survey, its bins count as parameters in AIC and χ². The
+    intervals and the p-value leave out their error, and a note says so.
+
     Attributes:
         model: The model with the fitted values.
         numerics: The meshes.
