@@ -53,11 +53,11 @@ def fit(
     A survey with ``times`` is fitted by the run from t = 0, and any other by a steady state.
 
     A range is by default a factor of 100 either way; 10 for σ; 0 to 1 for ``share``; and for r1 and
-    r2, from 2% to all of the largest distance between opinions. A positive range is searched in
-    logarithms, and any other linearly. The meshes stay fixed during a search, so that the
-    likelihood is smooth. The search follows one branch of steady states. At the maximum it looks
-    for others, from the guess, the survey's histogram, one cluster and two, and moves to any that
-    is likelier.
+    r2, from 2% to all of the largest distance between opinions. A force or a named parameter takes
+    both signs, as far as the model does. A positive range is searched in logarithms, and any other
+    linearly. The meshes stay fixed during a search, so that the likelihood is smooth. The search
+    follows one branch of steady states. At the maximum it looks for others, from the guess, the
+    survey's histogram, one cluster and two, and moves to any that is likelier.
 
     For a steady state, the strength of the interaction sets the unit of time: with ages in years, τ
     = 100 with M = 1 means that opinions take about a century to relax. A force that is not fitted

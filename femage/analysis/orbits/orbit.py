@@ -79,7 +79,7 @@ class Orbit(ResultInTime):
 
     @property
     def growth_rates(self) -> Array:
-        """log |multiplier| / period, for each multiplier."""
+        """The logarithm of each multiplier's modulus, over the period."""
         return np.log(np.abs(self.multipliers)) / self.period
 
     @property
