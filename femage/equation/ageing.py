@@ -37,9 +37,9 @@ class Ageing(EquationTerm):
 
     field = "ageing_rate"
 
-    def __init__(self, on: Spaces) -> None:
-        super().__init__(on)
-        scheme, mesh, rate = on.age_scheme, on.age_space, on.model.ageing_rate
+    def __init__(self, spaces: Spaces) -> None:
+        super().__init__(spaces)
+        scheme, mesh, rate = spaces.age_scheme, spaces.age_space, spaces.model.ageing_rate
         self._limit = getattr(scheme, "limit", None)
         self.is_linear = self._limit is None
         derivative, inflow = scheme.derivative(mesh)
@@ -64,7 +64,7 @@ class Ageing(EquationTerm):
         limited = self._limit(space, u[:, :columns].copy(), newborn)
         if columns < u.shape[1]:
             limited = np.hstack([limited, self.nonnegative(u[:, columns:], degree)])
-        return with_masses_of(u, limited, degree, self._on.opinion_space.weights)
+        return with_masses_of(u, limited, degree, self._spaces.opinion_space.weights)
 
     def nonnegative(self, u: Array, degree: int) -> Array:
         """``u``, kept above zero between its nodes if the scheme promises that.
@@ -74,7 +74,7 @@ class Ageing(EquationTerm):
         if not (degree and getattr(self._scheme, "nonnegative", False)):
             return u
         limited = scaled_to_nonnegative(u, degree)
-        return with_masses_of(u, limited, degree, self._on.opinion_space.weights)
+        return with_masses_of(u, limited, degree, self._spaces.opinion_space.weights)
 
     @cached_property
     def rate_bound(self) -> float:

@@ -24,9 +24,13 @@ class Births(EquationTerm):
     also_reads = ("inheritance",)
     brings_newborns = True
 
-    def __init__(self, on: Spaces) -> None:
-        self._parts, self._space, self._assembler = on.model.parts, on.opinion_space, on.assembler
-        self._share = _share_of(on.model)
+    def __init__(self, spaces: Spaces) -> None:
+        self._parts, self._space, self._assembler = (
+            spaces.model.parts,
+            spaces.opinion_space,
+            spaces.assembler,
+        )
+        self._share = _share_of(spaces.model)
         self._rules, self._gap = list[Any](), 0.0
         self._panels: Array = np.empty(0)
         self._at = lru_cache(maxsize=4)(self._project)  # a step ends where the next begins

@@ -16,9 +16,12 @@ class Diffusion(EquationTerm):
 
     field = "noise"
 
-    def __init__(self, on: Spaces) -> None:
-        super().__init__(on)
-        self._noise, self.by_age = on.model.parts.noise, on.model.parts.varies_with_age("noise")
+    def __init__(self, spaces: Spaces) -> None:
+        super().__init__(spaces)
+        self._noise, self.by_age = (
+            spaces.model.parts.noise,
+            spaces.model.parts.varies_with_age("noise"),
+        )
         self._varying = lru_cache(1)(self._effect_on)
 
     @staticmethod
@@ -27,16 +30,16 @@ class Diffusion(EquationTerm):
 
     def effect(self, at: Stage, heard: Array) -> Effect:
         if self._noise.is_constant:
-            return Effect(diffusion=self._on.model.diffusion)
+            return Effect(diffusion=self._spaces.model.diffusion)
         return self._varying(columns_at(at) if self.by_age else None)
 
     def _effect_on(self, columns: Columns | None) -> Effect:
-        on = self._on
-        ages = columns.ages if columns else on.age_space.nodes[:1]
+        spaces = self._spaces
+        ages = columns.ages if columns else spaces.age_space.nodes[:1]
         if "x" not in self._noise.variables:
             return Effect(diffusion=self._noise(ages)[None, None] ** 2 / 2)
-        diffusion = self._noise(ages, on.points[..., None]) ** 2 / 2
-        slopes = on.assembler.gradient(diffusion)
+        diffusion = self._noise(ages, spaces.points[..., None]) ** 2 / 2
+        slopes = spaces.assembler.gradient(diffusion)
         return Effect(
             diffusion=diffusion, velocity=-np.squeeze(slopes, 0) if len(slopes) == 1 else -slopes
         )

@@ -16,9 +16,12 @@ class Force(EquationTerm):
 
     field = "force"
 
-    def __init__(self, on: Spaces) -> None:
-        super().__init__(on)
-        self._force, self.by_age = on.model.parts.force, on.model.parts.varies_with_age("force")
+    def __init__(self, spaces: Spaces) -> None:
+        super().__init__(spaces)
+        self._force, self.by_age = (
+            spaces.model.parts.force,
+            spaces.model.parts.varies_with_age("force"),
+        )
         self._on_mesh = lru_cache(1)(self._at_nodes)
 
     @staticmethod
@@ -35,7 +38,11 @@ class Force(EquationTerm):
 
     def varied(self, at: Stage, slopes: Function) -> Effect:
         # A change may depend on age where the force itself does not.
-        named = {"t": at.data_time, "a": self._on.age_space.nodes, "x": self._on.points[..., None]}
+        named = {
+            "t": at.data_time,
+            "a": self._spaces.age_space.nodes,
+            "x": self._spaces.points[..., None],
+        }
         return self._as_felt(at, slopes(*(named[name] for name in self._force.variables)))
 
     def _as_felt(self, at: Stage, force: Array) -> Effect:
@@ -45,9 +52,9 @@ class Force(EquationTerm):
         return Effect(velocity=force)
 
     def _at_nodes(self, t: float) -> Array:
-        nodes = self._on.age_space.nodes
+        nodes = self._spaces.age_space.nodes
         force = self._force.at(
-            t=t, a=nodes if self.by_age else nodes[:1], x=self._on.points[..., None]
+            t=t, a=nodes if self.by_age else nodes[:1], x=self._spaces.points[..., None]
         )
         if (force == force[..., :1]).all():  # all ages can then share one matrix
             force = force[..., :1]

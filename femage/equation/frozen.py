@@ -17,9 +17,11 @@ class Frozen:
     Loads are integrals with the scheme's test functions.
     """
 
-    def __init__(self, on: Spaces, effect: Effect, system: System, solver: LinearSolver) -> None:
+    def __init__(
+        self, spaces: Spaces, effect: Effect, system: System, solver: LinearSolver
+    ) -> None:
         self.effect, self._system, self._solver = effect, system, solver
-        self._on, self._elements = on, on.assembler.elements
+        self._spaces, self._elements = spaces, spaces.assembler.elements
 
     def mass(self, u: Array) -> Array:
         """The load of a rate ``u``."""
@@ -47,11 +49,11 @@ class Frozen:
             rate: What the mass matrix acts on: ∂t q + transport - gain.
             u: What the flux acts on.
         """
-        effect, assembler = self.effect, self._on.assembler
-        drift, widest = effect.velocity, self._on.opinion_space.widths.max()
+        effect, assembler = self.effect, self._spaces.assembler
+        drift, widest = effect.velocity, self._spaces.opinion_space.widths.max()
         assert drift is not None
         # A flat state has no drift but rounding, and a step that small would be lost in diffusion.
-        scale = max(np.abs(drift).max(), self._on.model.diffusion / widest)
+        scale = max(np.abs(drift).max(), self._spaces.model.diffusion / widest)
 
         def load(change: Effect) -> Array:
             total = np.zeros((assembler.elements.size, u.shape[1]))

@@ -17,12 +17,17 @@ class Parents(EquationTerm):
     field = "inheritance"
     brings_newborns = True
 
-    def __init__(self, on: Spaces) -> None:
-        super().__init__(on)
-        inheritance = on.model.inheritance
+    def __init__(self, spaces: Spaces) -> None:
+        super().__init__(spaces)
+        inheritance = spaces.model.inheritance
         assert inheritance is not None
-        self._share, self._parents = inheritance.share, on.model.parts.parents(on.age_space.nodes)
-        self._spread = HeatFlow(on.opinion_scheme, on.opinion_space, inheritance.spread**2 / 2)
+        self._share, self._parents = (
+            inheritance.share,
+            spaces.model.parts.parents(spaces.age_space.nodes),
+        )
+        self._spread = HeatFlow(
+            spaces.opinion_scheme, spaces.opinion_space, inheritance.spread**2 / 2
+        )
 
     @staticmethod
     def is_in(model: Model) -> bool:
@@ -44,10 +49,10 @@ class Parents(EquationTerm):
 
     def effect(self, at: Stage, heard: Array) -> Effect:
         # The mass is 1 but for a source or a guess. Dividing keeps h = 1 from leaving it open.
-        return self._inherited(heard / (self._on.opinion_space.weights @ heard))
+        return self._inherited(heard / (self._spaces.opinion_space.weights @ heard))
 
     def derivative(self, at: Stage, heard: Array, change: Array) -> Effect:
-        mass, more = self._on.opinion_space.weights @ np.hstack([heard, change])
+        mass, more = self._spaces.opinion_space.weights @ np.hstack([heard, change])
         return self._inherited((change - heard * more / mass) / mass)
 
     def _inherited(self, parents: Array) -> Effect:

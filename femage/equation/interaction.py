@@ -19,21 +19,21 @@ class Interaction(EquationTerm):
     field = "interaction"
     also_reads = ("age_kernel",)
 
-    def __init__(self, on: Spaces) -> None:
-        parts, mesh = on.model.parts, on.age_space
+    def __init__(self, spaces: Spaces) -> None:
+        parts, mesh = spaces.model.parts, spaces.age_space
         kernel = factorise(parts.kernel, mesh.nodes, mesh.weights, mesh.cells)
         self._loudness, self._listeners = kernel.speakers / mesh.weights[:, None], kernel.listeners
         self._same_age = isinstance(parts.kernel, SameAge)
         pulls, self._bounds = [parts.pull], None
         if parts.varies_with_age("interaction"):
             # It need be followed no more closely than the age scheme follows the solution.
-            tolerance = np.clip(0.03 * float(mesh.cells) ** -on.age_scheme.order, 1e-10, 1e-6)
+            tolerance = np.clip(0.03 * float(mesh.cells) ** -spaces.age_scheme.order, 1e-10, 1e-6)
             rows, self._bounds = factorise_pulls(
                 parts.interaction, mesh.nodes, parts.reach, tolerance
             )
             pulls = [parts.pull_at(float(age)) for age in mesh.nodes[rows]]
         self.by_age = self._same_age or self._listeners is not None or self._bounds is not None
-        self._drift = drift_on(pulls, on.opinion_space, on.assembler.unit_points)
+        self._drift = drift_on(pulls, spaces.opinion_space, spaces.assembler.unit_points)
         self._speakers, self._felt = lru_cache(1)(self._speakers_of), lru_cache(1)(self._felt_by)
 
     @staticmethod

@@ -23,9 +23,9 @@ class Source(EquationTerm):
 
     field = "source"
 
-    def __init__(self, on: Spaces, source: UserFunction) -> None:
-        super().__init__(on)
-        self._source, self._integrate = source, on.integrator(np.empty(0), np.empty(0))
+    def __init__(self, spaces: Spaces, source: UserFunction) -> None:
+        super().__init__(spaces)
+        self._source, self._integrate = source, spaces.integrator(np.empty(0), np.empty(0))
         self._at = lru_cache(2)(self._project)
 
     @staticmethod
@@ -37,8 +37,8 @@ class Source(EquationTerm):
         return Effect(gain=self._at(*times))
 
     def _project(self, *times: float) -> Array:
-        on, loads = self._on, self._integrate(partial(self._source, *times))
-        return on.assembler.project(loads / (on.age_space.weights * on.people))
+        spaces, loads = self._spaces, self._integrate(partial(self._source, *times))
+        return spaces.assembler.project(loads / (spaces.age_space.weights * spaces.people))
 
 
 class Replacement:

@@ -98,8 +98,8 @@ class EquationTerm(ABC):
     #: Whether it makes people of different ages move differently.
     by_age = False
 
-    def __init__(self, on: Spaces) -> None:
-        self._on = on
+    def __init__(self, spaces: Spaces) -> None:
+        self._spaces = spaces
 
     @staticmethod
     def is_in(model: Model) -> bool:

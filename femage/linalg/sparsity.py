@@ -102,11 +102,6 @@ class Pattern:
         roomy = Pattern(lower + lower.T)
         return order, roomy, roomy.positions(place[self.rows].astype(int), place[self.columns])
 
-    @property
-    def factor_entries(self) -> int:
-        """How many numbers the factors of one member hold."""
-        return self.entries if self.has_room else self._elimination[1].entries
-
     @cached_property
     def _keys(self) -> Indices:
         return self.rows * self.size + self.columns

@@ -68,8 +68,8 @@ class AgelessMap(StationaryMap):
         if model.dimension == 1 and options.get("linear_solver", "auto") in ("auto", "direct"):
             options["linear_solver"] = "superlu"
         super().__init__(model, source=source, **options)
-        on, self._dt = self.discretisation, _STEP / settling_rate(model)
-        self._profile = self._ages.on(on.age_space, 0.0)
+        discrete, self._dt = self.discretisation, _STEP / settling_rate(model)
+        self._profile = self._ages.on(discrete.age_space, 0.0)
         self._loudness = self._equation.speakers.sum(axis=0)
 
     def _require_steady_problem(self, source: Any) -> None:
@@ -82,9 +82,9 @@ class AgelessMap(StationaryMap):
             )
 
     def _stage(self) -> Stage:
-        on = self.discretisation
-        self._ages = age_profile(on, None, self.numerics.data_tol)
-        return Stage(0.0, on.one_generation, self._ages, 0.0)
+        discrete = self.discretisation
+        self._ages = age_profile(discrete, None, self.numerics.data_tol)
+        return Stage(0.0, discrete.one_generation, self._ages, 0.0)
 
     @property
     def rank(self) -> int:
@@ -95,13 +95,13 @@ class AgelessMap(StationaryMap):
         return self.discretisation.age_space.weights[:, None]
 
     def heard(self, density: Any = None) -> Array:
-        on, space, parts = self.discretisation, self.opinion_space, self.model.parts
+        discrete, space, parts = self.discretisation, self.opinion_space, self.model.parts
         if isinstance(density, State):
             everyone = density.opinion_density.coefficients
-            return on.from_space(density.opinion_space, everyone[:, None] / density.mass())
+            return discrete.from_space(density.opinion_space, everyone[:, None] / density.mass())
         people = parts.first_population if density is None else parts.guess(density)
         loads = space.load(opinions_of(people), people.panels[1])
-        return on.assembler.project(loads / loads.sum())[:, None]
+        return discrete.assembler.project(loads / loads.sum())[:, None]
 
     def apply(self, heard: Array) -> Array:
         return self.linearise(heard)[0]

@@ -36,7 +36,11 @@ class Dynamics:
         start: float = 0.0,
         between_jumps: tuple[float, float] = (-math.inf, math.inf),
     ) -> None:
-        self._on, self._terms, self._start = discretisation, discretisation.terms(source), start
+        self._discrete, self._terms, self._start = (
+            discretisation,
+            discretisation.terms(source),
+            start,
+        )
         self._profile = profile or discretisation.stationary
         self._generations = generations or discretisation.one_generation
         self.scratch = discretisation.scratch
@@ -49,7 +53,7 @@ class Dynamics:
     @property
     def ageing_rate_bound(self) -> float:
         """The spectral radius of the ageing term, as far as it limits explicit steps."""
-        return self._on.ageing.rate_bound
+        return self._discrete.ageing.rate_bound
 
     def rate(self, t: float, u: Array) -> Array:
         """du/dt."""
@@ -64,9 +68,9 @@ class Dynamics:
         """
         effect, out = self._effect(t, explicit), np.empty(explicit.shape) if out is None else out
         rate = self._along_age(t, self.limited(t, explicit), effect)
-        if self._on.fuses(effect, explicit.shape[1]):
-            return self._on.less_flux(effect, implicit, dt, rate, out)
-        frozen = self._on.frozen(effect, 1.0, dt, explicit.shape[1])
+        if self._discrete.fuses(effect, explicit.shape[1]):
+            return self._discrete.less_flux(effect, implicit, dt, rate, out)
+        frozen = self._discrete.frozen(effect, 1.0, dt, explicit.shape[1])
         ahead = dt * rate
         ahead += implicit
         if dt and self._shares_factors:
@@ -85,18 +89,20 @@ class Dynamics:
                 typical = typical._replace(
                     diffusion=np.max(effect.diffusion, axis=-1, keepdims=True)
                 )
-            self._shared = dt, self._on.frozen(typical, 1.0, dt, columns)
+            self._shared = dt, self._discrete.frozen(typical, 1.0, dt, columns)
         return self._shared[1]
 
     def implicit_step(self, t: float, explicit: Array, start: Array, dt: float) -> Array:
         """The solution at ``t`` of a backward Euler step of length ``dt`` from ``start``."""
-        on, effect = self._on, self._effect(t, explicit)
+        discrete, effect = self._discrete, self._effect(t, explicit)
         newborn, known = self._newborn(effect), start
         if effect.gain is not None:
             known = start + dt * effect.gain
-            newborn = newborn * on.replacement.after_step(on.opinion_space.weights @ known, dt)
-        coupling, inflow = on.ageing.implicit(self._generations, t)
-        frozen = on.frozen(effect, 1.0, dt, start.shape[1], coupling)
+            newborn = newborn * discrete.replacement.after_step(
+                discrete.opinion_space.weights @ known, dt
+            )
+        coupling, inflow = discrete.ageing.implicit(self._generations, t)
+        frozen = discrete.frozen(effect, 1.0, dt, start.shape[1], coupling)
         return frozen.solve(frozen.mass(known + np.outer(newborn, dt * inflow)))
 
     def aged(self, t: float, u: Array, dt: float) -> Array:
@@ -107,19 +113,21 @@ class Dynamics:
         self, t: float, explicit: Array, start: Array, dt: float, ratios: Array | None = None
     ) -> Array:
         """A backward Euler step of the opinion flux alone, which acts on ``ratios`` times u."""
-        frozen = self._on.frozen(self._effect(t, explicit), 1.0, dt, start.shape[1], None, ratios)
+        frozen = self._discrete.frozen(
+            self._effect(t, explicit), 1.0, dt, start.shape[1], None, ratios
+        )
         return frozen.solve(frozen.mass(start))
 
     def limited(self, t: float, u: Array) -> Array:
         """``u`` after the age scheme's limiter, if it has one. Each step starts from such."""
-        ageing = self._on.ageing
+        ageing = self._discrete.ageing
         if ageing.is_linear:
             return u
         return ageing.limited(self._generations, t, u, self.inflow(t, u))
 
     def newborn(self, t: float) -> Array:
         """μ(t, ·). At a jump it is the value on this step's side."""
-        return self._on.births(self._stage(t).data_time)
+        return self._discrete.births(self._stage(t).data_time)
 
     def inflow(self, t: float, u: Array) -> Array:
         """The opinions of all the newborns of ``u``, with those that are inherited."""
@@ -129,8 +137,8 @@ class Dynamics:
     def size(self, u: Array) -> float:
         """The largest L1 norm of π u over opinions at any age, where a typical age has norm 1."""
         ages = columns_at(self._stage(self._start)).ages
-        people = self._on.age_space.length * self._profile(self._start, ages)
-        return float((norms_by_age(self._on.opinion_space.lumps, u) * people).max())
+        people = self._discrete.age_space.length * self._profile(self._start, ages)
+        return float((norms_by_age(self._discrete.opinion_space.lumps, u) * people).max())
 
     def _stage(self, t: float) -> Stage:
         return Stage(t, self._generations, self._profile, min(max(t, self._earliest), self._latest))
@@ -145,8 +153,12 @@ class Dynamics:
 
     def _along_age(self, t: float, u: Array, effect: Effect) -> Array:
         """The rate of all but the opinion flux. It holds until the next call."""
-        on, newborn, rate = self._on, self._newborn(effect), self.scratch("rate", *u.shape)
+        discrete, newborn, rate = (
+            self._discrete,
+            self._newborn(effect),
+            self.scratch("rate", *u.shape),
+        )
         if effect.gain is None:
-            return on.ageing.rate(self._generations, t, u, newborn, rate)
-        newborn = newborn * on.replacement.now(on.opinion_space.weights @ u)
-        return on.ageing.rate(self._generations, t, u, newborn, rate) + effect.gain
+            return discrete.ageing.rate(self._generations, t, u, newborn, rate)
+        newborn = newborn * discrete.replacement.now(discrete.opinion_space.weights @ u)
+        return discrete.ageing.rate(self._generations, t, u, newborn, rate) + effect.gain

@@ -72,7 +72,7 @@ class March:
         events: ArrayLike = (),
     ) -> None:
         self.numerics, self._source = numerics, source
-        self._on = on = Discretisation(model, numerics)
+        self._discrete = discrete = Discretisation(model, numerics)
         self._t_start = t = start.time if start else 0.0
         self.steps = self.rejected_steps = 0
         stable = numerics.stable_dt(model)
@@ -86,42 +86,46 @@ class March:
         limits.require_within("time steps", steps, limits.MAX_STEPS, "shorten t_end or raise dt")
         # What goes wrong in the seed of a first cell fades like the square of its share.
         self._seed_share = min(math.sqrt(numerics.step_tol), 0.1)
-        self._start = start = start and first_population.represented(on, start)
-        self._profile: AgeProfile = on.stationary
+        self._start = start = start and first_population.represented(discrete, start)
+        self._profile: AgeProfile = discrete.stationary
         if source is None:
-            self._profile = first_population.age_profile(on, start, numerics.data_tol)
+            self._profile = first_population.age_profile(discrete, start, numerics.data_tol)
         # Those who hear their own age alone hear more on one side of a step in π, for life.
         same_age = isinstance(model.age_kernel, SameAge)
         steps_in_age = self._profile.steps if same_age else np.empty(0)
-        self._schedule = Schedule(on, (t, float(t_end)), source, events, steps_in_age)
+        self._schedule = Schedule(discrete, (t, float(t_end)), source, events, steps_in_age)
         self._rounding, self.at_rest = self._schedule.rounding, False
         self._last = self._now = self._limited(self._first_moment(start, steps_in_age))
 
     def _first_moment(self, start: State | None, steps_in_age: Array) -> Moment:
-        on, mesh, t = self._on, self._on.age_space, self._t_start
+        discrete, mesh, t = self._discrete, self._discrete.age_space, self._t_start
         if self._source is not None:
-            u: Array = on.project(start or on.model.parts.first_population) / on.people
-            return Moment(t, on.one_generation, u)
+            u: Array = (
+                discrete.project(start or discrete.model.parts.first_population) / discrete.people
+            )
+            return Moment(t, discrete.one_generation, u)
         space, opinions = self._first_opinions(start)
         on_mesh = Moment(
-            t, on.one_generation, resampled(opinions, space.edges, space.unit_nodes, mesh.nodes)
+            t,
+            discrete.one_generation,
+            resampled(opinions, space.edges, space.unit_nodes, mesh.nodes),
         )
-        if not on.model.ageing_rate:
+        if not discrete.model.ageing_rate:
             return on_mesh
         if start is not None and not steps_in_age.size and space == self._state(on_mesh).age_space:
             self.at_rest = self._is_at_rest(on_mesh)
         if self.at_rest:
             return on_mesh
-        edges, u = first_population.cohorts(on, space, opinions, steps_in_age)
-        return self._opened(Moment(t, on.one_generation, u), edges)
+        edges, u = first_population.cohorts(discrete, space, opinions, steps_in_age)
+        return self._opened(Moment(t, discrete.one_generation, u), edges)
 
     def _first_opinions(self, start: State | None) -> tuple[AgeSpace, Array]:
-        return first_population.opinions_given_age(self._on, start)
+        return first_population.opinions_given_age(self._discrete, start)
 
     def _is_at_rest(self, moment: Moment) -> bool:
         """Whether it changes so little while a cell is crossed that no kink is worth an edge."""
-        mesh, dynamics = self._on.age_space, self._dynamics(moment)
-        crossing = mesh.widths.repeat(mesh.degree + 1) / self._on.model.ageing_rate
+        mesh, dynamics = self._discrete.age_space, self._dynamics(moment)
+        crossing = mesh.widths.repeat(mesh.degree + 1) / self._discrete.model.ageing_rate
         change = dynamics.size(dynamics.rate(moment.t, moment.u) * crossing)
         return change <= 10 * self.numerics.step_tol
 
@@ -134,7 +138,7 @@ class March:
         """The solution at ``time``, which is no earlier than the start of the last step."""
         if self._start is not None and time == self._t_start:
             return self._start  # so that a run from this frame is the same run
-        moment, space = self._moment_at(time), self._on.opinion_space
+        moment, space = self._moment_at(time), self._discrete.opinion_space
         masses = np.abs(space.weights @ moment.u)
         if not (space.lumps @ np.abs(moment.u) <= _BLOWN_UP * (1 + masses)).all():
             raise self._failure("the solution has blown up")
@@ -149,7 +153,7 @@ class March:
         return Moment(time, last.generations, self._try(last, time - last.t)[0])
 
     def _state(self, moment: Moment) -> State:
-        return self._on.state(moment.u, moment.generations, self._profile, moment.t)
+        return self._discrete.state(moment.u, moment.generations, self._profile, moment.t)
 
     def has_reached(self, time: float) -> bool:
         """Whether :meth:`advance` needs no further step to give the solution at ``time``."""
@@ -158,7 +162,7 @@ class March:
     @property
     def smooth_edges(self) -> Array:
         """The inner edges of the mesh across which the true solution has no jump now."""
-        model, edges = self._on.model, self._on.age_space.edges
+        model, edges = self._discrete.model, self._discrete.age_space.edges
         inner = edges[1 : self._now.generations.open_cells]
         if model.ageing_rate:
             return inner
@@ -195,7 +199,7 @@ class March:
         generations = moment.generations
         if generations.is_single:
             return math.inf
-        bound = self._on.ageing.stretch_bound(generations, moment.t)
+        bound = self._discrete.ageing.stretch_bound(generations, moment.t)
         stable = self.numerics.stepper.stability_limit / bound
         if generations.open_cells > 1:
             return stable
@@ -208,14 +212,14 @@ class March:
         """``moment`` on the cells that the next step needs."""
         t, generations, u = moment.t, moment.generations, moment.u
         if t >= generations.next_change - self._rounding:
-            generations, u = generations.changed(t, u, self._on.ageing.is_linear)
+            generations, u = generations.changed(t, u, self._discrete.ageing.is_linear)
         moment = Moment(t, *generations.without_the_dead(t, u))
         if self._schedule.opens_at(t):
             moment = self._opened(moment, moment.generations.edges(t))
         return self._limited(moment)
 
     def _limited(self, moment: Moment) -> Moment:
-        if self._on.ageing.is_linear:
+        if self._discrete.ageing.is_linear:
             return moment
         return dataclasses.replace(moment, u=self._dynamics(moment).limited(moment.t, moment.u))
 
@@ -225,7 +229,7 @@ class March:
         width = min(generations.mesh.widths[0], generations.rate * (until - t) or math.inf)
         seed = self._seed_share * width
         u = moment.u
-        if "t" in self._on.model.parts.force.variables:
+        if "t" in self._discrete.model.parts.force.variables:
             own, mesh = edges, generations.mesh
             edges = self._with_crossing_cohorts(edges, generations.rate * (until - t))
             u = resampled(u, own, mesh.unit_nodes, AgeSpace(edges, mesh.degree).nodes)
@@ -240,15 +244,15 @@ class March:
 
         They feel it for different times, which leaves a kink at the limit while the force lasts.
         """
-        mesh, added = self._on.age_space, []
-        for limit in self._on.model.parts.age_jumps:
+        mesh, added = self._discrete.age_space, []
+        for limit in self._discrete.model.parts.age_jumps:
             first = max(limit - years, mesh.span[0])
             cells = _CROSSING_CELLS * mesh.cells * (limit - first) / mesh.length
             added.append(np.linspace(first, limit, 1 + max(math.ceil(cells), mesh.cells // 4)))
         return without_slivers(merged(edges, *added))
 
     def _dynamics(self, moment: Moment) -> Dynamics:
-        return Dynamics(self._on, self._source, **self._setting(moment))
+        return Dynamics(self._discrete, self._source, **self._setting(moment))
 
     def _setting(self, moment: Moment) -> dict[str, Any]:
         return {
@@ -303,7 +307,9 @@ class March:
 
         def moment(name: str) -> Moment:
             cells = (kept[f"{name}_{field}"] for field in _CHANGING)
-            generations = Generations(self._on.age_space, self._on.model.ageing_rate, *cells)
+            generations = Generations(
+                self._discrete.age_space, self._discrete.model.ageing_rate, *cells
+            )
             return Moment(float(kept[f"{name}_t"]), generations, kept[f"{name}_u"])
 
         self._last, self._now, self._dt = moment("last"), moment("now"), float(kept["dt"])

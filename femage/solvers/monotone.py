@@ -30,14 +30,14 @@ def _coefficients(effect: Effect) -> list[Array]:
 class Monotone:
     """Fitted P1 elements between the opinion nodes, and one upwind cell for each age node."""
 
-    def __init__(self, on: Spaces) -> None:
-        opinion, self._elements = on_a_line(on.opinion_space), on.assembler.elements
+    def __init__(self, discrete: Spaces) -> None:
+        opinion, self._elements = on_a_line(discrete.opinion_space), discrete.assembler.elements
         edges = opinion.nodes
         if opinion.periodic or edges.size == 1:
             edges = np.append(edges, edges[0] + opinion.length)
         space = OpinionSpace(edges, 1, edges.size > opinion.size)
         self._assembler = Assembler(FittedP1(), space, None)
-        self._to_nodes = lagrange(on.assembler.quadrature_points, opinion.unit_nodes)
+        self._to_nodes = lagrange(discrete.assembler.quadrature_points, opinion.unit_nodes)
         self._ends, self._first = space.dofs, np.unique(opinion.dofs, return_index=True)[1]
         self._cells = self._first[self._ends[:, 1]] // opinion.unit_nodes.size
 
@@ -57,8 +57,8 @@ class Monotone:
 class PlaneMonotone:
     """Likewise on the small triangles between the nodes of a plane, fitted along each edge."""
 
-    def __init__(self, on: Spaces) -> None:
-        space, self._elements = on.opinion_space, on.assembler.elements
+    def __init__(self, discrete: Spaces) -> None:
+        space, self._elements = discrete.opinion_space, discrete.assembler.elements
         assert isinstance(space, PlaneSpace)
         if not space.continuous:
             raise InputError(
@@ -73,7 +73,7 @@ class PlaneMonotone:
         # Half the cotangent of the opposite angle; obtuse ones would spoil the M-matrix.
         self._conductance = np.maximum(angles.real / np.abs(angles.imag), 0)[..., None] / 2
         self._edges = (end - start)[..., None]
-        fit = np.linalg.pinv(element.values(on.assembler.quadrature_points))
+        fit = np.linalg.pinv(element.values(discrete.assembler.quadrature_points))
         self._to_nodes = fit if space.degree > 1 else np.full_like(fit, 1 / fit.shape[1])
         i, j = (space.dofs[:, each].ravel() for each in (self._starts, self._ends))
         rows, columns = np.concatenate([i, j, i, j]), np.concatenate([i, i, j, j])

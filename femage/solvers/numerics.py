@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import reprlib
 from dataclasses import dataclass
 from typing import Any, TypedDict
 
@@ -17,7 +16,7 @@ from femage.equation.ageing import implicit_with_limiter, rate_bound
 from femage.errors import InputError
 from femage.linalg.choice import LINEAR_SOLVERS
 from femage.linalg.system import LinearSolver
-from femage.model.model import Model
+from femage.model.model import Model, require_model
 from femage.model.scales import Scales
 from femage.opinion.choice import coefficients, opinion_scheme
 from femage.opinion.mesh import default_degree, opinion_mesh
@@ -226,8 +225,7 @@ def open_meshes(opinion: object, age: object) -> tuple[str, ...]:
 
 
 def _require_solvable(model: Model) -> None:
-    if not isinstance(model, Model):
-        raise InputError(f"model = {reprlib.repr(model)} is not a femage.Model; give one")
+    require_model(model)
     if not 0 < model.diffusion < np.inf:
         raise InputError(
             f"noise = {math.sqrt(2 * model.diffusion):g} cannot be solved as a PDE: without noise "

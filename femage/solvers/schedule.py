@@ -30,13 +30,18 @@ class Schedule:
 
     def __init__(
         self,
-        on: Discretisation,
+        discrete: Discretisation,
         span: tuple[float, float],
         source: UserFunction | None,
         listed: ArrayLike,
         steps_in_age: Array,
     ) -> None:
-        model, numerics, mesh, rate = on.model, on.numerics, on.age_space, on.model.ageing_rate
+        model, numerics, mesh, rate = (
+            discrete.model,
+            discrete.numerics,
+            discrete.age_space,
+            discrete.model.ageing_rate,
+        )
         self._span, self.rounding = span, 1e-13 * max(map(abs, span))
         # μ need be followed no more closely than the age scheme carries it.
         tolerance = max(numerics.step_tol / 10, float(mesh.cells) ** -numerics.age.order)
@@ -49,19 +54,19 @@ class Schedule:
             lives = np.arange(0, span[1] - span[0], model.parts.lifetime)[:, None]
             returns = span[0] + lives + (mesh.span[1] - steps_in_age) / rate
             self._openings = without_slivers(
-                merged(self._jumps, found.brief, returns, self._splits(on))
+                merged(self._jumps, found.brief, returns, self._splits(discrete))
             )
         self._stops = merged(self._jumps, self._openings, found.pieces)
 
-    def _splits(self, on: Discretisation) -> Array:
+    def _splits(self, discrete: Discretisation) -> Array:
         """Openings inside a brief force, which pushes those born during it by different amounts.
 
         In one cell they would be resolved no better on a finer mesh, and no estimate would see it.
         """
-        if "t" not in on.model.parts.force.variables or self._jumps.size == 2:
+        if "t" not in discrete.model.parts.force.variables or self._jumps.size == 2:
             return np.empty(0)
-        mesh, lengths = on.age_space, np.diff(self._jumps)
-        brief = on.model.ageing_rate * lengths < 3 * mesh.widths[0]
+        mesh, lengths = discrete.age_space, np.diff(self._jumps)
+        brief = discrete.model.ageing_rate * lengths < 3 * mesh.widths[0]
         shares = np.linspace(0, 1, 1 + math.ceil(mesh.cells / 5))
         return (self._jumps[:-1, None] + lengths[:, None] * shares)[brief].ravel()
 

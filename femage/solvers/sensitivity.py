@@ -71,21 +71,21 @@ class Directions:
 class _Variation:
     """How the terms' effect changes in each of some ``directions``."""
 
-    def __init__(self, on: Discretisation, directions: Directions) -> None:
-        self._on, self.directions = on, directions
+    def __init__(self, discrete: Discretisation, directions: Directions) -> None:
+        self._discrete, self.directions = discrete, directions
         self._pairs: list[tuple[int, float, EquationTerm, EquationTerm]] = []
         for index, step, model, fields in directions.nudged:
-            beside = copy.copy(on)
+            beside = copy.copy(discrete)
             beside.model = model
             self._pairs += [
                 (index, step, term, type(term)(beside))
-                for term in on.terms()
+                for term in discrete.terms()
                 if not fields.isdisjoint((term.field, *term.also_reads))
             ]
 
     def effects(self, at: Stage, u: Array, tangents: Array) -> Iterator[tuple[Any, Effect]]:
         """Directions, and a share of their changes along a first axis."""
-        for term in self._on.terms():
+        for term in self._discrete.terms():
             if (speakers := term.speakers(at)) is not None:
                 yield slice(None), term.derivatives(at, u @ speakers, tangents @ speakers)
             if term.field in self.directions.slopes:
@@ -103,21 +103,21 @@ class _Variation:
     @cached_property
     def quadrature(self) -> tuple[SparseRows, SparseRows, SparseRows]:
         """Values and slopes at the scheme's points, and the loads of a flux there."""
-        space, on = on_a_line(self._on.opinion_space), self._on
-        values, slopes = (space.sampling(on.points, derivative) for derivative in (0, 1))
-        weights = np.outer(space.widths, on.opinion_scheme.quadrature[1]).reshape(-1, 1)
+        space, discrete = on_a_line(self._discrete.opinion_space), self._discrete
+        values, slopes = (space.sampling(discrete.points, derivative) for derivative in (0, 1))
+        weights = np.outer(space.widths, discrete.opinion_scheme.quadrature[1]).reshape(-1, 1)
         return SparseRows(values), SparseRows(slopes), SparseRows(slopes.multiply(weights).T)
 
 
 class _SensitiveDynamics(Dynamics):
     """du/dt, and below it that of each sensitivity."""
 
-    def __init__(self, on: Discretisation, variation: _Variation, **setting: Any) -> None:
-        super().__init__(on, **setting)
+    def __init__(self, discrete: Discretisation, variation: _Variation, **setting: Any) -> None:
+        super().__init__(discrete, **setting)
         self._variation = variation
 
     def _parted(self, rows: Array) -> tuple[Array, Array]:
-        stack = rows.reshape(-1, self._on.opinion_space.size, rows.shape[1])
+        stack = rows.reshape(-1, self._discrete.opinion_space.size, rows.shape[1])
         return stack[0], stack[1:]
 
     def _changes(self, t: float, rows: Array) -> tuple[Effect, Array, Array, list[Any]]:
@@ -126,7 +126,7 @@ class _SensitiveDynamics(Dynamics):
         effect, columns = self._effect(t, u), u.shape[1]
         newborn, noises = np.zeros((1 + len(tangents), len(u))), []
         newborn[0] = self._newborn(effect)
-        drift = np.zeros((len(tangents), *self._on.points.shape, columns))
+        drift = np.zeros((len(tangents), *self._discrete.points.shape, columns))
         for which, change in self._variation.effects(self._stage(t), u, tangents):
             if change.newborn is not None:
                 newborn[1:][which] += change.newborn
@@ -140,11 +140,11 @@ class _SensitiveDynamics(Dynamics):
     def imex_rate(
         self, t: float, explicit: Array, implicit: Array, dt: float, out: Array | None = None
     ) -> Array:
-        on, columns = self._on, explicit.shape[1]
+        discrete, columns = self._discrete, explicit.shape[1]
         effect, newborn, fluxes, noises = self._changes(t, explicit)
         rates = np.empty(explicit.shape) if out is None else out
-        on.ageing.rate(self._generations, t, explicit, newborn, rates)
-        frozen = on.frozen(effect, 1.0, dt, columns)
+        discrete.ageing.rate(self._generations, t, explicit, newborn, rates)
+        frozen = discrete.frozen(effect, 1.0, dt, columns)
         (rate, others), (ahead, aheads) = self._parted(rates), self._parted(dt * rates + implicit)
         rate -= frozen.solve(frozen.flux(ahead))
         # Each sensitivity also gains what the changed coefficients do to the solution itself.
@@ -155,7 +155,7 @@ class _SensitiveDynamics(Dynamics):
             fluxes[index] -= change * (slopes @ acted_on).reshape(shape)
         for other, known, flux in zip(others, aheads, fluxes, strict=True):
             load = frozen.flux(known)
-            load -= on.assembler.elements.loads(loads @ flux.reshape(-1, columns))
+            load -= discrete.assembler.elements.loads(loads @ flux.reshape(-1, columns))
             other -= frozen.solve(load)
         return rates
 
@@ -177,7 +177,7 @@ class SensitiveMarch(March):
 
     @cached_property
     def _variation(self) -> _Variation:
-        return _Variation(self._on, self._directions)
+        return _Variation(self._discrete, self._directions)
 
     def _first_opinions(self, start: State | None) -> tuple[AgeSpace, Array]:
         space, opinions = super()._first_opinions(start)
@@ -185,15 +185,15 @@ class SensitiveMarch(March):
         stack[0] = opinions
         if "initial" in self._directions.slopes:
             which, slopes = self._directions.slopes["initial"]
-            stack[1:][which] = first_population.varied(self._on, space, opinions, slopes)
+            stack[1:][which] = first_population.varied(self._discrete, space, opinions, slopes)
         return space, stack.reshape(-1, space.size)
 
     def _dynamics(self, moment: Moment) -> Dynamics:
-        return _SensitiveDynamics(self._on, self._variation, **self._setting(moment))
+        return _SensitiveDynamics(self._discrete, self._variation, **self._setting(moment))
 
     def with_derivatives(self, time: float) -> tuple[State, Array]:
         """The state at ``time``, and the derivatives of its coefficients along a first axis."""
         moment = self._moment_at(time)
-        space, rows = self._on.density(moment.u, moment.generations, self._profile, time)
+        space, rows = self._discrete.density(moment.u, moment.generations, self._profile, time)
         stack = rows.reshape(1 + self._directions.count, -1, space.size)
-        return State(self._on.opinion_space, space, stack[0], time), stack[1:]
+        return State(self._discrete.opinion_space, space, stack[0], time), stack[1:]

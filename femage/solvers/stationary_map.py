@@ -60,12 +60,12 @@ class StationaryMap:
     ) -> None:
         self.model, self.numerics = model, Numerics.choose(model, **options)
         self._require_steady_problem(source)
-        self.discretisation = on = Discretisation(model, self.numerics)
-        self.opinion_space = on.opinion_space
+        self.discretisation = discrete = Discretisation(model, self.numerics)
+        self.opinion_space = discrete.opinion_space
         forcing = (
             None if source is None else model.parts.function("source", source, "a, x", signed=True)
         )
-        self._equation = Equation(on.terms(forcing), self._stage())
+        self._equation = Equation(discrete.terms(forcing), self._stage())
 
     def _require_steady_problem(self, source: Any) -> None:
         if self.model.ageing_rate == 0:
@@ -81,8 +81,8 @@ class StationaryMap:
         require_constant_in_time(self.model)
 
     def _stage(self) -> Stage:
-        on = self.discretisation
-        return Stage(0.0, on.one_generation, on.stationary, 0.0)
+        discrete = self.discretisation
+        return Stage(0.0, discrete.one_generation, discrete.stationary, 0.0)
 
     @property
     def rank(self) -> int:
@@ -122,8 +122,10 @@ class StationaryMap:
 
     def state(self, heard: Array) -> State:
         """The density ρ that lives under the drift of λ."""
-        on = self.discretisation
-        return on.state(self._march(heard)[0], on.one_generation, on.stationary, 0.0)
+        discrete = self.discretisation
+        return discrete.state(
+            self._march(heard)[0], discrete.one_generation, discrete.stationary, 0.0
+        )
 
     def linearise(self, heard: Array) -> tuple[Array, Callable[[Array], Array]]:
         """F(λ), and its derivative there as a function of the direction. They share one LU."""
@@ -133,10 +135,12 @@ class StationaryMap:
 
     def linearised(self, heard: Array, shift: float = 0.0) -> Linearised:
         """The PDE about the solution under λ, for changes that grow at the rate ``shift``."""
-        on, (u, frozen, gain) = self.discretisation, self._march(heard)
-        response = frozen.response(u @ on.ageing.loss.T - gain, u)
+        discrete, (u, frozen, gain) = self.discretisation, self._march(heard)
+        response = frozen.response(u @ discrete.ageing.loss.T - gain, u)
         if shift:
-            frozen = on.frozen(frozen.effect, shift, 1.0, u.shape[1], on.ageing.coupling)
+            frozen = discrete.frozen(
+                frozen.effect, shift, 1.0, u.shape[1], discrete.ageing.coupling
+            )
 
         def load(change: Array) -> Array:
             return response(self._equation.derivative(heard, change))
@@ -151,13 +155,15 @@ class StationaryMap:
 
     def _march(self, heard: Array) -> tuple[Array, Frozen, Array]:
         """The solution under λ, its linear equation, and the right-hand side of that."""
-        on, effect = self.discretisation, self._equation.effect(heard)
+        discrete, effect = self.discretisation, self._equation.effect(heard)
         assert effect.newborn is not None
-        gain = np.outer(effect.newborn, on.ageing.inflow)
+        gain = np.outer(effect.newborn, discrete.ageing.inflow)
         if effect.gain is not None:
-            gain *= on.replacement.steady(on.opinion_space.weights @ effect.gain)
+            gain *= discrete.replacement.steady(discrete.opinion_space.weights @ effect.gain)
             gain += effect.gain
-        frozen = on.frozen(effect, 0.0, 1.0, on.age_space.size, on.ageing.coupling)
+        frozen = discrete.frozen(
+            effect, 0.0, 1.0, discrete.age_space.size, discrete.ageing.coupling
+        )
         return frozen.solve(frozen.mass(gain)), frozen, gain
 
 

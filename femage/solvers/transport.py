@@ -41,12 +41,12 @@ class Transport:
 
     def __init__(self, model: Model, numerics: Numerics) -> None:
         age = UpwindDG(shown_degree(numerics.age), numerics.age.cells)
-        self._on = Discretisation(model, dataclasses.replace(numerics, age=age))
+        self._discrete = Discretisation(model, dataclasses.replace(numerics, age=age))
 
     def drift(self, state: State) -> Field:
         """Λ + f."""
-        model = self._on.model
-        terms = [term for term in self._on.terms() if isinstance(term, Interaction)]
+        model = self._discrete.model
+        terms = [term for term in self._discrete.terms() if isinstance(term, Interaction)]
         pull = self._fitted(state, self._effect(state, terms).velocity)
 
         def drift(a: ArrayLike, x: ArrayLike, y: ArrayLike | None = None) -> Array:
@@ -61,16 +61,16 @@ class Transport:
         In one opinion it is the integral of the scheme's own divergence. So it vanishes at the
         walls, and between two cells it is the numerical flux. In two it is that within each cell.
         """
-        on, density = self._on, state.coefficients
-        effect = self._effect(state, [t for t in on.terms() if not t.brings_newborns])
+        discrete, density = self._discrete, state.coefficients
+        effect = self._effect(state, [t for t in discrete.terms() if not t.brings_newborns])
         assert effect.velocity is not None
-        space, local = on.opinion_space, on.assembler.unit_points
+        space, local = discrete.opinion_space, discrete.assembler.unit_points
         at_points = _shapes(space, local) @ density[space.dofs]
         velocity, diffusion, _ = widened(effect.velocity, np.atleast_3d(effect.diffusion), density)
-        plain = velocity * at_points - diffusion * on.assembler.gradient(at_points)
+        plain = velocity * at_points - diffusion * discrete.assembler.gradient(at_points)
         if isinstance(space, PlaneSpace):
             return self._fitted(state, plain)
-        frozen = on.frozen(effect, 1.0, 0.0, density.shape[1])
+        frozen = discrete.frozen(effect, 1.0, 0.0, density.shape[1])
         divergence = frozen.solve(frozen.flux(density))[space.dofs]
         higher = OpinionSpace(space.edges, space.degree + 1)
         ends, (nodes, weights) = higher.unit_nodes[:, None], gauss(space.degree + 1)
@@ -79,21 +79,21 @@ class Transport:
         flux = np.empty((higher.size, density.shape[1]))
         flux[higher.dofs] = within + (np.cumsum(within[:, -1], axis=0) - within[:, -1])[:, None]
         if space.periodic:  # what goes all the way round has no divergence
-            rule = np.ravel(on.opinion_scheme.quadrature[1])
+            rule = np.ravel(discrete.opinion_scheme.quadrature[1])
             total = space.widths @ (rule @ plain[0][:, : rule.size])
             flux += (total - higher.weights @ flux) / space.length
             higher, flux = OpinionSpace(space.edges, higher.degree, periodic=True), flux[:-1]
         return State(higher, state.age_space, flux).density
 
     def _effect(self, state: State, terms: Sequence[EquationTerm]) -> Effect:
-        mesh, t = self._on.age_space, state.time
-        cells = Generations(mesh, self._on.model.ageing_rate, 0, state.age_space.edges, t)
+        mesh, t = self._discrete.age_space, state.time
+        cells = Generations(mesh, self._discrete.model.ageing_rate, 0, state.age_space.edges, t)
         equation = Equation(terms, Stage(t, cells, _Everyone(), t))
         return equation.effect(state.coefficients @ equation.speakers)
 
     def _fitted(self, state: State, values: Any) -> Field:
         """The piecewise polynomials that are closest to ``values`` at the quadrature points."""
-        space, local = self._on.opinion_space, self._on.assembler.quadrature_points
+        space, local = self._discrete.opinion_space, self._discrete.assembler.quadrature_points
         broken: Space
         if isinstance(space, PlaneSpace):
             broken = PlaneSpace(space.tiling, space.degree, space.periodic, False)

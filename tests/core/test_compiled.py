@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 from femage.linalg import compiled
 from femage.linalg.sparsity import Pattern, SparseRows
@@ -52,7 +53,7 @@ def test_factorise_and_substitute(members, count, dtype):
 def test_banded_product_along_age(below, above):
     rng = np.random.default_rng(2)
     matrix = np.triu(np.tril(rng.normal(size=(37, 37)), above), -below)
-    assert Banded(matrix)(columns(37)) == pytest.approx(columns(37) @ matrix.T)
+    assert Banded(sparse.csr_array(matrix))(columns(37)) == pytest.approx(columns(37) @ matrix.T)
 
 
 def test_scatter_add():

@@ -145,7 +145,7 @@ def test_a_blow_up_is_reported():
         ({"opinion": 20_000, "age": 4000}, "unknowns: .* past the limit"),
         ({"age": 150_000}, "age unknowns: .* past the limit"),
         ({"opinion": [0, 1]}, "must run over the model's range"),
-        ({"opinion": "galerkin"}, "opinion = 'galerkin'"),
+        ({"opinion": "galerkn"}, "opinion = 'galerkn'"),
         ({"opinion": femage.Upwind()}, "not an instance of OpinionScheme"),
         ({"stepper": femage.ImexRK}, "not an instance of Stepper"),
         ({"dt": 1}, "dt = 1 is unstable"),

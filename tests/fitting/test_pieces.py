@@ -103,3 +103,11 @@ def test_a_named_parameter_takes_either_sign_that_the_model_does(changes, start,
     free = Parameters.of(Model(1, 1, 1, parameters={"k": start}, **changes), "k")
     assert free.axes[0][:2] == pytest.approx((low, high), rel=0.3)
     assert free.at(free.start).parameters["k"] == pytest.approx(start)
+
+
+@pytest.mark.parametrize(("signal", "flattened"), [(0.1, ["period"]), (100.0, [])])
+def test_heights_that_the_data_do_not_need_are_named(signal, flattened):
+    """With unit information, a gradient under 1 is less than chance alone would give."""
+    model = femage.Model(0, 1, 0.3, force=femage.PeriodAgeForce([0, 1, 2]))
+    first = Penalty.of(Parameters.of(model, ["force"], 2.0))
+    assert first.chosen(np.zeros(3), np.full(3, signal), np.eye(3)).flattened == flattened

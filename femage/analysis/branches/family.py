@@ -1,12 +1,11 @@
 """Models that differ in one number."""
 
 import math
-import reprlib
 from dataclasses import dataclass
 
 from femage import checks
 from femage.errors import InputError
-from femage.model.model import Model
+from femage.model.model import Model, require_model
 
 
 @dataclass(frozen=True)
@@ -52,8 +51,7 @@ class Family:
     @staticmethod
     def names_of(model: Model, parameter: str | tuple[str, ...]) -> tuple[str, ...]:
         """The names in ``parameter``, which must be numbers of ``model``."""
-        if not isinstance(model, Model):
-            raise InputError(f"model = {reprlib.repr(model)} is not a femage.Model; give one")
+        require_model(model)
         given = parameter if isinstance(parameter, tuple | list) and parameter else [parameter]
         return tuple(checks.one_of("parameter", name, model.parts.numbers) for name in given)
 

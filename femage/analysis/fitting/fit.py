@@ -25,7 +25,7 @@ from femage.analysis.fitting.run_likelihood import RunLikelihood
 from femage.analysis.fitting.scores import age_free_score, borrowed_parameters
 from femage.analysis.histograms import checked_bands
 from femage.errors import InputError
-from femage.model.model import Model
+from femage.model.model import Model, require_model
 from femage.model.survey import Survey
 from femage.polynomials.arrays import Array
 from femage.polynomials.meshes import with_cells
@@ -99,7 +99,7 @@ def fit(
     if duration is not None:
         likelihood, refinable = RunLikelihood(*setting).limited(), (*refinable, "time")
     with tqdm(desc="fit: maximum", bar_format="{desc} [{elapsed}]", disable=not progress) as bar:
-        summit = search.settle(
+        optimum = search.settle(
             *search.first_maxima(likelihood, guess, starts, refinable),
             guess,
             z,
@@ -107,31 +107,35 @@ def fit(
             lambda stage: bar.set_description_str(f"fit: {stage}"),
             partial(first_wave.scatter, first),
         )
-    likelihood, best, borrowed = summit.likelihood, summit.best, borrowed_parameters(model, survey)
-    comparison = _comparison(summit, age_edges, borrowed)
+    likelihood, best, borrowed = (
+        optimum.likelihood,
+        optimum.best,
+        borrowed_parameters(model, survey),
+    )
+    comparison = _comparison(optimum, age_edges, borrowed)
     count = len(free.names) + borrowed
-    penalty = borrowed + float(np.trace(likelihood.scatter(summit.slopes) @ summit.covariance))
+    penalty = borrowed + float(np.trace(likelihood.scatter(optimum.slopes) @ optimum.covariance))
     pooled = answers.weights @ answers.pooled_log_probabilities(best.state)
     fitted, units = free.at(best.point), free.slopes(best.point)
     run = None if duration is None else _run(fitted, likelihood.numerics, answers.times)
-    warn(complaints := _complaints(summit))
+    warn(complaints := _complaints(optimum))
     return Fit(
         model=fitted,
         numerics=likelihood.numerics,
         state=run.final if run else best.state,
         survey=answers.survey,
         effective_size=answers.effective_size,
-        estimates={name: _estimate(summit, index, z) for index, name in enumerate(free.names)},
+        estimates={name: _estimate(optimum, index, z) for index, name in enumerate(free.names)},
         confidence=float(confidence),
         score=Score(float(answers.weights @ best.terms), count, penalty),
         pooled_score=Score(float(pooled), count, penalty),
         age_free_score=age_free_score(answers),
         comparison=comparison,
-        notes=notes.gravest_first(summit, comparison, borrowed, first),
+        notes=notes.gravest_first(optimum, comparison, borrowed, first),
         warnings=complaints,
         seconds=time.perf_counter() - began,
         run=run,
-        covariance=summit.sandwich * np.outer(units, units),
+        covariance=optimum.sandwich * np.outer(units, units),
         penalties=likelihood.penalty.weights,
     )
 
@@ -145,8 +149,7 @@ def checked_confidence(confidence: float) -> float:
 
 def require_fittable(model: Model, survey: Survey, guess: Any = None) -> None:
     """Refuse a model and a survey that do not go together."""
-    if not isinstance(model, Model):
-        raise InputError(f"model = {reprlib.repr(model)} is not a femage.Model; give one")
+    require_model(model)
     model.parts.require_one_opinion("fit")
     if not isinstance(survey, Survey):
         raise InputError(f"survey = {reprlib.repr(survey)} is not a Survey; use read_survey")
@@ -204,8 +207,8 @@ def _first_meshes(
     return Numerics.choose(model, **coarse)
 
 
-def _comparison(summit: search.Summit, age_edges: Array, borrowed: int) -> Comparison:
-    likelihood, best = summit.likelihood, summit.best
+def _comparison(optimum: search.Optimum, age_edges: Array, borrowed: int) -> Comparison:
+    likelihood, best = optimum.likelihood, optimum.best
     # A parameter on the end of its range was not free to reduce the misfit.
     inside = np.eye(best.point.size)[likelihood.parameters.bound_sides(best.point) == 0]
     answers = likelihood.answers
@@ -220,26 +223,26 @@ def _run(model: Model, numerics: Numerics, waves: Array) -> Trajectory:
     return dataclasses.replace(Run(model, times).solve(numerics), warnings=())
 
 
-def _estimate(summit: search.Summit, index: int, z: float) -> Estimate:
-    best, axis = summit.best, summit.likelihood.parameters.axes[index]
-    effect = float(summit.sandwich[index, index] / summit.covariance[index, index])
+def _estimate(optimum: search.Optimum, index: int, z: float) -> Estimate:
+    best, axis = optimum.best, optimum.likelihood.parameters.axes[index]
+    effect = float(optimum.sandwich[index, index] / optimum.covariance[index, index])
     drops, ends = dict[float, float](), list[float | None]()
-    for side in summit.walks.get(index, ()):
+    for side in optimum.walks.get(index, ()):
         drops |= {c.point[index]: best.score - c.score for c in side.visited}
         ends.append(None if side.end is None else axis.value(side.end))
     for sign in () if ends else (-1, 1):  # the many heights are too dear to profile
-        end = axis.value(best.point[index] + sign * z * math.sqrt(summit.sandwich[index, index]))
+        end = axis.value(best.point[index] + sign * z * math.sqrt(optimum.sandwich[index, index]))
         ends.append(end if axis.low < end < axis.high else None)
     profile = np.reshape([(axis.value(place), drops[place]) for place in sorted(drops)], (-1, 2)).T
     return Estimate(axis.value(best.point[index]), ends[0], ends[1], axis[:2], profile, effect)
 
 
-def _complaints(summit: search.Summit) -> tuple[str, ...]:
-    if summit.mesh_error <= search.RESOLVED:
+def _complaints(optimum: search.Optimum) -> tuple[str, ...]:
+    if optimum.mesh_error <= search.RESOLVED:
         return ()
-    opinion, age = summit.likelihood.numerics.cells
+    opinion, age = optimum.likelihood.numerics.cells
     return (
         f"under-resolved fit: the meshes leave the log-likelihood off by about "
-        f"{summit.mesh_error:.2g}, at the estimate or at an interval's end; refine with "
+        f"{optimum.mesh_error:.2g}, at the estimate or at an interval's end; refine with "
         f"opinion={2 * opinion} and age={2 * age}, or keep the noise from getting so small",
     )

@@ -8,7 +8,7 @@ import numpy as np
 from femage.analysis.fitting.answers import LEAST_ODDS
 from femage.analysis.fitting.parameters import fittable
 from femage.analysis.fitting.result import REJECTED, Comparison
-from femage.analysis.fitting.search import Summit
+from femage.analysis.fitting.search import Optimum
 from femage.analysis.fitting.separation import inseparable
 from femage.model.survey import Survey
 from femage.solvers.sensitivity import has_sensitivities
@@ -17,20 +17,24 @@ _ENTANGLED = 0.98
 
 
 def gravest_first(
-    summit: Summit, comparison: Comparison, borrowed: int, first_wave: Survey | None
+    optimum: Optimum, comparison: Comparison, borrowed: int, first_wave: Survey | None
 ) -> tuple[str, ...]:
     """Doubts about the model, then about what the estimates mean, then about single intervals."""
     return (
-        *_on_the_model(summit, comparison),
-        *_on_separation(summit),
-        *_on_estimates(summit),
-        *_on_borrowing(summit, borrowed, first_wave),
-        *_on_ends(summit),
+        *_on_the_model(optimum, comparison),
+        *_on_separation(optimum),
+        *_on_estimates(optimum),
+        *_on_borrowing(optimum, borrowed, first_wave),
+        *_on_ends(optimum),
     )
 
 
-def _on_the_model(summit: Summit, comparison: Comparison) -> Iterator[str]:
-    answers, best, parameters = summit.likelihood.answers, summit.best, summit.likelihood.parameters
+def _on_the_model(optimum: Optimum, comparison: Comparison) -> Iterator[str]:
+    answers, best, parameters = (
+        optimum.likelihood.answers,
+        optimum.best,
+        optimum.likelihood.parameters,
+    )
     if comparison.p_value is not None and comparison.p_value < REJECTED:
         yield "the data reject the model, and the intervals assume that it is true"
     impossible = best.terms < np.log(10 * LEAST_ODDS * answers.blind)
@@ -45,23 +49,23 @@ def _on_the_model(summit: Summit, comparison: Comparison) -> Iterator[str]:
             f"the waves are dated in years, but ageing_rate is {rate:.3g}; if ages are in years "
             "too, only 1 lets people age a year in a year"
         )
-    if summit.rivals:
-        scores = ", ".join(f"{rival.score:.2f}" for rival in summit.rivals)
+    if optimum.rivals:
+        scores = ", ".join(f"{rival.score:.2f}" for rival in optimum.rivals)
         yield (
             f"the fitted model has other steady states (log-likelihood {scores}); the estimates "
             "belong to the likeliest one found"
         )
 
 
-def _on_separation(summit: Summit) -> Iterator[str]:
-    likelihood, covariance = summit.likelihood, summit.covariance
+def _on_separation(optimum: Optimum) -> Iterator[str]:
+    likelihood, covariance = optimum.likelihood, optimum.covariance
     parameters = likelihood.parameters
     for name, reason in parameters.held.items():
         yield (
             f"{reason}. So {name} was held at {fittable(parameters.model)[name]:g}, and the "
             "other estimates hold for that choice alone"
         )
-    found = inseparable(parameters, summit.best.point, likelihood.information(summit.slopes))
+    found = inseparable(parameters, optimum.best.point, likelihood.information(optimum.slopes))
     # Two plain parameters get the note on their ridge, below.
     found = [each for each in found if len(each.moves) > 2 or each.has_heights]
     yield from map(str, found)
@@ -81,31 +85,31 @@ def _on_separation(summit: Summit) -> Iterator[str]:
             )
 
 
-def _on_estimates(summit: Summit) -> Iterator[str]:
-    parameters = summit.likelihood.parameters
-    if flattened := summit.likelihood.penalty.flattened:
+def _on_estimates(optimum: Optimum) -> Iterator[str]:
+    parameters = optimum.likelihood.parameters
+    if flattened := optimum.likelihood.penalty.flattened:
         yield (
             f"the data show no need for {', '.join(flattened)}, so the penalty holds those heights "
             "at zero: their narrow intervals are the penalty's, and bound nothing. Give a "
             "smoothness to see what the data allow"
         )
-    stuck = parameters.bound_sides(summit.best.point)
+    stuck = parameters.bound_sides(optimum.best.point)
     for index, name in enumerate(parameters.names):
-        sides = summit.walks.get(index, ())
+        sides = optimum.walks.get(index, ())
         if stuck[index]:
             yield f"{name} lies on an end of the range searched: it is a limit, not an estimate"
         elif sides and all(side.end is None and not side.lost for side in sides):
             yield f"{name} is not determined: the data bound it on neither side"
 
 
-def _on_borrowing(summit: Summit, borrowed: int, first_wave: Survey | None) -> Iterator[str]:
+def _on_borrowing(optimum: Optimum, borrowed: int, first_wave: Survey | None) -> Iterator[str]:
     if borrowed:
         yield (
             f"newborn was taken from this survey: its {borrowed} numbers count as parameters, but "
             "the intervals and the misfit leave out their error: both claim too much"
         )
     if first_wave is not None:
-        followed = has_sensitivities(summit.likelihood.numerics)
+        followed = has_sensitivities(optimum.likelihood.numerics)
         yield (
             f"initial is the wave of {first_wave.waves[0]:g}, which is therefore not scored; "
             f"the intervals {'allow for' if followed else 'leave out'} its sampling error, and the "
@@ -113,9 +117,9 @@ def _on_borrowing(summit: Summit, borrowed: int, first_wave: Survey | None) -> I
         )
 
 
-def _on_ends(summit: Summit) -> Iterator[str]:
-    likelihood, parameters = summit.likelihood, summit.likelihood.parameters
-    for index, sides in summit.walks.items():
+def _on_ends(optimum: Optimum) -> Iterator[str]:
+    likelihood, parameters = optimum.likelihood, optimum.likelihood.parameters
+    for index, sides in optimum.walks.items():
         name = parameters.names[index]
         for word, side in zip(("lower", "upper"), sides, strict=True):
             if side.gapped:

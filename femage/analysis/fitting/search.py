@@ -30,7 +30,7 @@ _MOST_SMOOTHINGS = 12
 
 
 @dataclass(frozen=True)
-class Summit:
+class Optimum:
     """The highest likelihood found, and its surroundings.
 
     Attributes:
@@ -123,7 +123,7 @@ def settle(
     refinable: tuple[str, ...],
     announce: Callable[[str], object],
     more_scatter: Callable[[Likelihood, Candidate, Array], Any],
-) -> Summit:
+) -> Optimum:
     """Check and profile the first of ``peaks``, starting again from anything better.
 
     Args:
@@ -174,7 +174,7 @@ def settle(
             finer = _refined(likelihood, ends[np.argmax(errors)], refinable)
         if not finer:
             error = max([error, *errors])
-            return Summit(likelihood, best, slopes, covariance, sandwich, walks, rivals, error)
+            return Optimum(likelihood, best, slopes, covariance, sandwich, walks, rivals, error)
     raise ConvergenceError(
         f"the fit did not settle: {_MOST_ROUNDS} searches each ended near a higher likelihood or "
         "on too coarse a mesh; fit fewer parameters, or narrow their ranges"

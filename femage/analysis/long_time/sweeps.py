@@ -16,7 +16,7 @@ from femage.analysis.long_time.behaviour import behaviour, check_switches
 from femage.analysis.long_time.grid import Axis, Grid, Values, checked_axes, names_of, points_of
 from femage.analysis.long_time.sweep_result import VARIABLES, Point, Sweep
 from femage.errors import InputError, ResolutionWarning
-from femage.model.model import Model
+from femage.model.model import Model, require_model
 from femage.solvers.numerics import Numerics, Options
 from particles.progress import tqdm
 
@@ -130,8 +130,7 @@ def checked_request(
     model: Model, grid: Grid, t_end: float, options: dict[str, Any]
 ) -> tuple[Axis, ...]:
     """The axes of ``grid``. What would fail at every point is refused here, at once."""
-    if not isinstance(model, Model):
-        raise InputError(f"model = {reprlib.repr(model)} is not a femage.Model; give one")
+    require_model(model)
     axes = checked_axes(model, grid)
     outcomes = {*VARIABLES, "mean_x", "mean_y", "variance_x", "variance_y"}
     if taken := outcomes.intersection(names_of(axes)):

@@ -1,6 +1,5 @@
 """The mean-field limit, tested: ensembles of growing size against the PDE."""
 
-import reprlib
 import time
 from collections.abc import Sequence
 from typing import Unpack
@@ -17,7 +16,7 @@ from femage.analysis.mean_field.reference import Reference
 from femage.analysis.mean_field.result import Validation, group_names
 from femage.analysis.mean_field.verdict import judge
 from femage.errors import InputError
-from femage.model.model import Model
+from femage.model.model import Model, require_model
 from femage.polynomials.arrays import Array
 from femage.solvers.numerics import Numerics, SpaceOptions
 
@@ -133,8 +132,7 @@ def validate(
 
 def _require_comparable(model: Model, simulated: Model) -> None:
     for name, given in (("model", model), ("particle_model", simulated)):
-        if not isinstance(given, Model):
-            raise InputError(f"{name} = {reprlib.repr(given)} is not a femage.Model; give one")
+        require_model(given, name)
     for name in ("ages", "opinions"):
         if getattr(simulated, name) != getattr(model, name):
             raise InputError(
