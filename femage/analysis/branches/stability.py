@@ -74,7 +74,8 @@ class Stability:
     warnings: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
-        return f"Stability({self.verdict}, growth rate {self.growth_rate:.4g})"
+        rate = f"{self.growth_rate:.4g}" if self.leading else f"below {self.floor:.4g}"
+        return f"Stability({self.verdict}, growth rate {rate})"
 
     @property
     def eigenvalues(self) -> np.ndarray:
