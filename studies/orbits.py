@@ -1,11 +1,11 @@
-"""Figures 2e and 2f as periodic orbits, what they cost, and the diagram of all cycles in τ.
+"""Figures 2e and 2f as periodic orbits, what they cost, and the diagram of cycles in τ.
 
-A study that is interrupted goes on from the last result that it has saved.
+A study that is interrupted goes on from the last branch that it has saved.
 """
 
-import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,8 +15,11 @@ import numpy as np
 import femage
 from studies.common import options, print_table
 
-#: Each built-in case, and the length of the run that is its guess.
-FIGURES = {"2e": ("periodic", 150), "2f": ("alternating", 700)}
+#: Each built-in case, the length of the run that is its guess, and its cells.
+FIGURES: dict[str, tuple[str, float, dict[str, Any]]] = {
+    "2e": ("periodic", 150, {"opinion": 44, "age": 22}),
+    "2f": ("alternating", 700, {"opinion": 44, "age": 10}),
+}
 FAMILY = femage.Model(femage.BoundedConfidence(0.48, 0.58), ageing_rate=0.18, noise=0.03)
 LOWEST, HIGHEST = 0.03, 0.18
 #: Where a run settles on the mirrored cycle.
@@ -24,16 +27,17 @@ SETTLED = 0.14
 #: Coarser than the default. The mirrored cycles are long, and make do with fewer age cells.
 MESHES: dict[str, Any] = {"opinion": 20, "age": 14}
 LONG: dict[str, Any] = {"opinion": 18, "age": 6, "step_tol": 1e-3}
+CURVES = "central", "two-clusters", "mirrored-fast", "mirrored-slow", "even"
 
 
 @dataclass(frozen=True)
 class Counting(femage.ImexRK):
-    """The default stepper, which adds up the time that it has stepped through on each mesh."""
+    """The default stepper, which adds up its ``work`` in unknowns and the ``time`` it covers."""
 
-    times: dict[int, float] = field(default_factory=dict, compare=False)
+    totals: Counter = field(default_factory=Counter, compare=False)
 
     def step(self, dynamics: femage.Dynamics, t: float, u: np.ndarray, dt: float) -> Any:
-        self.times[u.size] = self.times.get(u.size, 0.0) + dt
+        self.totals.update(work=u.size, time=dt)
         return super().step(dynamics, t, u, dt)
 
 
@@ -41,90 +45,69 @@ def main(argv: Sequence[str] | None = None) -> None:
     chosen = options(__doc__, argv)
     if chosen.quick:
         slow = FAMILY.replace(ageing_rate=0.045)
-        print_orbits({"even": femage.periodic_orbit(slow, opinion=20, age=8)})
+        print_orbit("even", femage.periodic_orbit(slow, opinion=20, age=8))
         return
     for figure in FIGURES:
-        print_costs(figure, chosen.output)
+        orbit, runs, periods = paper_orbit(figure)
+        femage.plot(orbit, chosen.output / f"orbit-{figure}.png", force=True)
+        print_orbit(figure, orbit)
+        print(f"It cost {runs:.1f} runs over its period, and covered {periods:.1f} periods.\n")
     draw_diagram(chosen.output)
 
 
-def kept(path: Path, compute: Callable[[], Any]) -> Any:
-    """The result in ``path``, which is computed if it is not there yet."""
+def paper_orbit(figure: str) -> tuple[femage.Orbit, float, float]:
+    """One of the paper's orbits from a run, its cost, and the periods that were stepped through.
+
+    The cost counts unknowns times steps for all that ``periodic_orbit`` does, in units of one bare
+    ``evolve`` over the period on the same meshes.
+    """
+    name, t_end, meshes = FIGURES[figure]
+    model, search, once = femage.read_case(name).model, Counting(), Counting()
+    with warnings.catch_warnings(action="ignore", category=femage.ResolutionWarning):
+        guess = femage.evolve(model, t_end, frames=2, **meshes)
+        orbit = femage.periodic_orbit(model, guess, stepper=search, **meshes)
+        femage.evolve(model, orbit.period, start=orbit.state, frames=2, stepper=once, **meshes)
+    return orbit, search.totals["work"] / once.totals["work"], search.totals["time"] / orbit.period
+
+
+def print_orbit(name: str, orbit: femage.Orbit) -> None:
+    """What is known of ``orbit``."""
+    multipliers = ", ".join(
+        f"{np.real_if_close(value):.8g} ({parity})"
+        for value, parity in zip(orbit.multipliers, orbit.parities, strict=True)
+    )
+    print_table(
+        ["orbit", "period", "residual", "verdict", "multipliers"],
+        [(name, f"{orbit.period:.4f}", f"{orbit.residual:.0e}", orbit.verdict, multipliers)],
+    )
+    print(*orbit.warnings, sep="\n")
+
+
+def curve(name: str, folder: Path) -> Any:
+    """One of the ``CURVES``, which is computed if it is not in ``folder`` yet."""
+    path = folder / f"orbits-{name}.nc"
     if not path.exists():
+        print(f"Following {name}", flush=True)
         with warnings.catch_warnings(action="ignore", category=femage.ResolutionWarning):
-            femage.save(compute(), path)
+            femage.save(_followed(name, folder), path)
     return femage.load(path)
 
 
-def timed(compute: Callable[[], Any]) -> tuple[Any, float]:
-    """The result, and the CPU time that it took."""
-    began = time.process_time()
-    return compute(), time.process_time() - began
-
-
-def print_costs(figure: str, folder: Path) -> None:
-    """One of the paper's orbits, and its cost in runs over its period."""
-    name, t_end = FIGURES[figure]
-    model, stepper = femage.read_case(name).model, Counting()
-    run = kept(folder / f"orbits-run-{figure}.nc", lambda: femage.evolve(model, t_end))
-    orbit, cost = timed(lambda: femage.periodic_orbit(model, run, stepper=stepper))
-    femage.plot(orbit, folder / f"orbit-{figure}.png", force=True)
-    print_orbits({figure: orbit})
-    periods = [f"{t / orbit.period:.1f} on {size:,}" for size, t in sorted(stepper.times.items())]
-    meshes = orbit.numerics.space_options()
-    again, default = timed(lambda: femage.evolve(model, orbit.period, start=orbit.state))
-    bare = timed(lambda: femage.evolve(model, orbit.period, start=orbit.state, **meshes))[1]
-    gap = femage.distance(again.final, orbit.state, ages="all")
-    print_table(
-        ["CPU s", "default runs", "bare runs", "periods on unknowns", "gap under evolve"],
-        [
-            (
-                f"{cost:.0f}",
-                f"{cost / default:.1f}",
-                f"{cost / bare:.1f}",
-                ", ".join(periods),
-                f"{gap:.0e}",
-            )
-        ],
-    )
-
-
-def print_orbits(orbits: dict[str, femage.Orbit]) -> None:
-    """What is known of each of ``orbits``."""
-    rows = []
-    for name, orbit in orbits.items():
-        errors = orbit.multiplier_errors
-        multipliers = [
-            f"{np.real_if_close(value):.7g} ({orbit.parities[index]})"
-            + ("" if errors is None else f" ± {errors[index]:.0e}")
-            for index, value in enumerate(orbit.multipliers)
-        ]
-        sizes = orbit.period_error, orbit.residual, orbit.error_estimate
-        facts = (f"{size:.0e}" if size else "" for size in sizes)
-        rows.append((name, f"{orbit.period:.4f}", *facts, orbit.verdict, ", ".join(multipliers)))
-    print_table(["orbit", "period", "±", "residual", "L1 error", "verdict", "multipliers"], rows)
-
-
-def branch(name: str, folder: Path) -> Any:
-    """One of the curves of the diagram."""
-
+def _followed(name: str, folder: Path) -> Any:
     def follow(start: femage.Model, to: float, **more: Any) -> Any:
-        return femage.continuation(start, "ageing_rate", to, max_step=0.3, **more)
+        return femage.continuation(start, "ageing_rate", to, max_step=0.3, progress=True, **more)
 
-    def compute() -> Any:
-        if name == "central":
-            return follow(FAMILY, LOWEST, **MESHES)
-        if name == "two-clusters":
-            return follow(FAMILY.replace(ageing_rate=LOWEST), HIGHEST, guess=_two, **MESHES)
-        if name == "mirrored-slow":
-            start = FAMILY.replace(ageing_rate=SETTLED, initial=_uneven)
-            return follow(start, LOWEST, guess=femage.periodic_orbit(start, **LONG), **LONG)
-        first, last = (one for one in branch("central", folder).bifurcations if one.frequency)
-        if name == "mirrored-fast":
-            return follow(FAMILY, SETTLED, guess=first, back_to=0.4, **LONG)
-        return follow(FAMILY, LOWEST, guess=last, **MESHES)
-
-    return kept(folder / f"orbits-{name}.nc", compute)
+    if name == "central":
+        return follow(FAMILY, LOWEST, **MESHES)
+    if name == "two-clusters":
+        return follow(FAMILY.replace(ageing_rate=LOWEST), HIGHEST, guess=_two, **MESHES)
+    if name == "mirrored-slow":
+        start = FAMILY.replace(ageing_rate=SETTLED, initial=_uneven)
+        return follow(start, LOWEST, guess=femage.periodic_orbit(start, **LONG), **LONG)
+    first, last = (one for one in curve("central", folder).bifurcations if one.frequency)
+    if name == "mirrored-fast":
+        return follow(FAMILY, SETTLED, guess=first, back_to=0.4, **LONG)
+    return follow(FAMILY, LOWEST, guess=last, **MESHES)
 
 
 def _two(x: np.ndarray) -> np.ndarray:
@@ -136,9 +119,8 @@ def _uneven(x: np.ndarray) -> np.ndarray:
 
 
 def draw_diagram(folder: Path) -> None:
-    """Steady states and cycles in τ, and their special points."""
-    names = "central", "two-clusters", "mirrored-fast", "mirrored-slow", "even"
-    found = {name: branch(name, folder) for name in names}
+    """Steady states and cycles in τ, their special points, and their warnings."""
+    found = {name: curve(name, folder) for name in CURVES}
     femage.plot(list(found.values()), folder / "orbits.png", force=True)
     print_table(
         ["branch", "point", "τ", "±", "period", ""],
@@ -155,7 +137,8 @@ def draw_diagram(folder: Path) -> None:
             for one in each.bifurcations
         ],
     )
-    print_table(["branch", "end"], [(name, each.end) for name, each in found.items()])
+    for name, each in found.items():
+        print(f"{name}: {each.end}", *each.warnings, sep="\n  ")
 
 
 if __name__ == "__main__":

@@ -117,6 +117,7 @@ class Stepping(ABC, Generic[P]):
         controller: Refines the meshes at each point.
         shortest_step: The step at which to give up.
         aimed_turn: The angle, in radians, that a step should turn by. One of twice that is halved.
+        hard: A step that took this many Newton iterations is not followed by a longer one.
     """
 
     stability: bool
@@ -124,6 +125,7 @@ class Stepping(ABC, Generic[P]):
     controller: Controller
     shortest_step: float = 1e-5
     aimed_turn: float = 0.3
+    hard: int = 6
 
     @abstractmethod
     def _events(self, before: P, after: P) -> list[Event[P]]:
@@ -161,7 +163,8 @@ class Stepping(ABC, Generic[P]):
             yield Step(point, events, warnings)
             if not 0 < point.z[-1] < point.corrector.family.length:
                 return
-            growth = min(self.aimed_turn / (turn + 1e-9), 2.0 if ahead.iterations < 6 else 1.0)
+            most = 2.0 if ahead.iterations < self.hard else 1.0
+            growth = min(self.aimed_turn / (turn + 1e-9), most)
             length, singular = min(length * growth, self.longest_step), False
 
     def follow(

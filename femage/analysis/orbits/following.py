@@ -18,7 +18,7 @@ from femage.analysis.orbits.shooting import Method
 from femage.analysis.orbits.walk import OrbitWalk
 from femage.errors import ConvergenceError
 
-_METHOD = Method(residual_tol=1e-8, most_iterations=8)
+_METHOD = Method(residual_tol=1e-8)
 
 
 @dataclass(frozen=True)

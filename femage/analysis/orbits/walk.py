@@ -55,6 +55,7 @@ class OrbitWalk(Stepping[Loop]):
 
     shortest_step: float = 1e-3
     aimed_turn: float = 0.5  # a brief merge that comes a little sooner already turns the outline
+    hard: int = 5  # a step that fails costs as much as one that succeeds
     lingering: float = 0.5
     stalled: float = 0.1
 
