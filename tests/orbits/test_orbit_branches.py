@@ -39,21 +39,19 @@ def test_an_orbit_shrinks_into_its_hopf_point():
 
 
 @pytest.mark.slow
-def test_figure_2e_and_the_growth_of_its_asymmetry():
-    model = femage.read_case("periodic").model
-    orbit = femage.periodic_orbit(model, opinion=44, age=22)
-    assert orbit.period == pytest.approx(34.58, abs=0.005)
-    assert orbit.residual < 1e-8
-    assert (orbit.symmetry, orbit.verdict) == ("even", "unstable")
-    assert orbit.parities[:2] == ("odd", "trivial")
-    assert orbit.multipliers[1] == pytest.approx(1, abs=1e-4)
-    first = orbit.state
-    tilt = 1 + 1e-8 * first.opinion_space.nodes[:, None]
-    start = femage.State(first.opinion_space, first.age_space, tilt * first.coefficients)
-    run = femage.evolve(model, 3 * orbit.period, start=start, frames=4, opinion=44, age=22)
-    x = np.linspace(-1, 1, 401)
-    before, after = (each.opinion_density(x) - each.opinion_density(-x) for each in run.frames[2:])
-    assert after @ before / (before @ before) == pytest.approx(orbit.multipliers[0], rel=0.02)
+def test_a_subcritical_orbit_is_unstable_and_surrounds_a_stable_state():
+    model = femage.Model(femage.BoundedConfidence(0.48, 0.58), ageing_rate=0.149, noise=0.03)
+    meshes = {"opinion": 18, "age": 6}
+    steady = femage.continuation(model, "ageing_rate", 0.147, max_step=1, **meshes)
+    (hopf,) = steady.bifurcations
+    options = {"guess": hopf, "max_points": 1, "max_step": 0.01, "step_tol": 1e-3, **meshes}
+    branch = femage.continuation(model, "ageing_rate", 0.1, **options)
+    assert (branch.criticality, branch.symmetry) == ("subcritical", "mirrored")
+    assert steady.growth_rates[0] < 0
+    assert (branch.values > hopf.value).all()
+    # Next to a Hopf point the orbit repels twice as fast as the state attracts.
+    slope = steady.growth_rates[0] / (steady.values[0] - hopf.value)
+    assert branch.growth_rates[0] == pytest.approx(-2 * slope * (branch.values[0] - hopf.value), 0.1)
 
 
 CASE = [

@@ -47,6 +47,14 @@ def test_an_orbit_is_saved_drawn_and_exported(orbit, tmp_path):
 
 
 @pytest.mark.slow
+def test_a_behaviour_is_a_guess(orbit):
+    seen = femage.behaviour(MODEL, t_end=100, cross_check=False, **COARSE)
+    found = femage.periodic_orbit(MODEL, seen, **COARSE)
+    assert found.period == pytest.approx(orbit.period, rel=1e-5)
+    assert found.period == pytest.approx(seen.period, rel=1e-3)
+
+
+@pytest.mark.slow
 def test_twice_the_period_is_not_returned(orbit):
     run = femage.evolve(MODEL, 2 * orbit.period, start=orbit.state, frames=17, **COARSE)
     twice = dataclasses.replace(orbit, period=2 * orbit.period, trajectory=run)
