@@ -31,6 +31,7 @@ def draw_diagram(
         raise InputError(
             "the branches share no diagram; give some of one parameter and one opinion"
         )
+    colors = {kind: f"C{n}" for n, kind in enumerate(dict.fromkeys(b.symmetry for b in cycles))}
     figure.set_size_inches(13 if cycles else 10, 4.6)
     first, second, *third = figure.subplots(1, 3 if cycles else 2, sharex=True, squeeze=False).flat
     for axes, name in (
@@ -40,20 +41,23 @@ def draw_diagram(
         for branch in steady:
             heights = np.array([MEASURES[name](state.opinion_density) for state in branch.states])
             curves.draw(axes, branch, heights, _STEADY)
-        for number, orbits in enumerate(cycles):
+        for orbits in cycles:
             at_hopf = [MEASURES[name](one.state.opinion_density) for one in orbits.bifurcations]
-            _draw_orbits(axes, orbits, orbits.ranges[name], at_hopf, f"C{number}")
+            _draw_orbits(axes, orbits, orbits.ranges[name], at_hopf, colors[orbits.symmetry])
         axes.set(xlabel=curves.label(given[0]), ylabel=_LABELS[name])
         curves.ignore_rounding(axes)
     for axes in third:
-        for number, orbits in enumerate(cycles):
+        for orbits in cycles:
             at_hopf = [one.period for one in orbits.bifurcations]
-            _draw_orbits(axes, orbits, orbits.periods[:, None], at_hopf, f"C{number}")
+            _draw_orbits(axes, orbits, orbits.periods[:, None], at_hopf, colors[orbits.symmetry])
         axes.set(xlabel=curves.label(given[0]), ylabel="period")
+        periods = np.concatenate([orbits.periods for orbits in cycles])
+        if periods.max() > 10 * periods.min():
+            axes.set_yscale("log")
     names = [Line2D([], [], color=_STEADY, label="steady states")] * bool(steady)
-    for number, orbits in enumerate(cycles):
-        kind = orbits.symmetry.replace("none", "no symmetry")
-        names.append(Line2D([], [], color=f"C{number}", linewidth=3, label=f"orbits ({kind})"))
+    for kind, color in colors.items():
+        label = f"orbits ({kind.replace('none', 'no symmetry')})"
+        names.append(Line2D([], [], color=color, linewidth=3, label=label))
     handles = curves.legend([*steady, *cycles], names, "black")
     figure.legend(handles=handles, loc="outside upper center", ncols=8, frameon=False)
 

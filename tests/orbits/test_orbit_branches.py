@@ -51,7 +51,9 @@ def test_a_subcritical_orbit_is_unstable_and_surrounds_a_stable_state():
     assert (branch.values > hopf.value).all()
     # Next to a Hopf point the orbit repels twice as fast as the state attracts.
     slope = steady.growth_rates[0] / (steady.values[0] - hopf.value)
-    assert branch.growth_rates[0] == pytest.approx(-2 * slope * (branch.values[0] - hopf.value), 0.1)
+    assert branch.growth_rates[0] == pytest.approx(
+        -2 * slope * (branch.values[0] - hopf.value), 0.1
+    )
 
 
 CASE = [
