@@ -108,13 +108,10 @@ def _in_range(shooting: Shooting, origin: Array, heading: Array) -> Loop:
             continue
         if 0 < loop.z[-1] < end:
             return loop
-        # The parameter moves by the square of the size.
-        moved = size * loop.tangent[-1] / 2
-        left = 1 - (loop.z[-1] - np.clip(loop.z[-1], 0, end)) / moved
+        moved = loop.z[-1] - origin[-1]  # it goes with the square of the size
+        left = (np.clip(loop.z[-1], 0, end) - origin[-1]) / moved
         side = "above" if moved > 0 else "below"
-        reason = (
-            f"on these meshes the orbits lie {side} {shooting.family.value(loop.z[-1] - moved):.8g}"
-        )
+        reason = f"on these meshes the orbits lie {side} {shooting.family.value(origin[-1]):.8g}"
         if not 0 < left < 1:
             break
         size *= math.sqrt(left / 2)
