@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.optimize import brentq
 
 import femage
 from studies.common import options, print_table
@@ -139,6 +140,18 @@ def draw_diagram(folder: Path) -> None:
     )
     for name, each in found.items():
         print(f"{name}: {each.end}", *each.warnings, sep="\n  ")
+    pole = _pole(found["mirrored-slow"])
+    print(f"T = a + b / sqrt(τ - c) through the three longest periods has c = {pole:.5f}")
+
+
+def _pole(branch: femage.OrbitBranch) -> float:
+    """Where the period diverges, if it does so as next to a fold of steady states on the orbit."""
+    values, periods = branch.values[-3:], branch.periods[-3:]
+
+    def bend(pole: float) -> float:
+        return float(np.diff(np.diff(periods) / np.diff((values - pole) ** -0.5))[0])
+
+    return brentq(bend, 0, values[-1] - 1e-9)
 
 
 if __name__ == "__main__":

@@ -91,6 +91,8 @@ def test_a_branch_stops_where_its_period_diverges():
 
     branch = follow(field, 1.2, 0.5, max_step=0.5)
     assert branch.periods == pytest.approx(2 * np.pi / np.sqrt(branch.values**2 - 1), rel=1e-3)
+    # However briefly z passes -1 and 1, the variance swings by as much: P2 has the moment 4/15.
+    assert np.diff(branch.ranges["variance"])[:, 0] == pytest.approx(2 * SIZE * 4 / 15, rel=0.01)
     assert branch.end.startswith("the period diverges between")
     last, limit = map(float, re.findall(r"\d\.\d+", branch.end))
     assert 0.9 < limit < 1 < last < 1.1

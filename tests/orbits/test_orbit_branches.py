@@ -11,6 +11,7 @@ import femage
 from femage.cli import main
 
 
+@pytest.mark.slow
 def test_the_period_tends_to_that_of_the_closed_form(tmp_path):
     options = {"guess": hopf_point(), "max_points": 1, "stability": False, **COARSE}
     branch = femage.continuation(opposed(ONSET), "ageing_rate", 0.3, **options)

@@ -12,6 +12,8 @@ from femage.analysis.orbits.guesses import Guess
 from femage.analysis.orbits.shooting import Method
 
 MODEL = swaying(0.35)
+# So far from the Hopf point the quick meshes are good to a few per cent, and say so.
+pytestmark = pytest.mark.filterwarnings("ignore:under-resolved:femage.ResolutionWarning")
 
 
 @pytest.fixture(scope="module")
@@ -23,7 +25,7 @@ def test_an_orbit_comes_back_under_evolve(orbit):
     assert orbit.residual < 1e-8
     assert orbit.symmetry == "standing wave"
     assert orbit.trajectory.times[[0, -1]].tolist() == [0, orbit.period]
-    run = femage.evolve(MODEL, orbit.period, start=orbit.state, frames=3, opinion=4, age=12)
+    run = femage.evolve(MODEL, orbit.period, start=orbit.state, frames=3, **COARSE)
     assert femage.distance(run.frames[1], orbit.state) > 0.5
     assert femage.distance(run.frames[1], orbit.trajectory.at(orbit.period / 2)) < 5e-3
     assert femage.distance(run.final, orbit.state) < 5e-3

@@ -1,7 +1,7 @@
 """A branch of periodic orbits, and its collection from the steps of a walk."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,7 +22,6 @@ MEASURES: dict[str, Callable[[OpinionDensity], float]] = {
     "variance": OpinionDensity.variance,
     "peak": lambda density: float(density(np.linspace(*density.space.span, 2001)).max()),
 }
-_SAMPLES = 8  # for the ranges, to each frame that is kept
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,12 +109,17 @@ def trace_orbits(
 
 
 def _row(loop: Loop, stability: bool) -> tuple[float, Orbit, dict[str, tuple[float, float]]]:
-    orbit = orbit_of(loop, _SAMPLES * PIECES, stability)
-    run = orbit.trajectory
-    series = {
-        name: [measure(frame.opinion_density) for frame in run.frames]
-        for name, measure in MEASURES.items()
-    }
-    thinned = replace(run, times=run.times[::_SAMPLES], frames=run.frames[::_SAMPLES])
-    ranges = {name: (min(values), max(values)) for name, values in series.items()}
-    return loop.value, replace(orbit, trajectory=thinned), ranges
+    return loop.value, orbit_of(loop, PIECES, stability), _ranges(loop)
+
+
+def _ranges(loop: Loop) -> dict[str, tuple[float, float]]:
+    """From every time step, since a merge is over in a small share of a long period."""
+    flow, shot, rows = loop.flow, loop.shot, []
+    for u in shot.starts:
+        for _ in range(shot.steps):
+            for image in (u, loop.equations.closed(u))[: loop.shots]:
+                density = flow.state(image).opinion_density
+                rows.append([measure(density) for measure in MEASURES.values()])
+            u = flow.run(u, shot.dt, 1)
+    columns = zip(MEASURES, np.transpose(rows), strict=True)
+    return {name: (column.min(), column.max()) for name, column in columns}
