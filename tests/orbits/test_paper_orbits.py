@@ -25,6 +25,7 @@ def test_figure_2e_and_the_growth_of_its_asymmetry():
     tilt = 1 + 1e-8 * first.opinion_space.nodes[:, None]
     start = femage.State(first.opinion_space, first.age_space, tilt * first.coefficients)
     run = femage.evolve(orbit.model, 3 * orbit.period, start=start, frames=4, **meshes)
+    assert femage.distance(run.frames[1], first) < 5e-3
     x = np.linspace(-1, 1, 401)
     before, after = (each.opinion_density(x) - each.opinion_density(-x) for each in run.frames[2:])
     assert after @ before / (before @ before) == pytest.approx(orbit.multipliers[0], rel=0.02)

@@ -83,7 +83,7 @@ class Orbit:
 
     @property
     def growth_rate(self) -> float:
-        """The largest of those but the trivial one; -inf if there is no other."""
+        """The largest of those but the trivial one; -inf if all others are too small to seek."""
         pairs = zip(self.growth_rates, self.parities, strict=True)
         return max((float(rate) for rate, parity in pairs if parity != TRIVIAL), default=-math.inf)
 

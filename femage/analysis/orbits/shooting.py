@@ -236,7 +236,8 @@ class Equations:
             self._planes[1] = normal
         self.turn, self.travels = None, False
         if (turning := symmetry.turning(flow.model, flow.space, starts[0])) is not None:
-            turn, rate = _unit(flow.scale * turning[0]), self.closed(flow.rate(shot.ends[-1]))
+            turn = _unit(flow.scale * flow.confined(turning[0], NONE))  # no step can move mass
+            rate = self.closed(flow.rate(shot.ends[-1]))
             self.travels = abs(np.vdot(turn, _unit(flow.scale * rate))) > 0.9
             self.turn = None if self.travels else turn / flow.scale
         gaps = self._joined(self._ends) - starts
