@@ -4,7 +4,7 @@ A study that is interrupted goes on from the last branch that it has saved.
 """
 
 import warnings
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -35,10 +35,11 @@ CURVES = "central", "two-clusters", "mirrored-fast", "mirrored-slow", "even"
 class Counting(femage.ImexRK):
     """The default stepper, which adds up its ``work`` in unknowns and the ``time`` it covers."""
 
-    totals: Counter = field(default_factory=Counter, compare=False)
+    totals: dict[str, float] = field(default_factory=lambda: defaultdict(float), compare=False)
 
     def step(self, dynamics: femage.Dynamics, t: float, u: np.ndarray, dt: float) -> Any:
-        self.totals.update(work=u.size, time=dt)
+        self.totals["work"] += u.size
+        self.totals["time"] += dt
         return super().step(dynamics, t, u, dt)
 
 

@@ -48,7 +48,7 @@ def draw_diagram(
         curves.ignore_rounding(axes)
     for axes in third:
         for orbits in cycles:
-            at_hopf = [one.period for one in orbits.bifurcations]
+            at_hopf = [one.period or np.nan for one in orbits.bifurcations]
             _draw_orbits(axes, orbits, orbits.periods[:, None], at_hopf, colors[orbits.symmetry])
         axes.set(xlabel=curves.label(given[0]), ylabel="period")
         periods = np.concatenate([orbits.periods for orbits in cycles])

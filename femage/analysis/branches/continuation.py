@@ -34,7 +34,7 @@ _IN_TIME = ("stepper", "step_tol", "dt", "max_dt")
 
 
 @overload
-def continuation(  # type: ignore[overload-overlap]
+def continuation(
     model: Model,
     parameter: str | tuple[str, ...],
     to: float,

@@ -12,15 +12,21 @@ from femage.analysis.orbits.orbit import Orbit, orbit_of
 from femage.analysis.orbits.shooting import Loop
 from femage.analysis.orbits.walk import OrbitWalk
 from femage.model.model import Model
+from femage.opinion.spaces import on_a_line
 from femage.polynomials.arrays import Array
 from femage.solution.density import OpinionDensity
 from femage.solvers.numerics import Numerics
+
+
+def _peak(density: OpinionDensity) -> float:
+    return float(density(np.linspace(*on_a_line(density.space).span, 2001)).max())
+
 
 #: What ``OrbitBranch.ranges`` holds the ranges of.
 MEASURES: dict[str, Callable[[OpinionDensity], float]] = {
     "mean": OpinionDensity.mean,
     "variance": OpinionDensity.variance,
-    "peak": lambda density: float(density(np.linspace(*density.space.span, 2001)).max()),
+    "peak": _peak,
 }
 
 

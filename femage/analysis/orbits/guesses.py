@@ -2,7 +2,6 @@
 
 import contextlib
 import reprlib
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -74,17 +73,19 @@ class Guess:
         flow = FlowMap(self._model, numerics)
         if isinstance(self._given, Orbit):
             return closed(family, numerics, *sketch_of(self._given, flow, method))
-        failures = []
-        for sketch in self._scouted(flow):
+        scout, failures = self._scout(flow), []
+        for kind in scout.kinds(flow):
             try:
-                if isinstance(sketch, ConvergenceError):
-                    raise sketch
-                return closed(family, numerics, sketch, method)
+                for sketch in scout.sketches(flow, kind):
+                    try:
+                        return closed(family, numerics, sketch, method)
+                    except ConvergenceError as error:  # a longer run may give a better sketch
+                        failures.append(error)
             except ConvergenceError as error:
                 failures.append(error)
         raise failures[-1]
 
-    def _scouted(self, flow: FlowMap) -> Iterator[Sketch | ConvergenceError]:
+    def _scout(self, flow: FlowMap) -> Scout:
         start = self._given or _first_state(flow.on)
         ages = start.age_space
         uneven = np.abs(start.age_density(ages.nodes) - flow.on.stationary(0.0, ages.nodes))
@@ -93,12 +94,7 @@ class Guess:
                 "the ages of the guess are not the stationary ones, which every orbit has; a "
                 "rhythm that an age profile drives as it travels round is left out",
             )
-        scout = Scout(start, self._duration)
-        for kind in scout.kinds(flow):
-            try:
-                yield from scout.sketches(flow, kind)
-            except ConvergenceError as error:
-                yield error
+        return Scout(start, self._duration)
 
     def _walked(self, hopf: Bifurcation, numerics: Numerics, method: Method) -> tuple[Sketch, int]:
         """The orbit at which the branch from ``hopf`` reaches the model."""

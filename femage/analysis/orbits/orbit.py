@@ -78,7 +78,7 @@ class Orbit:
 
     @property
     def growth_rates(self) -> Array:
-        """log |multiplier| / period, for each multiplier."""
+        """For each multiplier, the logarithm of its modulus over the period."""
         return np.log(np.abs(self.multipliers)) / self.period
 
     @property

@@ -238,9 +238,9 @@ class Equations:
         if (turning := symmetry.turning(flow.model, flow.space, starts[0])) is not None:
             turn = _unit(flow.scale * flow.confined(turning[0], NONE))  # no step can move mass
             rate = self.closed(flow.rate(shot.ends[-1]))
-            self.travels = abs(np.vdot(turn, _unit(flow.scale * rate))) > 0.9
+            self.travels = bool(abs(np.vdot(turn, _unit(flow.scale * rate))) > 0.9)
             self.turn = None if self.travels else turn / flow.scale
-        gaps = self._joined(self._ends) - starts
+        gaps: Array = self._joined(self._ends) - starts
         self.gap = max(map(flow.size, gaps))
         gaps = self._phased(gaps, np.zeros_like(gaps))
         self.distance = max(map(flow.size, gaps))
