@@ -29,10 +29,14 @@ def draw_diagram(given: Given, figure: Figure) -> None:
     _measure(first, "variance", steady, cycles)
     _measure(second, "peak" if one.model.periodic else "mean", steady, cycles)
     for axes in third:
-        for number, orbits in enumerate(cycles):
-            at_hopf = [special.period for special in orbits.bifurcations]
-            _draw_orbits(axes, orbits, orbits.periods[:, None], at_hopf, f"C{number}")
+        colors = _colors(cycles)
+        for orbits in cycles:
+            at_hopf = [special.period or np.nan for special in orbits.bifurcations]
+            _draw_orbits(axes, orbits, orbits.periods[:, None], at_hopf, colors[orbits.symmetry])
         axes.set(xlabel=curves.label(one), ylabel="period")
+        periods = np.concatenate([orbits.periods for orbits in cycles])
+        if periods.max() > 10 * periods.min():
+            axes.set_yscale("log")
     handles = _handles(steady, cycles)
     figure.legend(handles=handles, loc="outside upper center", ncols=8, frameon=False)
 
@@ -57,22 +61,27 @@ def _sorted(given: Given) -> tuple[list[Branch], list[OrbitBranch]]:
     return steady, cycles
 
 
+def _colors(cycles: list[OrbitBranch]) -> dict[str, str]:
+    return {kind: f"C{n}" for n, kind in enumerate(dict.fromkeys(b.symmetry for b in cycles))}
+
+
 def _measure(axes: Axes, name: str, steady: list[Branch], cycles: list[OrbitBranch]) -> None:
     for branch in steady:
         heights = np.array([MEASURES[name](state.opinion_density) for state in branch.states])
         curves.draw(axes, branch, heights, _STEADY)
-    for number, orbits in enumerate(cycles):
+    colors = _colors(cycles)
+    for orbits in cycles:
         at_hopf = [MEASURES[name](one.state.opinion_density) for one in orbits.bifurcations]
-        _draw_orbits(axes, orbits, orbits.ranges[name], at_hopf, f"C{number}")
+        _draw_orbits(axes, orbits, orbits.ranges[name], at_hopf, colors[orbits.symmetry])
     axes.set(xlabel=curves.label([*steady, *cycles][0]), ylabel=_LABELS[name])
     curves.ignore_rounding(axes)
 
 
 def _handles(steady: list[Branch], cycles: list[OrbitBranch]) -> list[Line2D]:
     names = [Line2D([], [], color=_STEADY, label="steady states")] * bool(steady)
-    for number, orbits in enumerate(cycles):
-        kind = orbits.symmetry.replace("none", "no symmetry")
-        names.append(Line2D([], [], color=f"C{number}", linewidth=3, label=f"orbits ({kind})"))
+    for kind, color in _colors(cycles).items():
+        label = f"orbits ({kind.replace('none', 'no symmetry')})"
+        names.append(Line2D([], [], color=color, linewidth=3, label=label))
     return curves.legend([*steady, *cycles], names, "black")
 
 

@@ -12,6 +12,8 @@ from femage.analysis.orbits.guesses import Guess
 from femage.analysis.orbits.shooting import Method
 
 MODEL = swaying(0.35)
+# So far from the Hopf point the quick meshes are good to a few per cent, and say so.
+pytestmark = pytest.mark.filterwarnings("ignore:under-resolved:femage.ResolutionWarning")
 
 
 @pytest.fixture(scope="module")
@@ -23,10 +25,10 @@ def test_an_orbit_comes_back_under_evolve(orbit):
     assert orbit.residual < 1e-8
     assert orbit.symmetry == "standing wave"
     assert orbit.trajectory.times[[0, -1]].tolist() == [0, orbit.period]
-    run = femage.evolve(MODEL, orbit.period, start=orbit.state, frames=3, opinion=4, age=12)
+    run = femage.evolve(MODEL, orbit.period, start=orbit.state, frames=3, **COARSE)
     assert femage.distance(run.frames[1], orbit.state) > 0.5
-    assert femage.distance(run.frames[1], orbit.trajectory.at(orbit.period / 2)) < 5e-3
-    assert femage.distance(run.final, orbit.state) < 5e-3
+    assert femage.distance(run.frames[1], orbit.trajectory.at(orbit.period / 2)) < 0.05
+    assert femage.distance(run.final, orbit.state) < 0.05
     assert orbit.multipliers[orbit.parities.index("trivial")] == pytest.approx(1, abs=1e-4)
     assert (np.diff(np.abs(orbit.multipliers)) <= 0).all()
 
@@ -47,6 +49,14 @@ def test_an_orbit_is_saved_drawn_and_exported(orbit, tmp_path):
 
 
 @pytest.mark.slow
+def test_a_behaviour_is_a_guess(orbit):
+    seen = femage.behaviour(MODEL, t_end=100, cross_check=False, **COARSE)
+    found = femage.periodic_orbit(MODEL, seen, **COARSE)
+    assert found.period == pytest.approx(orbit.period, rel=1e-5)
+    assert found.period == pytest.approx(seen.period, rel=1e-3)
+
+
+@pytest.mark.slow
 def test_twice_the_period_is_not_returned(orbit):
     run = femage.evolve(MODEL, 2 * orbit.period, start=orbit.state, frames=17, **COARSE)
     twice = dataclasses.replace(orbit, period=2 * orbit.period, trajectory=run)
@@ -55,8 +65,8 @@ def test_twice_the_period_is_not_returned(orbit):
 
 @pytest.mark.slow
 def test_several_segments_give_the_same_orbit(orbit):
-    loop = Guess(opposed(0.34), orbit).solve(orbit.numerics, Method(segments=4))
-    single = femage.periodic_orbit(opposed(0.34), orbit, **COARSE)
+    single = femage.periodic_orbit(opposed(0.34), orbit, dt=0.03, **COARSE)
+    loop = Guess(opposed(0.34), orbit).solve(single.numerics, Method(segments=4))
     assert (loop.corrector.method.segments, single.segments) == (4, 1)
     assert loop.period == pytest.approx(single.period, rel=1e-6)
     assert [each.value for each in loop.multipliers] == pytest.approx(single.multipliers, abs=1e-4)
@@ -68,8 +78,13 @@ def test_the_estimates_cover_the_errors(orbit):
     fine = femage.periodic_orbit(MODEL, orbit, opinion=5, age=16, step_tol=1e-6)
     assert abs(rough.period - fine.period) < rough.period_error < 1e-2
     assert (np.abs(rough.multipliers - fine.multipliers)[:3] < rough.multiplier_errors[:3]).all()
-    pairs = zip(rough.trajectory.frames[::8], fine.trajectory.frames[::8], strict=True)
-    assert max(femage.distance(*pair, ages="all") for pair in pairs) < 2 * rough.error_estimate
+    a, x = np.linspace(0.01, 0.99, 50)[:, None], np.linspace(0, 2 * np.pi, 200)
+    one, other = (
+        np.array([rho.density(a, x) for rho in each.trajectory.frames]) for each in (rough, fine)
+    )
+    gap, rate = one - other, np.gradient(other, axis=0)
+    gap -= rate * np.vdot(gap, rate) / np.vdot(rate, rate)  # each solve chooses its own phase
+    assert 2 * np.pi * np.abs(gap).mean(axis=-1).max() < 2 * rough.error_estimate
 
 
 @pytest.mark.slow

@@ -79,12 +79,12 @@ class Orbit(ResultInTime):
 
     @property
     def growth_rates(self) -> Array:
-        """The logarithm of each multiplier's modulus, over the period."""
+        """For each multiplier, the logarithm of its modulus over the period."""
         return np.log(np.abs(self.multipliers)) / self.period
 
     @property
     def growth_rate(self) -> float:
-        """The largest of those but the trivial one; -inf if there is no other."""
+        """The largest of those but the trivial one; -inf if all others are too small to seek."""
         pairs = zip(self.growth_rates, self.parities, strict=True)
         return max((float(rate) for rate, parity in pairs if parity != TRIVIAL), default=-math.inf)
 
