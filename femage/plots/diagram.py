@@ -23,7 +23,7 @@ Given = Branch | OrbitBranch | Sequence[Branch | OrbitBranch]
 def draw_diagram(given: Given, figure: Figure) -> None:
     """Two measures of P, of orbits as their range over a period; and the period."""
     steady, cycles = _sorted(given)
-    one = [*steady, *cycles][0]
+    one = (steady or cycles)[0]
     figure.set_size_inches(13 if cycles else 10, 4.6)
     first, second, *third = figure.subplots(1, 3 if cycles else 2, sharex=True, squeeze=False).flat
     _measure(first, "variance", steady, cycles)
@@ -73,7 +73,7 @@ def _measure(axes: Axes, name: str, steady: list[Branch], cycles: list[OrbitBran
     for orbits in cycles:
         at_hopf = [MEASURES[name](one.state.opinion_density) for one in orbits.bifurcations]
         _draw_orbits(axes, orbits, orbits.ranges[name], at_hopf, colors[orbits.symmetry])
-    axes.set(xlabel=curves.label([*steady, *cycles][0]), ylabel=_LABELS[name])
+    axes.set(xlabel=curves.label((steady or cycles)[0]), ylabel=_LABELS[name])
     curves.ignore_rounding(axes)
 
 
