@@ -57,7 +57,7 @@ class FlowMap:
     """Carries u = ρ/π forward, with everyone in one generation and the stationary age profile.
 
     Attributes:
-        on: The model on its meshes.
+        discrete: The model on its meshes.
         space: The opinion space.
         scale: The factors on nodal values that make their length the L2 norm.
         longest_dt: The longest step that the numerics allow.
@@ -65,12 +65,14 @@ class FlowMap:
 
     def __init__(self, model: Model, numerics: Numerics) -> None:
         self.model, self.numerics = model, numerics
-        self.on = on = Discretisation(model, numerics)
-        self.space, self._dynamics = on.opinion_space, Dynamics(on)
-        self.scale = np.sqrt(np.outer(self.space.lumps, on.age_space.weights / on.age_space.length))
+        self.discrete = discrete = Discretisation(model, numerics)
+        self.space, self._dynamics = discrete.opinion_space, Dynamics(discrete)
+        self.scale = np.sqrt(
+            np.outer(self.space.lumps, discrete.age_space.weights / discrete.age_space.length)
+        )
         waves = np.maximum(np.arange(_OPINION_MODES) / 2, 1)
         self._across = (cosines(self.space, _OPINION_MODES) / waves).T
-        self._along = cosines(on.age_space, _AGE_MODES) * on.people[:, None]
+        self._along = cosines(discrete.age_space, _AGE_MODES) * discrete.people[:, None]
         self.longest_dt = min(numerics.stable_dt(model), numerics.dt or numerics.max_dt or math.inf)
 
     def run(self, u: Array, dt: float, steps: int, trace: list[Array] | None = None) -> Array:
@@ -144,17 +146,17 @@ class FlowMap:
 
     def state(self, u: Array, t: float = 0.0) -> State:
         """The density ρ = π u."""
-        return self.on.state(u, self.on.one_generation, self.on.stationary, t)
+        return self.discrete.state(u, self.discrete.one_generation, self.discrete.stationary, t)
 
     def opinions(self, state: State) -> Array:
         """The u of ``state``, which may have any meshes and any age profile."""
-        start = first_population.represented(self.on, state)
-        ages, values = first_population.opinions_given_age(self.on, start)
-        return self.on.project(State(self.space, ages, values))
+        start = first_population.represented(self.discrete, state)
+        ages, values = first_population.opinions_given_age(self.discrete, start)
+        return self.discrete.project(State(self.space, ages, values))
 
     def carried(self, values: Array, source: "FlowMap") -> Array:
         """``values`` on the meshes of ``source``, projected onto these."""
-        return self.on.project(State(source.space, source.on.age_space, values))
+        return self.discrete.project(State(source.space, source.discrete.age_space, values))
 
 
 def outline(trace: list[Array]) -> Array:

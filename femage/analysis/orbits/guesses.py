@@ -86,9 +86,9 @@ class Guess:
         raise failures[-1]
 
     def _scout(self, flow: FlowMap) -> Scout:
-        start = self._given or _first_state(flow.on)
+        start = self._given or _first_state(flow.discrete)
         ages = start.age_space
-        uneven = np.abs(start.age_density(ages.nodes) - flow.on.stationary(0.0, ages.nodes))
+        uneven = np.abs(start.age_density(ages.nodes) - flow.discrete.stationary(0.0, ages.nodes))
         if uneven @ ages.weights > _UNEVEN:
             self.warnings = (
                 "the ages of the guess are not the stationary ones, which every orbit has; a "
@@ -148,8 +148,12 @@ def sketch_of(orbit: Orbit, flow: FlowMap, method: Method) -> tuple[Sketch, Meth
     return sketch, method.against(growth ** (1 / shots))
 
 
-def _first_state(on: Discretisation) -> State:
-    return State(on.opinion_space, on.age_space, on.project(on.model.parts.first_population))
+def _first_state(discrete: Discretisation) -> State:
+    return State(
+        discrete.opinion_space,
+        discrete.age_space,
+        discrete.project(discrete.model.parts.first_population),
+    )
 
 
 def _between(hopf: Bifurcation, model: Model) -> Family:

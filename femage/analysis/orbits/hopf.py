@@ -76,7 +76,7 @@ def first_orbit(
     method = method.against(math.exp(min(rate * duration, 700)))
     shooting = Shooting(family, numerics, kind, method)
     flow = shooting.first
-    mode = pair.mode / flow.on.people
+    mode = pair.mode / flow.discrete.people
     seen = flow.features(mode.real) + 1j * flow.features(mode.imag)
     mode = mode * np.exp(-0.5j * np.angle(seen @ seen))  # so that it starts where it is slowest
 
