@@ -30,8 +30,11 @@ class NormalForm:
     stability_limit = np.inf
 
     def step(self, dynamics, t, u, dt):
-        values, finder = shapes(dynamics._on.opinion_space)
-        tau, y = dynamics._on.model.ageing_rate, (finder @ (u.mean(axis=1) - 0.5)).view(complex)
+        values, finder = shapes(dynamics._discrete.opinion_space)
+        tau, y = (
+            dynamics._discrete.model.ageing_rate,
+            (finder @ (u.mean(axis=1) - 0.5)).view(complex),
+        )
         rates = [np.zeros(2)]
         for share in (0, 0.5, 0.5, 1):
             rates.append(np.array(self.field(tau, *(y + share * dt * rates[-1]))))
