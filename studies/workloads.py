@@ -25,7 +25,7 @@ def _prepared(name: str) -> Callable[[], Any]:
     from studies import references
 
     two_clusters = references.model("two_clusters_t20")
-    femage.steady_state(two_clusters, opinion=8, age=5)  # these two load the compiled loops
+    femage.steady_state(two_clusters, opinion=8, age=5)  # small ones load the compiled loops
     femage.evolve(references.model("listeners"), 0.1, opinion=8, age=5)
     if name == RUNS[0]:
         return partial(femage.evolve, two_clusters, 20, tol=1e-4)
@@ -34,9 +34,11 @@ def _prepared(name: str) -> Callable[[], Any]:
     if name == RUNS[2]:
         case = femage.read_case(ROOT / "docs/examples/population/case.toml")
         return partial(femage.evolve, case.model, 100)
+    femage.stability(femage.steady_state(two_clusters.replace(noise=0.3), opinion=8, age=5))
     if name == ANALYSES[0]:
         return partial(femage.find_steady_states, two_clusters)
     if name == ANALYSES[1]:
+        femage.validate(two_clusters, 0.1, n=(10, 20, 40), members=4, seed=1, workers=1)
         return partial(femage.validate, two_clusters, 20, seed=1)
     sharp = femage.Model(femage.BoundedConfidence(0.02, 0.02), 0.005, 0.0012, boundary="periodic")
     return partial(femage.stability, femage.steady_state(sharp))
