@@ -38,7 +38,7 @@ def _prepared(name: str) -> Callable[[], Any]:
     if name == ANALYSES[0]:
         return partial(femage.find_steady_states, two_clusters)
     if name == ANALYSES[1]:
-        femage.validate(two_clusters, 0.1, n=(10, 20, 40), members=4, seed=1, workers=1)
+        femage.validate(two_clusters, 0.1, n=(100, 400, 1600), members=4, seed=1, workers=1)
         return partial(femage.validate, two_clusters, 20, seed=1)
     sharp = femage.Model(femage.BoundedConfidence(0.02, 0.02), 0.005, 0.0012, boundary="periodic")
     return partial(femage.stability, femage.steady_state(sharp))
