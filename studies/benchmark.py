@@ -8,6 +8,7 @@ import argparse
 import dataclasses
 import importlib.util
 import multiprocessing
+import sys
 import tempfile
 import time
 import warnings
@@ -175,13 +176,14 @@ def everyday(points: list[Point], checkouts: list[Path]) -> Iterator[list[str]]:
 def _outcome(result: Any) -> str:
     if isinstance(result, femage.SteadyStates):
         return f"{len(result.found)} states"
-    if isinstance(result, femage.Stability):
-        return f"growth rate {result.growth_rate:.4g} ± {result.error_estimate:.0e}"
+    if isinstance(result, femage.Stability) and (mode := result.leading):
+        return f"growth rate {mode.eigenvalue.real:.4g} ± {mode.error_estimate:.0e}"
     return str(result.verdict)
 
 
 def _row(name: str, seconds: Sequence[float], outcomes: Sequence[str]) -> list[str]:
     cells = [f"{time:.1f} s, {outcome}" for time, outcome in zip(seconds, outcomes, strict=True)]
+    print(name, *cells, sep="; ", file=sys.stderr)  # the whole table takes minutes
     return [name, *cells, *(f"{other / seconds[0]:.2f}×" for other in seconds[1:])]
 
 

@@ -13,7 +13,7 @@ from particles.compiler import compiled
 
 #: The compressed rows of a matrix: where each starts, their columns, and where the diagonal is.
 Rows = tuple[Indices, Indices, Indices]
-_ROWS_AT_ONCE = 8
+_ONE = np.uint64(1)  # unsigned indices spare the checks for negative ones
 
 
 @compiled
@@ -37,30 +37,27 @@ def along_rows(
 ) -> None:  # fmt: skip
     """product[i, j] = scales[j] (Σ_d band[d, j] u[i, j + d - below] + entering[j] newborn[i]).
 
-    The three arrays by age are padded to whole runs. Beyond them the product is zero.
+    The three arrays by age end in a run of zeros, and beyond them the product is zero.
     """
     (diagonals, width), ages = band.shape, u.shape[1]
-    # Rows are copied between margins of zeros, some at a time, so that no load waits for a store.
-    known = np.zeros((_ROWS_AT_ONCE, max(width, ages) + diagonals))
-    found = np.zeros(known.shape)
-    for top in range(first, last, _ROWS_AT_ONCE):
-        count = min(_ROWS_AT_ONCE, last - top)
-        for i in range(count):
-            _copy(u[top + i], known[i, below:], min(width, ages))
-        for i in range(count):
-            for j in range(0, width, WIDTH):
-                total, place = spread(newborn[top + i]) * load(entering, j), i * known.shape[1] + j
+    for i in range(first, last):
+        # Runs reach into the rows on either side, where the band is zero, but not out of ``u``.
+        row, size = i * ages, min(width - WIDTH, ages)
+        if ages >= WIDTH and below <= row and row + ages + diagonals <= u.size:
+            for run in range(0, size, WIDTH):
+                j = min(run, ages - WIDTH)
+                total = spread(newborn[i]) * load(entering, j)
                 for d in range(diagonals):
-                    total += load(band, d * width + j) * load(known, place + d)
-                store(found, place, load(scales, j) * total)
-        for i in range(count):
-            _copy(found[i], product[top + i], ages)
-
-
-@compiled
-def _copy(source: Array, target: Array, count: int) -> None:
-    for j in range(np.uint64(count)):
-        target[j] = source[j]
+                    total += load(band, d * width + j) * load(u, row + j + d - below)
+                store(product, row + j, load(scales, j) * total)
+        else:
+            for j in range(size):
+                value = newborn[i] * entering[j]
+                for d in range(max(below - j, 0), min(diagonals, ages + below - j)):
+                    value += band[d, j] * u[i, j + d - below]
+                product[i, j] = scales[j] * value
+        for j in range(np.uint64(size), np.uint64(ages)):
+            product[i, j] = 0
 
 
 @compiled
@@ -69,6 +66,14 @@ def _ahead(block: Array, start: Array, dt: float, rate: Array, age: int) -> None
     for i in range(len(rate)):
         place = i * rate.shape[1] + age
         store(block, i * WIDTH, load(start, place) + spread(dt) * load(rate, place))
+
+
+@compiled
+def _less(out: Array, rate: Array, block: Array, age: int) -> None:
+    """One run of ages of rate - block. Alone, it lets the processor fetch many rows at once."""
+    for i in range(len(rate)):
+        place = i * rate.shape[1] + age
+        store(out, place, load(rate, place) - load(block, i * WIDTH))
 
 
 @compiled
@@ -82,22 +87,24 @@ def flux_of_all(
     for run in range(first, last):
         age = min(run * WIDTH, ages - WIDTH)
         _ahead(known, start, dt, rate, age)
-        for i in range(size):
+        for i in range(np.uint64(size)):
             gain = loss = spread(0.0)
+            for k in range(diagonal[i], starts[i + _ONE]):
+                gain += spread(flux[k]) * load(known, columns[k] * WIDTH)
             for k in range(starts[i], diagonal[i]):
                 place = columns[k] * WIDTH
-                gain += spread(flux[k]) * load(known, place)
-                loss += spread(factors[k]) * load(found, place)
-            for k in range(diagonal[i], starts[i + 1]):
-                gain += spread(flux[k]) * load(known, columns[k] * WIDTH)
-            store(found, i * WIDTH, gain - loss)
-        for i in range(size - 1, -1, -1):
-            total = load(found, i * WIDTH)
-            for k in range(starts[i + 1] - 1, diagonal[i], -1):  # the newest term last
+                loss += spread(flux[k]) * load(known, place)
+                gain -= spread(factors[k]) * load(found, place)
+            store(found, np.int64(i) * WIDTH, gain + loss)
+        for row in range(size - 1, -1, -1):
+            i, total = np.uint64(row), load(found, row * WIDTH)
+            k = starts[i + _ONE] - _ONE
+            while k > diagonal[i]:  # the newest term last
                 total -= spread(factors[k]) * load(found, columns[k] * WIDTH)
-            total *= spread(factors[diagonal[i]])
-            store(found, i * WIDTH, total)
-            store(out, i * ages + age, load(rate, i * ages + age) - total)
+                k -= _ONE
+            total *= spread(factors[k])
+            store(found, row * WIDTH, total)
+        _less(out, rate, found, age)
 
 
 @compiled
@@ -165,7 +172,7 @@ def flux_of_each(
                 total -= load(entries, k * WIDTH) * load(found, columns[k] * WIDTH)
             total *= load(entries, diagonal[i] * WIDTH)
             store(found, i * WIDTH, total)
-            store(out, i * ages + age, load(rate, i * ages + age) - total)
+        _less(out, rate, found, age)
 
 
 @compiled

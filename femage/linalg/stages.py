@@ -58,7 +58,7 @@ class Banded:
         entries, self._size = matrix.tocsr(), matrix.shape[0]
         rows = np.arange(self._size).repeat(np.diff(entries.indptr))
         offsets = entries.indices - rows
-        self._below, width = -int(offsets.min(initial=0)), _runs(self._size) * WIDTH
+        self._below, width = -int(offsets.min(initial=0)), self._size + WIDTH
         self._band = np.zeros((self._below + offsets.max(initial=0) + 1, width))
         np.add.at(self._band, (offsets + self._below, rows), entries.data)
         self._entering = np.zeros(width)
@@ -85,7 +85,7 @@ def less_shared_flux(
     pattern: Pattern, flux: Array, factors: Array, start: Array, dt: float, rate: Array, out: Array
 ) -> None:
     """out = rate - (LU)⁻¹ flux (start + dt rate), for at least ``WIDTH`` ages."""
-    matrices = pattern.compressed, flux.ravel(), factors.ravel()
+    matrices = pattern.unsigned, flux.ravel(), factors.ravel()
     known = np.ascontiguousarray(start), float(dt), rate
     shared(stage_loops.flux_of_all, _runs(rate.shape[1]), *matrices, *known, out)
 
