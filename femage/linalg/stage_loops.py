@@ -97,9 +97,8 @@ def flux_of_all(
                 gain -= spread(factors[k]) * load(found, place)
             store(found, np.int64(i) * WIDTH, gain + loss)
         for row in range(size - 1, -1, -1):
-            i, total = np.uint64(row), load(found, row * WIDTH)
-            k = starts[i + _ONE] - _ONE
-            while k > diagonal[i]:  # the newest term last
+            total, k = load(found, row * WIDTH), starts[np.uint64(row + 1)] - _ONE
+            while k > diagonal[np.uint64(row)]:  # the newest term last
                 total -= spread(factors[k]) * load(found, columns[k] * WIDTH)
                 k -= _ONE
             total *= spread(factors[k])
