@@ -59,6 +59,10 @@ CLAIMS = {
     "plane_mean_field": lambda of: near(of("Rate"), -0.5, 0.25),
     "plane_solvers": lambda of: of("Cycles")[1] < 1.25 * of("Cycles")[0],
     "random_models": estimates_cover,
+    "waves": lambda of: (
+        (of("Gap to differences") < 1e-6).all()
+        and near(of("Mean"), of("Truth"), 3 * of("S.d. claimed"))
+    ),
     "tables": lambda of: of("Distance from the stored") < 5e-3,
 }
 
