@@ -21,14 +21,17 @@ def orbit():
     return femage.periodic_orbit(MODEL, femage.evolve(MODEL, 15, frames=2, **COARSE), **COARSE)
 
 
+@pytest.mark.slow
 def test_an_orbit_comes_back_under_evolve(orbit):
+    meshes = {"opinion": 5, "age": 16}
+    orbit = femage.periodic_orbit(MODEL, orbit, **meshes)
     assert orbit.residual < 1e-8
     assert orbit.symmetry == "standing wave"
     assert orbit.trajectory.times[[0, -1]].tolist() == [0, orbit.period]
-    run = femage.evolve(MODEL, orbit.period, start=orbit.state, frames=3, **COARSE)
+    run = femage.evolve(MODEL, orbit.period, start=orbit.state, frames=3, **meshes)
     assert femage.distance(run.frames[1], orbit.state) > 0.5
-    assert femage.distance(run.frames[1], orbit.trajectory.at(orbit.period / 2)) < 0.05
-    assert femage.distance(run.final, orbit.state) < 0.05
+    assert femage.distance(run.frames[1], orbit.trajectory.at(orbit.period / 2)) < 5e-3
+    assert femage.distance(run.final, orbit.state) < 5e-3
     assert orbit.multipliers[orbit.parities.index("trivial")] == pytest.approx(1, abs=1e-4)
     assert (np.diff(np.abs(orbit.multipliers)) <= 0).all()
 
