@@ -31,11 +31,9 @@ def execute(arguments: argparse.Namespace) -> None:
         options["parameters"] = [name.strip() for name in options["parameters"].split(",")]
     if "guess" in case.section("steady"):
         options["guess"] = case.density(case.section("steady")["guess"])
-    survey, dates, up_to = (
-        case.survey(),
-        options.pop("forecast", None),
-        options.pop("holdout", None),
-    )
+    survey = case.survey()
+    dates = options.pop("forecast", None)
+    up_to = options.pop("holdout", None)
     if survey.times is None and not (dates is None and up_to is None):
         raise InputError('[fit] forecast and holdout need waves; add time = "year" to [survey]')
     if up_to is None and (idle := {"baselines_from", "bandwidth"} & set(options)):

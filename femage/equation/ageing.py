@@ -11,11 +11,9 @@ from femage.age.limiting import scaled_to_nonnegative, with_masses_of
 from femage.age.scheme import AgeScheme
 from femage.age.space import AgeSpace
 from femage.equation.spaces import Spaces
-from femage.equation.term import Effect, EquationTerm, Stage, Symmetry
 from femage.errors import InputError
 from femage.linalg.coupling import Coupling
 from femage.linalg.stages import Banded
-from femage.model.model import Model
 from femage.polynomials.arrays import Array
 from femage.polynomials.piecewise import lagrange
 
@@ -23,7 +21,7 @@ _HARMLESS_GROWTH = 7.0
 _MARGIN = 1.3  # on the rate of the stretching cell, whose modes lie off the upwind spectrum
 
 
-class Ageing(EquationTerm):
+class Ageing:
     """∂t q = -``loss`` @ q + ``inflow`` · q(0) along the age nodes, from any age scheme.
 
     While generations are apart, the open cells take the first rows of ``loss``. The last of
@@ -35,10 +33,8 @@ class Ageing(EquationTerm):
         is_linear: False if the scheme has a limiter, which then acts before ``loss``.
     """
 
-    field = "ageing_rate"
-
     def __init__(self, spaces: Spaces) -> None:
-        super().__init__(spaces)
+        self._opinion_weights = spaces.opinion_space.weights
         scheme, mesh, rate = spaces.age_scheme, spaces.age_space, spaces.model.ageing_rate
         self._limit = getattr(scheme, "limit", None)
         self.is_linear = self._limit is None
@@ -49,13 +45,6 @@ class Ageing(EquationTerm):
         self._crossing = rate / mesh.weights
         self._gain, self._leading = lru_cache(1)(self._find_gain), lru_cache(1)(self._find_leading)
 
-    @staticmethod
-    def keeps(model: Model, symmetry: Symmetry) -> bool:
-        return True
-
-    def effect(self, at: Stage, heard: Array) -> Effect:
-        return Effect(transport=self)
-
     def limited(self, generations: Generations, t: float, u: Array, newborn: Array) -> Array:
         """``u`` after the scheme's limiter, which sees the open cells as they are at ``t``."""
         assert self._limit is not None
@@ -64,7 +53,7 @@ class Ageing(EquationTerm):
         limited = self._limit(space, u[:, :columns].copy(), newborn)
         if columns < u.shape[1]:
             limited = np.hstack([limited, self.nonnegative(u[:, columns:], degree)])
-        return with_masses_of(u, limited, degree, self._spaces.opinion_space.weights)
+        return with_masses_of(u, limited, degree, self._opinion_weights)
 
     def nonnegative(self, u: Array, degree: int) -> Array:
         """``u``, kept above zero between its nodes if the scheme promises that.
@@ -74,7 +63,7 @@ class Ageing(EquationTerm):
         if not (degree and getattr(self._scheme, "nonnegative", False)):
             return u
         limited = scaled_to_nonnegative(u, degree)
-        return with_masses_of(u, limited, degree, self._spaces.opinion_space.weights)
+        return with_masses_of(u, limited, degree, self._opinion_weights)
 
     @cached_property
     def rate_bound(self) -> float:

@@ -22,14 +22,12 @@ class Births(EquationTerm):
 
     field = "newborn"
     also_reads = ("inheritance",)
-    brings_newborns = True
+    brings_people = True
 
     def __init__(self, spaces: Spaces) -> None:
-        self._parts, self._space, self._assembler = (
-            spaces.model.parts,
-            spaces.opinion_space,
-            spaces.assembler,
-        )
+        self._parts = spaces.model.parts
+        self._space = spaces.opinion_space
+        self._assembler = spaces.assembler
         self._share = _share_of(spaces.model)
         self._rules, self._gap = list[Any](), 0.0
         self._panels: Array = np.empty(0)

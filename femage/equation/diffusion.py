@@ -18,10 +18,8 @@ class Diffusion(EquationTerm):
 
     def __init__(self, spaces: Spaces) -> None:
         super().__init__(spaces)
-        self._noise, self.by_age = (
-            spaces.model.parts.noise,
-            spaces.model.parts.varies_with_age("noise"),
-        )
+        self._noise = spaces.model.parts.noise
+        self.by_age = spaces.model.parts.varies_with_age("noise")
         self._varying = lru_cache(1)(self._effect_on)
 
     @staticmethod

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from femage.equation.ageing import Ageing
 from femage.equation.births import Births
 from femage.equation.diffusion import Diffusion
 from femage.equation.force import Force
@@ -15,7 +14,7 @@ from femage.equation.term import Effect, EquationTerm, Stage, Symmetry
 from femage.model.model import Model
 from femage.polynomials.arrays import Array, widened
 
-TERMS: list[type[EquationTerm]] = [Ageing, Births, Diffusion, Interaction, Force, Parents]
+TERMS: list[type[EquationTerm]] = [Births, Diffusion, Interaction, Force, Parents]
 
 
 def terms_of(model: Model) -> list[type[EquationTerm]]:

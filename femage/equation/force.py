@@ -18,10 +18,8 @@ class Force(EquationTerm):
 
     def __init__(self, spaces: Spaces) -> None:
         super().__init__(spaces)
-        self._force, self.by_age = (
-            spaces.model.parts.force,
-            spaces.model.parts.varies_with_age("force"),
-        )
+        self._force = spaces.model.parts.force
+        self.by_age = spaces.model.parts.varies_with_age("force")
         self._on_mesh = lru_cache(1)(self._at_nodes)
 
     @staticmethod

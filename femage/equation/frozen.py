@@ -43,10 +43,10 @@ class Frozen:
         return self._system.pattern.multiply(entries, self._elements.coefficients(u))
 
     def response(self, rate: Array, u: Array) -> Callable[[Effect], Array]:
-        """Maps a small change of the effect to the load that it adds to the right-hand side.
+        """Maps a small change of the velocity and the gain to the load that it adds on the right.
 
         Args:
-            rate: What the mass matrix acts on: ∂t q + transport - gain.
+            rate: What the mass matrix acts on: ∂t q + τ ∂a q - gain.
             u: What the flux acts on.
         """
         effect, assembler = self.effect, self._spaces.assembler
@@ -67,8 +67,6 @@ class Frozen:
                 for high, low, acted_on in zip(above, below, (rate, u), strict=True):
                     if high is not low:
                         total += self._times((low - high) / (2 * step), acted_on)
-            if change.newborn is not None and effect.transport is not None:
-                total += self.mass(np.outer(change.newborn, effect.transport.inflow))
             if change.gain is not None:
                 total += self.mass(change.gain)
             return total

@@ -15,16 +15,14 @@ class Parents(EquationTerm):
     """The share h G Q of the newborns. It listens to one more density, that of the parents."""
 
     field = "inheritance"
-    brings_newborns = True
+    brings_people = True
 
     def __init__(self, spaces: Spaces) -> None:
         super().__init__(spaces)
         inheritance = spaces.model.inheritance
         assert inheritance is not None
-        self._share, self._parents = (
-            inheritance.share,
-            spaces.model.parts.parents(spaces.age_space.nodes),
-        )
+        self._share = inheritance.share
+        self._parents = spaces.model.parts.parents(spaces.age_space.nodes)
         self._spread = HeatFlow(
             spaces.opinion_scheme, spaces.opinion_space, inheritance.spread**2 / 2
         )

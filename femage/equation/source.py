@@ -22,6 +22,7 @@ class Source(EquationTerm):
     """A smooth function of (t, a, x) or of (a, x) on the right-hand side."""
 
     field = "source"
+    brings_people = True
 
     def __init__(self, spaces: Spaces, source: UserFunction) -> None:
         super().__init__(spaces)

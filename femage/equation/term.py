@@ -3,15 +3,15 @@
 Once the densities λ that the terms listen to are known, the opinions given age obey the linear
 equation
 
-    ∂t q + transport(q, newborn) + ∂x (velocity q - diffusion ∂x q) = gain.
+    ∂t q + τ ∂a q + ∂x (velocity q - diffusion ∂x q) = gain,    q = newborn at birth.
 
-A term's rate is its share of these coefficients. Time steps, the λ-problem, Newton's method and
+A term's effect is its share of these coefficients. Time steps, the λ-problem, Newton's method and
 the eigenvalues know nothing else of it.
 """
 
 from abc import ABC, abstractmethod
 from enum import Enum
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -21,9 +21,6 @@ from femage.equation.spaces import Spaces
 from femage.model.functions import UserFunction, spread_over
 from femage.model.model import Model
 from femage.polynomials.arrays import Array, Function
-
-if TYPE_CHECKING:
-    from femage.equation.ageing import Ageing
 
 #: Functions whose relative L1 distance is below this count as equal.
 SAME = 1e-6
@@ -58,14 +55,12 @@ class Effect(NamedTuple):
     """Coefficients of the linear equation; None where there is nothing to add.
 
     Attributes:
-        transport: τ ∂a, with its inflow.
         newborn: The opinions that flow in, as nodal values.
         velocity: The drift, with axes (cell, point, age) as the assembler takes them.
         diffusion: D, as a number or with the same axes.
         gain: A source, with axes (opinion, age).
     """
 
-    transport: "Ageing | None" = None
     newborn: Array | None = None
     velocity: Array | None = None
     diffusion: Any = None
@@ -93,8 +88,8 @@ class EquationTerm(ABC):
     field: ClassVar[str]
     #: Other fields that it depends on.
     also_reads: ClassVar[tuple[str, ...]] = ()
-    #: Whether its effect is on the newborns.
-    brings_newborns: ClassVar[bool] = False
+    #: Whether its effect is on the newborns or the gain, and not on the flux.
+    brings_people: ClassVar[bool] = False
     #: Whether it makes people of different ages move differently.
     by_age = False
 

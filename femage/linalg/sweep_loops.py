@@ -77,11 +77,9 @@ def sweep_modes(
             load[i] = total
         handed[:] = 0
         for pair in range(count // 2):
-            lu, p, q = (
-                factors[cell * count // 2 + pair],
-                np.uint64(2 * pair),
-                np.uint64(2 * pair + 1),
-            )
+            lu = factors[cell * count // 2 + pair]
+            p = np.uint64(2 * pair)
+            q = np.uint64(2 * pair + 1)
             for i in range(size):
                 u, v = x[i, p] - entering[cell, p] * load[i], x[i, q] - entering[cell, q] * load[i]
                 for k in range(starts[i], diagonal[i]):

@@ -148,10 +148,8 @@ class Piece:
     def _waves(self, x: ArrayLike) -> Array:
         """All that it uses, along a last axis."""
         low, high = self.opinions
-        angles, count = (
-            np.pi * (np.asarray(x) - low) / (high - low),
-            max(self.waves, self.lasting_waves),
-        )
+        angles = np.pi * (np.asarray(x) - low) / (high - low)
+        count = max(self.waves, self.lasting_waves)
         find = _waves if angles.size < _MOST_REMEMBERED else _waves.__wrapped__
         found = find(angles.tobytes(), count, self.periodic, self.field == "force")
         return found.reshape(*angles.shape, count)

@@ -1,7 +1,7 @@
 """A model on given meshes: its spaces, its terms, and the way from densities to unknowns."""
 
 from functools import cache, cached_property, lru_cache, partial
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -35,8 +35,6 @@ from femage.solution.state import State
 from femage.solvers.monotone import Monotone, PlaneMonotone
 from femage.solvers.numerics import Numerics
 
-Kind = TypeVar("Kind", bound=EquationTerm)
-
 
 @cache
 def _keep_work_arrays() -> None:
@@ -60,12 +58,10 @@ class Discretisation(Spaces):
         self.numerics, self._solver = numerics, linear_solver_for(numerics.linear_solver)
         self._terms = [term(self) for term in terms_of(model)]
         self._source = lru_cache(1)(partial(Source, self))
-        self.ageing, self.births = self._term(Ageing), self._term(Births)
+        self.ageing = Ageing(self)
+        self.births = next(term for term in self._terms if isinstance(term, Births))
         self.scratch = Scratch()
         self.shown_ages = AgeSpace(numerics.age.cells, shown_degree(numerics.age))
-
-    def _term(self, kind: type[Kind]) -> Kind:
-        return next(term for term in self._terms if isinstance(term, kind))
 
     def terms(self, source: UserFunction | None = None) -> list[EquationTerm]:
         """The model's terms, and that of a ``source``."""

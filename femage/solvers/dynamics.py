@@ -9,7 +9,7 @@ from femage.age.profile import AgeProfile
 from femage.equation.columns import columns_at
 from femage.equation.equation import Equation
 from femage.equation.frozen import Frozen
-from femage.equation.term import Effect, Stage
+from femage.equation.term import Effect, EquationTerm, Stage
 from femage.linalg.stages import norms_by_age
 from femage.model.functions import UserFunction
 from femage.polynomials.arrays import Array
@@ -36,11 +36,8 @@ class Dynamics:
         start: float = 0.0,
         between_jumps: tuple[float, float] = (-math.inf, math.inf),
     ) -> None:
-        self._discrete, self._terms, self._start = (
-            discretisation,
-            discretisation.terms(source),
-            start,
-        )
+        self._discrete, self._start = discretisation, start
+        self._terms = discretisation.terms(source)
         self._profile = profile or discretisation.stationary
         self._generations = generations or discretisation.one_generation
         self.scratch = discretisation.scratch
@@ -107,7 +104,7 @@ class Dynamics:
 
     def aged(self, t: float, u: Array, dt: float) -> Array:
         """``u`` after a forward Euler step of all but the opinion flux, and after the limiter."""
-        return self.limited(t + dt, u + dt * self._along_age(t, u, self._effect(t, u)))
+        return self.limited(t + dt, u + dt * self._along_age(t, u, self._arrivals(t, u)))
 
     def flux_step(
         self, t: float, explicit: Array, start: Array, dt: float, ratios: Array | None = None
@@ -131,8 +128,7 @@ class Dynamics:
 
     def inflow(self, t: float, u: Array) -> Array:
         """The opinions of all the newborns of ``u``, with those that are inherited."""
-        equation = Equation([term for term in self._terms if term.brings_newborns], self._stage(t))
-        return self._newborn(equation.effect(u @ equation.speakers))
+        return self._newborn(self._arrivals(t, u))
 
     def size(self, u: Array) -> float:
         """The largest L1 norm of π u over opinions at any age, where a typical age has norm 1."""
@@ -143,9 +139,13 @@ class Dynamics:
     def _stage(self, t: float) -> Stage:
         return Stage(t, self._generations, self._profile, min(max(t, self._earliest), self._latest))
 
-    def _effect(self, t: float, u: Array) -> Effect:
-        equation = Equation(self._terms, self._stage(t))
+    def _effect(self, t: float, u: Array, terms: list[EquationTerm] | None = None) -> Effect:
+        equation = Equation(terms or self._terms, self._stage(t))
         return equation.effect(u @ equation.speakers)
+
+    def _arrivals(self, t: float, u: Array) -> Effect:
+        """The newborns and the gain, without the cost of the drift."""
+        return self._effect(t, u, [term for term in self._terms if term.brings_people])
 
     def _newborn(self, effect: Effect) -> Array:
         assert effect.newborn is not None
@@ -153,11 +153,8 @@ class Dynamics:
 
     def _along_age(self, t: float, u: Array, effect: Effect) -> Array:
         """The rate of all but the opinion flux. It holds until the next call."""
-        discrete, newborn, rate = (
-            self._discrete,
-            self._newborn(effect),
-            self.scratch("rate", *u.shape),
-        )
+        discrete, newborn = self._discrete, self._newborn(effect)
+        rate = self.scratch("rate", *u.shape)
         if effect.gain is None:
             return discrete.ageing.rate(self._generations, t, u, newborn, rate)
         newborn = newborn * discrete.replacement.now(discrete.opinion_space.weights @ u)

@@ -37,7 +37,6 @@ _MOST_GROWTH, _MOST_SHRINKAGE = 4.0, 0.2
 _MOST_REJECTIONS_IN_A_ROW = 60
 _BLOWN_UP = 100  # a density has L1 norm 1; far more is a growing oscillation
 _YOUNG_SHARE = 0.25  # of its full width, from which a first cell takes whole fixed steps
-_CROSSING_CELLS = 10  # for each cell of the mesh
 _CHANGING = ("open_cells", "cohorts", "opened", "seed_width", "has_leaders")  # of Generations
 
 
@@ -231,28 +230,15 @@ class March:
         until = self._schedule.next_opening(t)
         width = min(generations.mesh.widths[0], generations.rate * (until - t) or math.inf)
         seed = self._seed_share * width
-        u = moment.u
-        if "t" in self._discrete.model.parts.force.variables:
-            own, mesh = edges, generations.mesh
-            edges = self._with_crossing_cohorts(edges, generations.rate * (until - t))
+        u, own, mesh = moment.u, edges, generations.mesh
+        if (crossing := self._schedule.crossing_edges(t)).size:
+            edges = without_slivers(merged(own, crossing))
             u = resampled(u, own, mesh.unit_nodes, AgeSpace(edges, mesh.degree).nodes)
         opened = Moment(t, *generations.reopened(edges, t, u, seed))
         # The parents can be counted only now that the cells are known. The new cell is empty.
         inflow = self._dynamics(opened).inflow(t, opened.u)
         opened.u[:, : opened.generations.open_columns] = inflow[:, None]
         return opened
-
-    def _with_crossing_cohorts(self, edges: Array, years: float) -> Array:
-        """``edges``, and more for those who pass an age limit of the force within these ``years``.
-
-        They feel it for different times, which leaves a kink at the limit while the force lasts.
-        """
-        mesh, added = self._discrete.age_space, []
-        for limit in self._discrete.model.parts.age_jumps:
-            first = max(limit - years, mesh.span[0])
-            cells = _CROSSING_CELLS * mesh.cells * (limit - first) / mesh.length
-            added.append(np.linspace(first, limit, 1 + max(math.ceil(cells), mesh.cells // 4)))
-        return without_slivers(merged(edges, *added))
 
     def _dynamics(self, moment: Moment) -> Dynamics:
         return Dynamics(self._discrete, self._source, **self._setting(moment))

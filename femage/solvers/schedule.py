@@ -13,12 +13,14 @@ from femage.polynomials.arrays import Array
 from femage.polynomials.quadrature import merged
 from femage.solvers.discretisation import Discretisation
 
+_CROSSING_CELLS = 10  # for each cell of the mesh
+
 
 class Schedule:
     """The events of one run.
 
     Args:
-        on: The model on its meshes.
+        discrete: The model on its meshes.
         span: The first and the last time.
         source: The source term, with which no generation opens.
         listed: The events that the user listed.
@@ -36,12 +38,9 @@ class Schedule:
         listed: ArrayLike,
         steps_in_age: Array,
     ) -> None:
-        model, numerics, mesh, rate = (
-            discrete.model,
-            discrete.numerics,
-            discrete.age_space,
-            discrete.model.ageing_rate,
-        )
+        model, numerics, mesh = discrete.model, discrete.numerics, discrete.age_space
+        self._model, self._mesh, rate = model, mesh, model.ageing_rate
+        self._force_varies = "t" in model.parts.force.variables
         self._span, self.rounding = span, 1e-13 * max(map(abs, span))
         # μ need be followed no more closely than the age scheme carries it.
         tolerance = max(numerics.step_tol / 10, float(mesh.cells) ** -numerics.age.order)
@@ -54,21 +53,34 @@ class Schedule:
             lives = np.arange(0, span[1] - span[0], model.parts.lifetime)[:, None]
             returns = span[0] + lives + (mesh.span[1] - steps_in_age) / rate
             self._openings = without_slivers(
-                merged(self._jumps, found.brief, returns, self._splits(discrete))
+                merged(self._jumps, found.brief, returns, self._splits())
             )
         self._stops = merged(self._jumps, self._openings, found.pieces)
 
-    def _splits(self, discrete: Discretisation) -> Array:
+    def _splits(self) -> Array:
         """Openings inside a brief force, which pushes those born during it by different amounts.
 
         In one cell they would be resolved no better on a finer mesh, and no estimate would see it.
         """
-        if "t" not in discrete.model.parts.force.variables or self._jumps.size == 2:
+        if not self._force_varies or self._jumps.size == 2:
             return np.empty(0)
-        mesh, lengths = discrete.age_space, np.diff(self._jumps)
-        brief = discrete.model.ageing_rate * lengths < 3 * mesh.widths[0]
+        mesh, lengths = self._mesh, np.diff(self._jumps)
+        brief = self._model.ageing_rate * lengths < 3 * mesh.widths[0]
         shares = np.linspace(0, 1, 1 + math.ceil(mesh.cells / 5))
         return (self._jumps[:-1, None] + lengths[:, None] * shares)[brief].ravel()
+
+    def crossing_edges(self, t: float) -> Array:
+        """Age edges at ``t`` for those who pass a limit of the force before the next opening.
+
+        They feel it for different times, which leaves a kink at the limit while the force lasts.
+        """
+        mesh, edges = self._mesh, [np.empty(0)]
+        years = self._model.ageing_rate * (self.next_opening(t) - t)
+        for limit in self._model.parts.age_jumps if self._force_varies else ():
+            first = max(limit - years, mesh.span[0])
+            cells = _CROSSING_CELLS * mesh.cells * (limit - first) / mesh.length
+            edges.append(np.linspace(first, limit, 1 + max(math.ceil(cells), mesh.cells // 4)))
+        return np.concatenate(edges)
 
     def next_stop(self, t: float) -> float:
         """The first time after ``t`` that a step must end on."""

@@ -96,9 +96,9 @@ class _Variation:
             effects = before.effect(u @ before.speakers), after.effect(u @ after.speakers)
             changes = (
                 None if old is None else (np.asarray(new - old) / step)[None]
-                for old, new in zip(*(effect[1:] for effect in effects), strict=True)
+                for old, new in zip(*effects, strict=True)
             )
-            yield [index], Effect(None, *changes)
+            yield [index], Effect(*changes)
 
     @cached_property
     def quadrature(self) -> tuple[SparseRows, SparseRows, SparseRows]:

@@ -101,10 +101,8 @@ class StationaryMap:
                 f"age_kernel has rank {self.rank}, so F takes that many densities; "
                 "use F.apply on an array from F.heard"
             )
-        function, space = (
-            self.model.parts.function("λ", heard, "x", signed=True),
-            self.opinion_space,
-        )
+        function = self.model.parts.function("λ", heard, "x", signed=True)
+        space = self.opinion_space
         domain = self.model.parts.domain
         loads = space.load(function, following(function, domain, function.breakpoints("x")))
         projected = self.discretisation.assembler.project(loads)
@@ -143,7 +141,10 @@ class StationaryMap:
             )
 
         def load(change: Array) -> Array:
-            return response(self._equation.derivative(heard, change))
+            effect = self._equation.derivative(heard, change)
+            if effect.newborn is None:
+                return response(effect)
+            return response(effect) + frozen.mass(np.outer(effect.newborn, discrete.ageing.inflow))
 
         return Linearised(u, frozen, load, self._equation.speakers)
 

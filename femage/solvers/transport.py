@@ -62,7 +62,7 @@ class Transport:
         walls, and between two cells it is the numerical flux. In two it is that within each cell.
         """
         discrete, density = self._discrete, state.coefficients
-        effect = self._effect(state, [t for t in discrete.terms() if not t.brings_newborns])
+        effect = self._effect(state, [t for t in discrete.terms() if not t.brings_people])
         assert effect.velocity is not None
         space, local = discrete.opinion_space, discrete.assembler.unit_points
         at_points = _shapes(space, local) @ density[space.dofs]

@@ -119,11 +119,9 @@ def fit(
             lambda stage: bar.set_description_str(f"fit: {stage}"),
             partial(first_wave.scatter, first),
         )
-    likelihood, best, borrowed = (
-        optimum.likelihood,
-        optimum.best,
-        borrowed_parameters(model, survey),
-    )
+    likelihood = optimum.likelihood
+    best = optimum.best
+    borrowed = borrowed_parameters(model, survey)
     comparison = _comparison(optimum, age_edges, borrowed)
     count = len(free.names) + borrowed
     penalty = borrowed + float(np.trace(likelihood.scatter(optimum.slopes) @ optimum.covariance))

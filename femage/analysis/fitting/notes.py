@@ -30,11 +30,9 @@ def gravest_first(
 
 
 def _on_the_model(optimum: Optimum, comparison: Comparison) -> Iterator[str]:
-    answers, best, parameters = (
-        optimum.likelihood.answers,
-        optimum.best,
-        optimum.likelihood.parameters,
-    )
+    answers = optimum.likelihood.answers
+    best = optimum.best
+    parameters = optimum.likelihood.parameters
     if comparison.p_value is not None and comparison.p_value < REJECTED:
         yield "the data reject the model, and the intervals assume that it is true"
     impossible = best.terms < np.log(10 * LEAST_ODDS * answers.blind)

@@ -62,10 +62,8 @@ class _Remeshing:
 
     def solve(self, numerics: Numerics) -> Check:
         self._move(numerics)
-        edges, states = (
-            np.array(numerics.age.cells[1:-1]),
-            map(self.loop.flow.state, self.loop.shot.starts),
-        )
+        edges = np.array(numerics.age.cells[1:-1])
+        states = map(self.loop.flow.state, self.loop.shot.starts)
         seen = reduce(Estimate.worse, (indicated(state, numerics, edges) for state in states))
         return Check(warnings=complaints(seen.error, seen.signs, numerics))
 
