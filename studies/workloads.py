@@ -68,7 +68,11 @@ def second_run(checkout: Path) -> tuple[float, float]:
     """The seconds of ``femage run two-clusters`` as a whole process, and its megabytes."""
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "femage", "run", "two-clusters", "-o", folder, "--force"]
-        run = partial(subprocess.run, command, cwd=checkout, check=True, capture_output=True)
+        # An installed package has its bytecode, whatever the setting in this shell.
+        env = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+        run = partial(
+            subprocess.run, command, cwd=checkout, env=env, check=True, capture_output=True
+        )
         run()
         seconds = best_seconds(run, 8, 3)
         return seconds, sum(path.stat().st_size for path in Path(folder).rglob("*")) / 1e6

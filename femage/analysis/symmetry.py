@@ -4,6 +4,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial import KDTree
 
 from femage.equation.equation import has_symmetry
@@ -57,6 +58,18 @@ def mirror(space: Space, values: Array) -> Array:
         return values[nodes]
     twice_centre = 2 * space.tiling.centre if isinstance(space, PlaneSpace) else sum(space.span)
     return space.sampling(twice_centre - space.nodes) @ values
+
+
+def parity_basis(space: Space, sign: int) -> sparse.csr_array:
+    """Orthonormal columns for the values that a mirrored mesh multiplies by ``sign``; 0 for all."""
+    identity, partners = sparse.eye_array(space.size, format="csr"), _mirrored_nodes(space)
+    if not sign:
+        return identity
+    assert partners is not None
+    steps = partners - np.arange(space.size)
+    kept = np.flatnonzero(steps >= 0 if sign > 0 else steps > 0)
+    lengths = sparse.diags_array(np.where(steps[kept], np.sqrt(0.5), 0.5))
+    return sparse.csr_array((identity[kept] + sign * identity[partners[kept]]).T @ lengths)
 
 
 def mirror_image(state: State) -> State:

@@ -1,6 +1,6 @@
 """Two Krylov methods that keep all their vectors, as each vector costs a sweep in age."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from femage.errors import ConvergenceError
 from femage.polynomials.arrays import Array, ComplexArray
 
 _MOST_DIRECTIONS = 1500
+_LEAST_PART = 0.1  # the image of a smaller one would hold too much of the errors of the others
 
 
 class _Rows:
@@ -18,7 +19,8 @@ class _Rows:
 
     def append(self, row: Array) -> None:
         if self._count == len(self._room):
-            self._room = np.concatenate([self._room, np.empty_like(self._room)])
+            full, self._room = self._room, np.empty((3 * self._count, len(row)))
+            self._room[: self._count] = full  # the rest takes no memory until it is written
         self._room[self._count] = row
         self._count += 1
 
@@ -60,7 +62,8 @@ class Preconditioner:
 class Recycler:
     """Solves A x = b for one b after another, by conjugate residuals on one growing subspace.
 
-    Where A is the identity less a compact operator, later solves cost next to nothing.
+    Where A is the identity less a compact operator, later solves cost next to nothing. If A does
+    not mix the ``parts`` of a vector, such as its even and odd ones, one product serves them all.
     """
 
     def __init__(
@@ -68,9 +71,10 @@ class Recycler:
         operator: Callable[[Array], Array],
         size: int,
         preconditioner: Preconditioner | None = None,
+        parts: Callable[[Array], Sequence[Array]] = lambda vector: [vector],
     ) -> None:
         self._operator, self._directions, self._images = operator, _Rows(size), _Rows(size)
-        self._preconditioner = preconditioner
+        self._preconditioner, self._parts = preconditioner, parts
 
     def solve(self, rhs: Array, accuracy: float) -> Array:
         """An x whose residual is at most ``accuracy`` times ``rhs``."""
@@ -87,14 +91,22 @@ class Recycler:
             if converged or len(self._images.matrix) >= most:
                 break
             direction = self._preconditioner(residual) if self._preconditioner else residual
-            known, image = self._images.split(self._operator(direction))
-            if not (length := np.linalg.norm(image)) > 0:
+            if not self._extend(direction):
                 break
-            self._directions.append((direction - known @ self._directions.matrix) / length)
-            self._images.append(image / length)
         if self._preconditioner:
             self._preconditioner.learn(self._directions.matrix, self._images.matrix)
         return along @ self._directions.matrix, converged
+
+    def _extend(self, direction: Array) -> bool:
+        """Take in the parts of ``direction``, and say whether the subspace has grown."""
+        count, least = len(self._images.matrix), _LEAST_PART * np.linalg.norm(direction)
+        images = self._parts(self._operator(direction))
+        for part, whole_image in zip(self._parts(direction), images, strict=True):
+            known, image = self._images.split(whole_image)
+            if np.linalg.norm(part) > least and (length := np.linalg.norm(image)) > 0:
+                self._directions.append((part - known @ self._directions.matrix) / length)
+                self._images.append(image / length)
+        return len(self._images.matrix) > count
 
 
 class Arnoldi:
@@ -126,5 +138,5 @@ class Arnoldi:
 
     def vector(self, coordinates: ComplexArray) -> ComplexArray:
         """The vector with these coordinates."""
-        basis = self._basis.matrix[:-1]
-        return coordinates.real @ basis + 1j * (coordinates.imag @ basis)
+        real, imag = np.array([coordinates.real, coordinates.imag]) @ self._basis.matrix[:-1]
+        return real + 1j * imag

@@ -67,11 +67,6 @@ class Pattern:
         self._starts = rows.indptr.astype(np.int64)
         self._diagonal = np.flatnonzero(self.rows == self.columns)
         self.compressed = self._starts, self.columns, self._diagonal
-        self.unsigned = (
-            self._starts.astype(np.uint64),
-            self.columns,
-            self._diagonal.astype(np.uint64),
-        )
         self._blocked: dict[int, tuple[Pattern, Indices]] = {}
 
     @classmethod

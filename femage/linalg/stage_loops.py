@@ -13,7 +13,13 @@ from particles.compiler import compiled
 
 #: The compressed rows of a matrix: where each starts, their columns, and where the diagonal is.
 Rows = tuple[Indices, Indices, Indices]
-_ONE = np.uint64(1)  # unsigned indices spare the checks for negative ones
+_ONE = np.uint64(1)
+
+
+@compiled
+def unsigned(rows: Rows) -> Rows:
+    """``rows`` as indices that need no check for being negative."""
+    return rows[0].view(np.uint64), rows[1], rows[2].view(np.uint64)
 
 
 @compiled
@@ -82,7 +88,8 @@ def flux_of_all(
     rate: Array, out: Array,
 ) -> None:  # fmt: skip
     """out = rate - (LU)⁻¹ flux (start + dt rate), where all ages share the flux and its factors."""
-    (starts, columns, diagonal), (size, ages) = rows, rate.shape
+    starts, columns, diagonal = unsigned(rows)
+    size, ages = rate.shape
     known, found = np.empty(size * WIDTH), np.empty(size * WIDTH)
     for run in range(first, last):
         age = min(run * WIDTH, ages - WIDTH)
@@ -182,4 +189,5 @@ def norms_by_age(first: int, last: int, u: Array, weights: Array, norms: Array) 
         row = u[i, first:last]
         for j in range(np.uint64(own.size)):
             own[j] += weights[i] * abs(row[j])
-    norms[first:last] = own
+    for j in range(own.size):  # assigning a slice would take seconds to compile
+        norms[first + j] = own[j]

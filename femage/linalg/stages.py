@@ -85,7 +85,7 @@ def less_shared_flux(
     pattern: Pattern, flux: Array, factors: Array, start: Array, dt: float, rate: Array, out: Array
 ) -> None:
     """out = rate - (LU)⁻¹ flux (start + dt rate), for at least ``WIDTH`` ages."""
-    matrices = pattern.unsigned, flux.ravel(), factors.ravel()
+    matrices = pattern.compressed, flux.ravel(), factors.ravel()
     known = np.ascontiguousarray(start), float(dt), rate
     shared(stage_loops.flux_of_all, _runs(rate.shape[1]), *matrices, *known, out)
 

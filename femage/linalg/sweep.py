@@ -99,10 +99,10 @@ def _chain(coupling: Coupling) -> _Chain | None:
 def _along_chain(system: System, chain: _Chain, local: Array) -> Solve:
     """:func:`_by_modes` in one compiled loop, as a cell of one opinion is little work."""
     pattern, (cells, count) = system.pattern, chain.eigenvalues.shape
-    rows, z = pattern.unsigned, system.dt * chain.eigenvalues.ravel()
+    rows, z = pattern.compressed, system.dt * chain.eigenvalues.ravel()
     entries = (each.repeat(count if each.shape[1] > 1 else 1, 1) for each in (system.mass, local))
-    factors = sweep_loops.factorise_modes(*rows, *entries, z)
-    known = *rows, system.mass.T.copy(), factors, system.dt * chain.entering, chain.leaving
+    factors = sweep_loops.factorise_modes(rows, *entries, z)
+    known = rows, system.mass.T.copy(), factors, system.dt * chain.entering, chain.leaving
 
     def sweep(rhs: Array) -> Array:
         modes = np.matmul(_by_cell(rhs, cells).swapaxes(0, 1), chain.into, order="C")

@@ -1,25 +1,24 @@
 """The compiled march through the age cells, where the nodes of a cell share their matrices.
 
 Each mode of a cell has the matrix z M + L, with a complex z. The modes go in pairs, as the
-processor works on two sums as quickly as on one. ``starts``, ``indices`` and ``diagonal`` describe
-the compressed rows. They are unsigned, which spares the checks for negative indices.
+processor works on two sums as quickly as on one.
 """
 
 import numpy as np
 
-from femage.polynomials.arrays import Array, ComplexArray, Indices
+from femage.linalg.stage_loops import Rows, unsigned
+from femage.polynomials.arrays import Array, ComplexArray
 from particles.compiler import compiled
 
 
 @compiled
-def factorise_modes(
-    starts: Indices, indices: Indices, diagonal: Indices, mass: Array, local: Array, z: ComplexArray
-) -> ComplexArray:
+def factorise_modes(rows: Rows, mass: Array, local: Array, z: ComplexArray) -> ComplexArray:
     """The LU factors of z M + L, not pivoted, with 1 / U[i, i] and axes (pair, entry, 2).
 
     ``mass`` and ``local`` have axes (entry, member), with a member for each ``z`` or one for all.
     Real and imaginary parts are kept apart meanwhile, so that the members are vectorised.
     """
+    starts, indices, diagonal = unsigned(rows)
     count, x, y = z.size, z.real.copy(), z.imag.copy()
     re, im = np.empty((indices.size, count)), np.empty((indices.size, count))
     position, one = np.empty(diagonal.size, np.uint64), np.uint64(1)
@@ -52,9 +51,7 @@ def factorise_modes(
 
 @compiled
 def sweep_modes(
-    starts: Indices,
-    indices: Indices,
-    diagonal: Indices,
+    rows: Rows,
     mass: Array,
     factors: ComplexArray,
     entering: ComplexArray,
@@ -66,6 +63,7 @@ def sweep_modes(
     A cell hands on one function of opinion: the real part of its modes times ``leaving``. M times
     that enters the next one's modes by ``entering``. ``mass`` has axes (cell or all, entry).
     """
+    starts, indices, diagonal = unsigned(rows)
     cells, size, count = modes.shape
     handed, load, one = np.zeros(size), np.empty(size), np.uint64(1)
     for cell in range(cells):

@@ -138,13 +138,16 @@ class Piecewise:
 
         It is exact for polynomials of the given ``degree`` between the edges ``panels``.
         """
-        points, weights = composite(merged(self.edges, panels), (self.degree + degree) // 2 + 1)
+        points, weights = self._rule(panels, degree)
         return points, self.sampling(points).multiply(weights[:, None]).T.tocsr()
+
+    def _rule(self, panels: ArrayLike, degree: int) -> tuple[Array, Array]:
+        return composite(merged(self.edges, panels), (self.degree + degree) // 2 + 1)
 
     def load(self, function: Function, panels: ArrayLike = ()) -> Array:
         """The integrals with the basis of a ``function`` that is smooth between ``panels``."""
-        points, integrate = self.testing(panels, degree=15)
-        return integrate @ function(points)
+        points, weights = self._rule(panels, 15)
+        return (weights * function(points)) @ self.sampling(points)
 
     def overlap(self, other: "Piecewise") -> sparse.csr_array:
         """The integrals of each basis function here (rows) with each of ``other`` (columns)."""

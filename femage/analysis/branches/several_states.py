@@ -20,13 +20,14 @@ from femage.analysis.branches.stability import Stability
 from femage.analysis.branches.stability import stability as stability_of
 from femage.analysis.branches.starts import bare_newton, beside, spread_guesses, watershed
 from femage.errors import ConvergenceError, InputError, ResolutionWarning
-from femage.model.model import Model
+from femage.model.model import Model, require_model
 from femage.polynomials.arrays import Array
 from femage.solution.distance import distance
 from femage.solution.result import Result
 from femage.solution.state import State
 from femage.solvers.ageless import steady_map
 from femage.solvers.fixed_point import Iterates, automatic
+from femage.solvers.numerics import Numerics
 from femage.solvers.stationary_map import StationaryMap
 from femage.solvers.steady import SteadyState
 from particles.progress import tqdm
@@ -149,16 +150,15 @@ def find_steady_states(
         ResolutionWarning: A state looks under-resolved.
     """
     began = time.perf_counter()
-    if isinstance(model, Model):
-        model.parts.require_one_opinion("find_steady_states")
+    require_model(model)
+    model.parts.require_one_opinion("find_steady_states")
     if not isinstance(guesses, list | tuple):
         raise InputError(f"guesses is a {type(guesses).__name__}; give a list of guesses")
     total = len(guesses) + checks.whole("starts", starts, most=_MOST_STARTS)
     checks.flag("stability", stability)
     rng = np.random.default_rng(checks.whole("seed", seed, least=0))
     Controller.checked(options.get("tol"), options.get("max_unknowns", DEFAULT_BUDGET), None)
-    space: Any = {k: v for k, v in options.items() if k not in ("tol", "max_unknowns")}
-    mapping, rough = steady_map(model, **space), _Catalogue(model)
+    mapping, rough = _map_to_search(model, options), _Catalogue(model)
     own = [mapping.heard(g.state if isinstance(g, SteadyState) else g) for g in guesses]
     attempts = islice(chain(((automatic, h) for h in own), _starts(mapping, rough, rng)), total)
     for start in tqdm(attempts, "starts", total, leave=False, disable=not progress):
@@ -173,6 +173,18 @@ def find_steady_states(
     warn(warnings)
     failures, seconds = total - sum(each.hits for each in found), time.perf_counter() - began
     return SteadyStates(model, tuple(found), total, failures, seed, seconds, tuple(warnings))
+
+
+def _map_to_search(model: Model, options: SteadyOptions) -> StationaryMap:
+    """F on few age cells, unless they are given. Each state that it finds is solved for again.
+
+    λ is an integral over age, in which the errors of the default scheme cancel. With a third of
+    the cells it moves by less than 1e-6, which is under the error of the opinion mesh.
+    """
+    space: Any = {k: v for k, v in options.items() if k not in ("tol", "max_unknowns")}
+    if space.get("age") is None and model.ageing_rate:
+        space = Numerics.choose(model, **space).scaled(model, age=1 / 3).space_options()
+    return steady_map(model, **space)
 
 
 class _Catalogue:

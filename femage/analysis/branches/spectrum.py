@@ -5,9 +5,10 @@ too, and they form an invariant subspace.
 """
 
 from dataclasses import dataclass
-from functools import partial
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from femage.analysis import symmetry
 from femage.analysis.branches.ageless_spectrum import ageless_modes
@@ -15,6 +16,7 @@ from femage.errors import ConvergenceError
 from femage.linalg.krylov import Arnoldi, Recycler
 from femage.model.model import Model
 from femage.model.scales import Scales
+from femage.opinion.spaces import Space
 from femage.polynomials.arrays import Array, ComplexArray
 from femage.polynomials.quadrature import composite
 from femage.solvers.ageless import AgelessMap, settling_rate
@@ -73,12 +75,13 @@ def rightmost(
     fast = slow + Scales.of(mapping.model).contraction
     shift = 2 * stretch * np.sqrt(slow * fast)
     linear = _Linearised(mapping, heard, shift, 1e-3 * accuracy)
-    searches = {parity: Arnoldi(linear.confine(parity, linear.start)) for parity in linear.parities}
+    parts = linear.parts
+    searches = {name: Arnoldi(part.confine(part.of(linear.start))) for name, part in parts.items()}
     for size in range(1, _MOST_VECTORS + 1):
         # Even and odd vectors do not mix, so one solve serves both.
-        image = linear.resolve(np.sum([search.newest for search in searches.values()], axis=0))
+        image = linear.resolve(sum(parts[name].whole(searches[name].newest) for name in parts))
         for parity, search in searches.items():
-            search.extend(image, partial(linear.confine, parity))
+            search.extend(parts[parity].of(image), parts[parity].confine)
         if size < _FEWEST_VECTORS or size % _VECTORS_AT_ONCE:
             continue
         found = []
@@ -95,8 +98,8 @@ def rightmost(
         found = found[: count + linear.turns + sum(ritz[0].real > 0 for ritz in found)]
         if all(converged for _, converged, _, _ in found):
             pairs = [
-                Eigenpair(value, linear.density(searches[parity].vector(coordinates)), parity)
-                for value, _, parity, coordinates in found
+                Eigenpair(value, linear.density(parts[name].whole(searches[name].vector(at))), name)
+                for value, _, name, at in found
             ]
             return linear.name_translation(_distinct(pairs, 10 * accuracy * slow), slow)
     raise ConvergenceError(
@@ -114,53 +117,78 @@ def _distinct(pairs: list[Eigenpair], gap: float) -> list[Eigenpair]:
     return kept
 
 
+class _Part:
+    """The changes of one parity that have no mass at any age, as flat vectors.
+
+    Their length is the L2 norm. An even or odd one holds each mirrored pair of nodes only once.
+    """
+
+    def __init__(self, space: Space, age_weights: Array, sign: int) -> None:
+        basis, roots = symmetry.parity_basis(space, sign), np.sqrt(space.lumps)
+        self._fold = sparse.csr_array(basis.T @ sparse.diags_array(roots))
+        self._unfold = sparse.csr_array(sparse.diags_array(1 / roots) @ basis)
+        self._by_age = np.sqrt(age_weights)
+        self._flat = self._fold @ np.ones(space.size) / space.volume
+        self._weights = space.weights @ self._unfold
+
+    def of(self, values: Array) -> Array:
+        """The part of ``values``, with axes (opinion, age), that has this parity."""
+        return (self._fold @ values * self._by_age).ravel()
+
+    def whole(self, vector: np.ndarray) -> np.ndarray:
+        """``vector`` as values with axes (opinion, age)."""
+        return self._unfold @ (vector.reshape(-1, self._by_age.size) / self._by_age)
+
+    def confine(self, vector: Array) -> Array:
+        """``vector`` without its mass at each age."""
+        masses = self._weights @ vector.reshape(-1, self._by_age.size)
+        return vector - np.outer(self._flat, masses).ravel()
+
+
 class _Linearised:
-    """The Jacobian J of the PDE, on flat vectors scaled so that their length is the L2 norm."""
+    """The Jacobian J of the PDE, on changes of the opinions given age."""
 
     def __init__(self, mapping: StationaryMap, heard: Array, shift: float, accuracy: float) -> None:
         on, model = mapping.discretisation, mapping.model
-        self._space, self._people = on.opinion_space, on.people
-        self._scale = np.sqrt(np.outer(self._space.lumps, on.age_space.weights))
-        self._accuracy, self._heard_shape = accuracy, heard.shape
+        space, self._people = on.opinion_space, on.people
+        self._scale = np.sqrt(np.outer(space.lumps, on.age_space.weights))
+        self._space, self._accuracy, self._heard_shape = space, accuracy, heard.shape
+        if symmetry.splits_by_parity(space, heard):  # exactly so, or the parts would mix a little
+            heard = (heard + symmetry.mirror(space, heard)) / 2
         self._linear = linear = mapping.linearised(heard, shift)
         u = linear.u
-        self._feedback = Recycler(lambda change: change - self._echo(change), heard.size)
-
-        self.parities = ("even", "odd") if symmetry.splits_by_parity(self._space, u) else ("none",)
-        self._turning = symmetry.turning(model, self._space, u)
+        parities = ("even", "odd") if symmetry.splits_by_parity(space, u) else ("none",)
+        self.parts = {name: _Part(space, on.age_space.weights, _SIGNS[name]) for name in parities}
+        self._feedback = Recycler(lambda z: z - self._echo(z), heard.size, parts=self._by_parity)
+        self._turning = symmetry.turning(model, space, u)
         self.turns = 0 if self._turning is None else len(self._turning)
         # Every mode is driven by a change of λ, so the response to a random one holds them all.
         noise = np.random.default_rng(0).standard_normal(heard.shape)
         stirred = 1e-12 * linear.frozen.mass(np.broadcast_to(noise[:, :1], u.shape))
-        self.start = (self._scale * linear.frozen.solve(linear.load(noise) + stirred)).ravel()
+        self.start = linear.frozen.solve(linear.load(noise) + stirred)
 
     def _echo(self, change: Array) -> Array:
         """The change of λ that a ``change`` of λ brings about."""
         answer = self._linear.answer(change.reshape(self._heard_shape))
         return (answer @ self._linear.speakers).ravel()
 
-    def nodal(self, vector: np.ndarray) -> np.ndarray:
-        """``vector`` as values with axes (opinion, age)."""
-        return vector.reshape(self._scale.shape) / self._scale
+    def _by_parity(self, change: Array) -> list[Array]:
+        """A ``change`` of λ as a sum of those that do not mix."""
+        if len(self.parts) == 1:
+            return [change]
+        image = symmetry.mirror(self._space, change.reshape(self._heard_shape)).ravel()
+        return [(change + image) / 2, (change - image) / 2]
 
-    def density(self, vector: np.ndarray) -> np.ndarray:
-        """``vector``, which changes the opinions given age, as a change of ρ."""
-        return self.nodal(vector) * self._people
+    def density(self, values: np.ndarray) -> np.ndarray:
+        """The change of ρ that goes with ``values``."""
+        return values * self._people
 
-    def resolve(self, vector: Array) -> Array:
-        """(p - J)⁻¹ ``vector``: a solve under the frozen drift, and then the feedback through λ."""
+    def resolve(self, values: Any) -> Array:
+        """(p - J)⁻¹ ``values``: a solve under the frozen drift, and then the feedback through λ."""
         linear = self._linear
-        direct = linear.frozen.solve(linear.frozen.mass(self.nodal(vector)))
+        direct = linear.frozen.solve(linear.frozen.mass(values))
         change = self._feedback.solve((direct @ linear.speakers).ravel(), self._accuracy)
-        fed_back = linear.answer(change.reshape(self._heard_shape))
-        return (self._scale * (direct + fed_back)).ravel()
-
-    def confine(self, parity: str, vector: Array) -> Array:
-        """The part of ``vector`` that has this parity, and no mass at any age."""
-        values = symmetry.unevenness(self._space, self.nodal(vector))
-        if sign := _SIGNS[parity]:
-            values = (values + sign * symmetry.mirror(self._space, values)) / 2
-        return (self._scale * values).ravel()
+        return direct + linear.answer(change.reshape(self._heard_shape))
 
     def name_translation(self, pairs: list[Eigenpair], slow: float) -> list[Eigenpair]:
         """``pairs``, with the one that is ∂x ρ marked. The mesh moves it a little off zero."""

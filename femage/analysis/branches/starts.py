@@ -1,6 +1,7 @@
 """Guesses from which to look for steady states, and an iteration that finds unstable ones."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import count
 
 import numpy as np
@@ -20,6 +21,7 @@ from femage.solvers.stationary_map import StationaryMap
 _ROUNDS, _BISECTIONS, _PLAIN_STEPS = 4, 5, 5
 _NEAREST, _FARTHEST, _LONGEST_STEP = 0.1, 0.5, 0.15  # by the DriftMetric
 _BARE_NEWTON = NewtonKrylov(longest_step=_LONGEST_STEP, accuracy=(1e-2, 1e-2), most_directions=1500)
+_metric_of = lru_cache(1)(DriftMetric)
 
 
 def spread_guesses(model: Model, rng: np.random.Generator) -> Iterator[Function]:
@@ -55,7 +57,7 @@ def watershed(mapping: StationaryMap, first: Array, second: Array) -> Array:
     Bisection finds two close mixtures that iterating F takes to either state. F moves both along
     the divide, towards the saddle, and they are brought together again whenever they part.
     """
-    ends, metric = [first, second], DriftMetric(mapping)
+    ends, metric = [first, second], _metric_of(mapping)
     for _ in range(_ROUNDS):
         ends = [mapping.apply(end) for end in ends]
         for _ in range(_BISECTIONS):
@@ -81,13 +83,13 @@ def beside(mapping: StationaryMap, heard: Array, rng: np.random.Generator) -> Ar
         change = solver.solve(_without(turn, change).ravel(), 1e-3).reshape(heard.shape)
     change = _without(turn, change)
     return heard + change * rng.uniform(_NEAREST, _FARTHEST) / (
-        DriftMetric(mapping).length(change) or np.inf
+        _metric_of(mapping).length(change) or np.inf
     )
 
 
 def bare_newton(mapping: StationaryMap, heard: Array) -> Iterates:
     """Newton's method with short steps. Having no inertia, it is drawn to saddles as to any."""
-    return newton_steps(_BARE_NEWTON, DriftMetric(mapping).length, mapping, heard)
+    return newton_steps(_BARE_NEWTON, _metric_of(mapping).length, mapping, heard)
 
 
 def _without(turns: Array | None, change: Array) -> Array:
