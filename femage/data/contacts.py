@@ -13,7 +13,8 @@ from femage.data.frames import is_frame
 from femage.data.labels import cut
 from femage.data.matrix import Counts, read_counts
 from femage.data.pyramid import people_by_age
-from femage.data.table import Column, Labels, Selection, Table, read_table
+from femage.data.table import Column, Labels, Selection, Table
+from femage.data.table_reader import read_table
 from femage.data.text import warn
 from femage.errors import InputError
 from femage.model.functions import Given, UserFunction

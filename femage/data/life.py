@@ -10,7 +10,8 @@ from femage.data.bands import by_age
 from femage.data.cells import listing
 from femage.data.formats import Source
 from femage.data.labels import cut
-from femage.data.table import Column, Labels, Selection, Table, read_table
+from femage.data.table import Column, Labels, Selection, Table
+from femage.data.table_reader import read_table
 from femage.data.text import warn
 from femage.errors import InputError
 from femage.model.tables import Curve

@@ -12,7 +12,8 @@ from femage.data.cells import meaning
 from femage.data.formats import Source
 from femage.data.grid import Row
 from femage.data.labels import cut, parse_label
-from femage.data.table import AGE_NAMES, Column, Labels, Selection, Table, read_table
+from femage.data.table import AGE_NAMES, Column, Labels, Selection, Table
+from femage.data.table_reader import read_table
 from femage.data.text import warn
 from femage.errors import InputError
 from femage.model.tables import Bands

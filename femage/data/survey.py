@@ -13,7 +13,8 @@ from femage.data import answers
 from femage.data.cells import is_unanswered, listing, plain_values, same, text
 from femage.data.formats import Source
 from femage.data.labels import is_total
-from femage.data.table import AGE_NAMES, Column, Labels, Selection, Table, read_table
+from femage.data.table import AGE_NAMES, Column, Labels, Selection, Table
+from femage.data.table_reader import read_table
 from femage.data.text import warn
 from femage.errors import InputError
 from femage.model.survey import Survey
