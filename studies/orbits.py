@@ -74,13 +74,13 @@ def paper_orbit(figure: str) -> tuple[femage.Orbit, float, float]:
 
 def print_orbit(name: str, orbit: femage.Orbit) -> None:
     """What is known of ``orbit``."""
-    multipliers = ", ".join(
-        f"{np.real_if_close(value):.8g} ({parity})"
-        for value, parity in zip(orbit.multipliers, orbit.parities, strict=True)
-    )
+    shown = [f"{np.real_if_close(value):.8g}" for value in orbit.multipliers]
+    trivial = shown[orbit.parities.index("trivial")]
+    pairs = zip(shown, orbit.parities, strict=True)
+    others = ", ".join(f"{value} ({parity})" for value, parity in pairs if parity != "trivial")
     print_table(
-        ["orbit", "period", "residual", "verdict", "multipliers"],
-        [(name, f"{orbit.period:.4f}", f"{orbit.residual:.0e}", orbit.verdict, multipliers)],
+        ["orbit", "period", "residual", "verdict", "trivial multiplier", "others"],
+        [(name, f"{orbit.period:.4f}", f"{orbit.residual:.0e}", orbit.verdict, trivial, others)],
     )
     print(*orbit.warnings, sep="\n")
 

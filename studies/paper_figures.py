@@ -91,9 +91,7 @@ def variance_by_age(quick: bool) -> Figure:
     """Figure 5, and its gap to the formula."""
     figure, all_axes = panels(1, 2)
     model = femage.read_case("consensus").model
-    run = femage.evolve(
-        model, 10, frames=3 if quick else 101, age=np.linspace(0, 1, 11 if quick else 101)
-    )
+    run = femage.evolve(model, 10, frames=3 if quick else 101, age=10 if quick else None)
     variance = np.array([state.variance_by_age(A) for state in run.frames])
     gap = np.abs(variance - variance_formula(run.times[:, None], A, model)) + 1e-16
     shown = {"variance": (variance, PowerNorm(0.5)), "gap to the formula": (gap, LogNorm(1e-7))}

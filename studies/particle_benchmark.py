@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import count, islice
 from types import SimpleNamespace
 from typing import Any
 
@@ -15,6 +16,8 @@ import skfem
 
 import femage
 import particles
+from particles.model import CheckedModel
+from particles.stepping import Stepper, Tables
 from studies import common
 
 DT = 0.01
@@ -66,9 +69,15 @@ def cpu_seconds(work: Callable[[], object], repeats: int = 1) -> float:
 
 def step_seconds(model: particles.ModelLike, n: int, steps: int) -> float:
     """The time of one whole step, without set-up or compilation."""
-    run = partial(particles.simulate, model, n, dt=DT, seed=1, frames=2)
-    set_up = cpu_seconds(partial(run, t_end=DT), repeats=3)
-    return (cpu_seconds(partial(run, t_end=(steps + 1) * DT)) - set_up) / steps
+    stepper = Stepper(Tables(CheckedModel(model), n, DT), np.random.SeedSequence(1))
+    ends = (DT * k for k in count(1))
+
+    def advance(steps: int) -> None:
+        for end in islice(ends, steps):
+            stepper.step(end, np.empty(0), lambda frame: None)
+
+    advance(2)
+    return cpu_seconds(partial(advance, steps)) / steps
 
 
 def pairwise_sum(model: femage.Model, x: np.ndarray) -> np.ndarray:
@@ -104,22 +113,20 @@ def main(argv: Sequence[str] | None = None) -> None:
 
     pairwise = cpu_seconds(partial(pairwise_sum, TWO_CLUSTERS, rng.uniform(-1, 1, medium)))
     step = step_seconds(TWO_CLUSTERS, medium, 500)
-    rows = [(f"N = {medium:,}: NumPy pairwise sum / step", pairwise, step, "s", "≥ 100")]
+    rows = [(f"N = {medium:,}: NumPy's pairwise sum over a step", pairwise, step)]
 
     normals = cpu_seconds(partial(rng.standard_normal, out=np.empty(large)), repeats=10)
     for name, model in VARIANTS.items():
-        what = f"N = {large:,}, {name}: step / N normal numbers"
-        rows.append((what, step_seconds(model, large, 30), normals, "s", "≤ 8"))
-    rows.append((f"N = {large:,}: peak memory / allowed", memory, 500, "MB", "< 1"))
-
-    seconds = cpu_seconds(partial(particles.simulate, FIGURE_1C, 500, steps * DT, DT, seed=1))
-    rows.append((f"Figure 1c, {steps:,} steps: time / allowed", seconds, steps * 1e-4, "s", "< 1"))
+        what = f"N = {large:,}, {name}: a step over N normal numbers"
+        rows.append((what, step_seconds(model, large, 30), normals))
     common.print_table(
-        ["Ratio", "Measured", "Value", "Target"],
-        (
-            [what, f"{above:.3g} {unit} / {below:.3g} {unit}", f"{above / below:,.2f}", target]
-            for what, above, below, unit, target in rows
-        ),
+        ["Times", "Seconds", "Ratio"],
+        ([what, f"{one:.3g} / {other:.3g}", f"{one / other:,.1f}"] for what, one, other in rows),
+    )
+    seconds = cpu_seconds(partial(particles.simulate, FIGURE_1C, 500, steps * DT, DT, seed=1))
+    common.print_table(
+        [f"Seconds of Figure 1c, {steps:,} steps", f"Peak MB at N = {large:,}"],
+        [[f"{seconds:.2f}", f"{memory:.0f}"]],
     )
     sizes = [2000, large] if quick else [10_000, 100_000, large]
     print_scaling(IN_TWO_OPINIONS | BEYOND_THE_PAPER, sizes)

@@ -71,7 +71,7 @@ def apart(function: Any, *arguments: Any) -> Row:
 
 def main(argv: Sequence[str] | None = None) -> None:
     quick, bare = options(__doc__, argv).quick, {"age": 8, "step_tol": 1e-3}
-    edges = np.linspace(-1, 1, 3 if quick else 9)
+    edges = np.linspace(-1, 1, 7 if quick else 9)
     squares = femage.Galerkin(8, skfem.MeshQuad.init_tensor(edges, edges))
     rows = [apart(by_femage, "equal squares of degree 8", {"opinion": squares, **bare})]
     if not quick:

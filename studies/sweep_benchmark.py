@@ -7,6 +7,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Sequence
+from operator import ne
 from pathlib import Path
 
 import numpy as np
@@ -22,12 +23,11 @@ def main(argv: Sequence[str] | None = None) -> None:
     timed(rates[:1], 1, workers=1)  # compiles the kernels, which is paid once for an install
     # Rounds alternate and the best counts, since a shared machine's speed drifts.
     rounds = [[timed(rates, t_end, n) for n in (1, 2)] for _ in range(1 if quick else 2)]
-    if any(first.points != second.points for (_, first), (_, second) in rounds):
-        raise SystemExit("the two engines gave different results")
+    differing = max(sum(map(ne, one.points, two.points)) for (_, one), (_, two) in rounds)
     alone, together = np.min([[seconds for seconds, _ in pair] for pair in rounds], axis=0)
     print_table(
-        ["points", "one worker (s)", "two workers (s)", "speed-up"],
-        [(rates.size, f"{alone:.1f}", f"{together:.1f}", f"{alone / together:.2f}")],
+        ["points", "points that differ", "one worker (s)", "two workers (s)", "speed-up"],
+        [(rates.size, differing, f"{alone:.1f}", f"{together:.1f}", f"{alone / together:.2f}")],
     )
 
 

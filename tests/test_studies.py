@@ -54,11 +54,18 @@ CLAIMS = {
     "generation_orders": lambda of: near(of("Measured"), of("Declared order"), 0.15),
     "mean_field": time_step_biases_linearly,
     "mesh_refinement": lambda of: estimates_cover(of) & (of("Estimate") < of("tol")),
+    "orbits": lambda of: near(of("trivial multiplier"), 1, 1e-4) & (of("residual") < 1e-8),
     "paper": lambda of: near(of("Measured"), [0.46929, 1.8688, 0], 2e-4),
+    "particle_benchmark": lambda of: of("Peak MB at N = 20,000") < 500,
+    # Two points are undecided and one is steady. The last is Figure 2e, whose asymmetry grows.
+    "phase_diagram": lambda of: (of("points") == [2, 1, 1]) & (of("asymmetry grows") == [0, 0, 1]),
+    "plane_benchmark": lambda of: of("Error") < [0.012, 4e-3],
     "plane_convergence": orders_are_declared,
     "plane_mean_field": lambda of: near(of("Rate"), -0.5, 0.25),
     "plane_solvers": lambda of: of("Cycles")[1] < 1.25 * of("Cycles")[0],
     "random_models": estimates_cover,
+    "solver_benchmark": lambda of: of("cycles") < 20,
+    "sweep_benchmark": lambda of: of("points that differ") == 0,
     "waves": lambda of: (
         (of("Gap to differences") < 1e-6).all()
         and near(of("Mean"), of("Truth"), 3 * of("S.d. claimed"))
@@ -67,8 +74,8 @@ CLAIMS = {
 }
 
 
-def test_every_claim_has_its_study():
-    assert set(CLAIMS) <= set(STUDIES)
+def test_every_study_has_its_claim():
+    assert set(CLAIMS) == set(STUDIES)
 
 
 @pytest.mark.slow
@@ -77,6 +84,4 @@ def test_a_study_prints_its_table(study, tmp_path):
     command = [sys.executable, "-m", f"studies.{study}", "--quick", "-o", tmp_path]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=900)
     assert done.returncode == 0, done.stderr
-    assert "| --" in done.stdout
-    if study in CLAIMS:
-        assert np.all(CLAIMS[study](lambda heading: column(done.stdout, heading))), done.stdout
+    assert np.all(CLAIMS[study](lambda heading: column(done.stdout, heading))), done.stdout
