@@ -22,6 +22,7 @@ def test_they_import_nothing_from_femage():
     assert b"femage" not in loaded.split()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("solver", "name", "resolution", "bound"),
     [

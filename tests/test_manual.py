@@ -15,7 +15,7 @@ import particles
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-QUICK = ("README", "tutorial")
+QUICK = ("README",)
 
 
 @pytest.mark.parametrize(

@@ -34,6 +34,7 @@ def run(tmp_path):
     return command
 
 
+@pytest.mark.slow
 def test_continue(run, tmp_path):
     summary, branch = run("continue", "to=0.116")
     (hopf,) = summary["bifurcations"]

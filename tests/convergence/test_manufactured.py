@@ -43,6 +43,7 @@ def test_the_solver_finds_the_manufactured_state(changes, density):
     np.testing.assert_allclose(state.density(a, x), made.exact(a, x), atol=3e-6)
 
 
+@pytest.mark.slow
 def test_a_source_may_change_the_mass():
     made = femage.manufacture(MODEL, lambda t, a, x: (1 + t) * moving(t, a, x), t_end=0.2)
     for stepper in (femage.ImexRK(), femage.ImplicitRK()):

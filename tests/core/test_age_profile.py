@@ -69,6 +69,7 @@ def test_the_births_have_a_kink_when_a_step_passes_a_jump_of_the_death_rate():
     assert state.age_density(0.39 - born) == pytest.approx(births, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_survival_that_ends_like_a_root_is_right_up_to_the_highest_age():
     model = femage.Model(
         PHI, 0.5, 0.2, newborn=lambda x: 1.2 + x, death_rate=lambda a: 0.5 / (1 - a)

@@ -36,6 +36,7 @@ def test_long_implicit_steps_do_not_pass_over_an_event():
     assert run.final.mean() == pytest.approx(6.86e-3, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_brief_smooth_change_is_followed_too():
     def shift(t):
         return 0.1 * np.exp(-(((t - 10.3) / 0.02) ** 2))
@@ -65,6 +66,7 @@ def test_a_brief_source_is_found():
     assert run.final.mass() == pytest.approx(1.01, abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("frames", [2, 151])
 def test_a_tiny_perturbation_grows_at_its_true_rate(frames):
     """No step's error shows it while it is small. The value is from much finer runs."""

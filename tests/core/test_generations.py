@@ -121,6 +121,7 @@ def test_the_age_schemes_show_their_full_order_across_the_line(degree):
     assert np.log2(coarse / fine) > degree + 1 - 0.15
 
 
+@pytest.mark.slow
 @rough
 @pytest.mark.parametrize("stepper", [femage.BackwardEuler(), femage.ImplicitRK(), femage.ImexRK(4)])
 def test_the_steppers_keep_their_order_while_cells_move(stepper):

@@ -46,6 +46,7 @@ def test_all_solvers_agree_on_time_steps(model, schemes, stepper):
     assert max(difference(run.final, reference.final) for run in others) < 1e-8
 
 
+@pytest.mark.slow
 def test_multigrid_finds_the_same_steady_state():
     solver = femage.Multigrid()
     direct, multigrid = (

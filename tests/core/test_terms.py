@@ -297,6 +297,7 @@ def test_parameters_are_varied_by_name_also_after_pickling_and_saving(tmp_path):
     )
 
 
+@pytest.mark.slow
 @quiet
 def test_a_branch_in_the_share_who_inherit_has_its_threshold():
     """On a flat circle, inheritance hands on h β-weighted of a wave, and the pull feeds it."""
@@ -317,6 +318,7 @@ def test_a_branch_in_the_share_who_inherit_has_its_threshold():
     )
 
 
+@pytest.mark.slow
 def test_a_branch_may_end_where_no_one_inherits():
     model = femage.Model(0.0, 1.0, 0.5, newborn=lambda x: 2 + x, inheritance=Inheritance(0.1, 0.1))
     branch = femage.continuation(model, "share", 0, stability=False)

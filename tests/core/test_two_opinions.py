@@ -200,6 +200,7 @@ def test_clusters_and_moments(boundary):
         assert state.variance_by_age([0.2, 0.7])[1] == pytest.approx(np.diag(expected), abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_jump_in_the_newborns_is_integrated():
     model = MODEL.replace(newborn=lambda x, y: 1.0 * (np.hypot(x - 0.2, y) < 0.5), interaction=0.0)
     assert model.newborn_density(0.2, y=0.0) == pytest.approx(4 / np.pi, rel=1e-4)
@@ -216,6 +217,7 @@ def test_newborns_who_move_in_time_are_followed():
     assert state.mean_by_age([0.1, 0.6])[:, 0] == pytest.approx([0.175, 0.05], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_steady_state_stays_put_and_every_linear_solver_finds_it():
     options = {"opinion": Galerkin(3, 4), "age": 3}
     found = [

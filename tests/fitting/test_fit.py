@@ -230,6 +230,7 @@ def test_a_negative_named_parameter_is_recovered_from_a_start_at_zero():
     assert fit.model.parameters == {"push": found.value}
 
 
+@pytest.mark.slow
 def test_a_share_may_be_fitted_from_the_end_of_its_range():
     model = NORMAL.replace(ageing_rate=0.5, noise=0.7, inheritance=femage.Inheritance(1, 0.3))
     fit = femage.fit(model, normal_survey(500, seed=1), "share", **COARSE | {"opinion": 16})

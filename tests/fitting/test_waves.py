@@ -161,6 +161,7 @@ def test_known_parameters_are_recovered_from_particles():
     assert found.verdict == "not rejected"
 
 
+@pytest.mark.slow
 def test_a_holdout_scores_the_model_and_the_baselines_on_the_later_waves(tmp_path):
     data = normal_waves(1500, times=(0.3, 0.6, 0.7), push=-2)
     result = femage.holdout(

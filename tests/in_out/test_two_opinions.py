@@ -212,6 +212,7 @@ def test_the_moments_of_particles_on_a_torus_go_round_each_seam():
     np.testing.assert_allclose([found["mean"], found["variance"]], [[0.1, 5], [0.04, 1]])
 
 
+@pytest.mark.slow
 def test_particles_are_saved_and_exported_with_both_opinions(plane, command):
     code, printed = command("particles case.toml -o out --set n=20")
     swarm = femage.load("out")
@@ -254,6 +255,7 @@ def test_a_command_works_again_from_its_result_alone(plane, command, line):
         assert "mean_x,mean_y,variance_x,variance_y" in Path("one/branch.csv").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("folder", ["", "-o out/case"])
 def test_a_resumed_run_needs_no_mesh_file_and_ends_the_same(
     plane, command, no_pictures, monkeypatch, folder

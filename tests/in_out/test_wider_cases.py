@@ -184,6 +184,7 @@ def test_a_saved_result_runs_again_and_varies(wide, more, with_case):
     )
 
 
+@pytest.mark.slow
 def test_resuming_refuses_a_change_and_goes_on_exactly(wide, command, no_pictures, monkeypatch):
     whole, step, times = wide().evolve(), March.step, []
 

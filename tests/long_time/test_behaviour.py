@@ -143,6 +143,7 @@ def test_an_age_profile_goes_round_under_steady_opinions(profile, period):
     assert abs(found.period - period) <= found.period_uncertainty < 5e-3 * period
 
 
+@pytest.mark.slow
 def test_deaths_do_even_out_the_ages():
     found = femage.behaviour(TRAVELLING.replace(death_rate=3.0), 60, opinion=6, age=8)
     assert found.kind == "steady"

@@ -43,6 +43,7 @@ def test_behaviour_prints_and_saves_the_period(folder, capsys):
     assert xarray.load_dataset("out/solution.nc")["opinion_density"].dims == ("time", "opinion")
 
 
+@pytest.mark.slow
 def test_behaviour_judges_the_frames_of_a_saved_run(capsys):
     assert main(["run", "case.toml", "-o", "run", "--set", "frames=11", "--no-export"]) == 0
     assert main(["behaviour", "run", "--from-frames", "-o", "out"]) == 0

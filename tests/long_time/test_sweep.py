@@ -48,6 +48,7 @@ def test_the_dataset_has_each_point_in_its_place(tmp_path):
     assert len(femage.plot(found, tmp_path / "sweep.png").axes) == 2
 
 
+@pytest.mark.slow
 def test_a_journal_spares_finished_points_even_after_a_torn_write(tmp_path, solved):
     journal = femage.Journal(tmp_path / "journal")
     first = femage.sweep(MODEL, {"noise": [0.2, 0.3]}, 5, journal=journal, **SMALL)

@@ -124,6 +124,7 @@ def test_verdicts(offset, rate, margin, verdict):
     assert judge(["all", "band"], offsets, np.zeros(1), 1.5, rate, margin)[0] == verdict
 
 
+@pytest.mark.slow
 def test_the_result_does_not_depend_on_the_engine_and_names_its_streams():
     small = {"t_end": 0.2, "n": (40, 80), "members": 4}
     here, there = validate(MODEL, **small), validate(MODEL, **small, workers=2)

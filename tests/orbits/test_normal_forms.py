@@ -50,6 +50,7 @@ def follow(field, start, to, **more):
     return femage.continuation(model, "ageing_rate", to, guess=orbit, **options, **more)
 
 
+@pytest.mark.slow
 def test_a_fold_joins_stable_and_unstable_orbits():
     def field(tau, z, w):
         return z * (0.1 * (20 * (tau - 1) - (abs(z) ** 2 - 1) ** 2) + 1j), -w

@@ -174,6 +174,7 @@ def test_narrow_peaks_and_jumps_get_their_mass(plain, by_age, n):
         assert follows(near, law.cdf)
 
 
+@pytest.mark.slow
 def test_declared_breakpoints_find_the_narrowest_box(plain):
     def box(x, y):
         return (x > 0.1) & (x < 0.1 + 1e-8) & (y > -0.5) & (y < -0.5 + 1e-7)

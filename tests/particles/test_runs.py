@@ -145,6 +145,7 @@ def test_ensembles_have_limits_too():
         ensemble(MODEL, 10**6, 1, members=1000)
 
 
+@pytest.mark.slow
 def test_it_runs_without_femage_and_with_nowhere_to_cache(plain, tmp_path):
     copy = tmp_path / "particles"
     shutil.copytree(particles.__path__[0], copy, ignore=shutil.ignore_patterns("__pycache__"))
