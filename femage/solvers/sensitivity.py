@@ -93,7 +93,7 @@ class _Variation:
                 yield which, term.varied(at, slopes)
         for index, step, *pair in self._pairs:
             before, after = (Equation([term], at) for term in pair)
-            effects = before.effect(u @ before.speakers), after.effect(u @ after.speakers)
+            effects: Any = before.effect(u @ before.speakers), after.effect(u @ after.speakers)
             changes = (
                 None if old is None else (np.asarray(new - old) / step)[None]
                 for old, new in zip(*effects, strict=True)
