@@ -139,11 +139,8 @@ def by_finer_run(case: Case, start: "femage.State | None") -> Truth:
 
 
 def _finer_frames(case: Case, start: "femage.State | None", fineness: float) -> list[Array]:
-    if not any(getattr(shape, "height", 0) for shape in case.newborn):
-        states = fine_run(case, case.times, start, fineness).frames[1:]
-        return [sampled(case, *pair) for pair in zip(states, case.times, strict=True)]
-    # A jump in μ is still a thin layer at the youngest age that is judged. Cells that resolve it
-    # make the steps short, so only the last stretch before each frame is solved on them.
+    # Where μ jumps or breaks the walls' zero flux, the youngest judged age still has a thin layer.
+    # Cells that resolve it make the steps short, so only the stretch before each frame has them.
     earlier = [max(t - LAST_STRETCH, case.start) for t in case.times]
     run = fine_run(case, earlier, start, fineness)
     shares = np.array([0, 0.004, 0.009, 0.017, 0.03, 0.05]) / fineness
