@@ -6,6 +6,9 @@ from branch_models import kuramoto
 from scipy.optimize import brentq, fsolve
 
 import femage
+from femage.analysis.branches.arclength import Corrector
+from femage.analysis.branches.bifurcations import Segment
+from femage.analysis.branches.family import Family
 
 LENGTH, RADIUS, NOISE = 3, 0.37, 0.08
 SHARP = femage.Model(
@@ -54,6 +57,18 @@ def test_the_threshold_of_the_kuramoto_model(ageing_rate, threshold, start):
     (found,) = femage.continuation(model, "noise", 0.98 * threshold, opinion=3).bifurcations
     assert found.kind == "symmetry-breaking"
     assert abs(found.value - exact) < found.error_estimate < 2e-6
+
+
+def test_the_search_for_a_threshold_stays_on_the_symmetric_branch():
+    exact = brentq(lambda noise: excess(0, 0.2, noise), 0.1, 1)
+    model = kuramoto(0.2, 1.01 * exact)
+    numerics = femage.Numerics.choose(model, opinion=3)
+    corrector = Corrector(Family(model, ("noise",), 0.99 * exact, 1.01 * exact), numerics)
+    first = corrector.start(femage.steady_state(model, opinion=3).state, -1.0)
+    last = corrector.correct(np.append(first.z[:-1], 0), first.tangent, same_parameter=True)
+    (event,) = Segment(first, last).events(stability=True)
+    assert event.bifurcation.value == pytest.approx(exact, abs=1e-7)
+    assert np.ptp(event.point.tangent[:-1]) < 1e-12
 
 
 @pytest.mark.slow

@@ -77,7 +77,19 @@ class Segment(Chord[Point]):
         return sorted(found, key=lambda event: event.share)
 
     def _corrected(self, guess: Array, chord: Array) -> Point:
-        return _sharpened(super()._corrected(guess, chord))
+        point = super()._corrected(guess, chord)
+        return _sharpened(replace(point, tangent=self._as_symmetric_as_the_ends(point.tangent)))
+
+    def _as_symmetric_as_the_ends(self, tangent: Array) -> Array:
+        """Where a symmetry breaks, rounding alone would turn ``tangent`` onto the other branch."""
+        model, space = self._first.mapping.model, self._corrector.space
+        change, ends = self._corrector.heard(tangent), (self._first.heard, self._last.heard)
+        if all(symmetry.is_flat(model, space, heard) for heard in ends):
+            change = change - symmetry.unevenness(space, change)
+        elif all(symmetry.splits_by_parity(space, heard) for heard in ends):
+            change = (change + symmetry.mirror(space, change)) / 2
+        tangent = np.append(change, tangent[-1])
+        return tangent / self._corrector.length(tangent)
 
     def _crossings(self, parity: str | None, fold: float | None) -> list[Event]:
         """One event for each real eigenvalue, or complex pair, that crosses the imaginary axis."""
