@@ -208,7 +208,7 @@ def draw(points: list[Point], path: Path) -> None:
         axes.set_xticks([0.1, 1, 10, 100][clock == "whole" :])
         axes.tick_params(axis="x", which="minor", labelbottom=False)
     panels[0].set_ylabel("largest L1 error, two clusters at t = 20")
-    panels[1].legend(loc="lower right")
+    panels[1].legend(loc=(0.38, 0.38))
     figure.savefig(path, dpi=100)
 
 

@@ -63,9 +63,9 @@ def test_a_behaviour_is_a_guess(orbit):
 def test_twice_the_period_is_not_returned(orbit):
     run = femage.evolve(MODEL, 2 * orbit.period, start=orbit.state, frames=17, **COARSE)
     twice = dataclasses.replace(orbit, period=2 * orbit.period, trajectory=run)
-    dt = 1.001 * orbit.period / orbit.trajectory.steps  # other steps would move the period by 1e-5
-    found = femage.periodic_orbit(MODEL, twice, dt=dt, **COARSE)
-    assert found.period == pytest.approx(orbit.period)
+    # The two may take different numbers of steps. These are too short for that to show.
+    once, found = (femage.periodic_orbit(MODEL, one, dt=0.02, **COARSE) for one in (orbit, twice))
+    assert found.period == pytest.approx(once.period)
 
 
 @pytest.mark.slow
