@@ -60,6 +60,11 @@ def mirror(space: Space, values: Array) -> Array:
     return space.sampling(twice_centre - space.nodes) @ values
 
 
+def even_part(space: Space, values: Array) -> Array:
+    """The mean of ``values`` and their mirror image."""
+    return (values + mirror(space, values)) / 2
+
+
 def parity_basis(space: Space, sign: int) -> sparse.csr_array:
     """Orthonormal columns for the values that a mirrored mesh multiplies by ``sign``; 0 for all."""
     identity, partners = sparse.eye_array(space.size, format="csr"), _mirrored_nodes(space)

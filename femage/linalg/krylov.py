@@ -102,8 +102,10 @@ class Recycler:
         count, least = len(self._images.matrix), _LEAST_PART * np.linalg.norm(direction)
         images = self._parts(self._operator(direction))
         for part, whole_image in zip(self._parts(direction), images, strict=True):
+            if not np.linalg.norm(part) > least:
+                continue
             known, image = self._images.split(whole_image)
-            if np.linalg.norm(part) > least and (length := np.linalg.norm(image)) > 0:
+            if (length := np.linalg.norm(image)) > 0:
                 self._directions.append((part - known @ self._directions.matrix) / length)
                 self._images.append(image / length)
         return len(self._images.matrix) > count

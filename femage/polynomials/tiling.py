@@ -174,7 +174,7 @@ class Tiling:
         with np.errstate(all="ignore"):  # far outside a quadrilateral its map folds
             for _ in range(8 if twisted else 1):
                 gap = points - self.points(cells, local)
-                (along, across) = self.tangents(cells, local)
+                along, across = self.tangents(cells, local)
                 local = local + (cross(gap, across) + 1j * cross(along, gap)) / cross(along, across)
             X, Y = local.real, local.imag
             outside = np.max([-X, -Y, (X + Y if self.sides == 3 else np.maximum(X, Y)) - 1], axis=0)

@@ -87,7 +87,7 @@ class Segment(Chord[Point]):
         if all(symmetry.is_flat(model, space, heard) for heard in ends):
             change = change - symmetry.unevenness(space, change)
         elif all(symmetry.splits_by_parity(space, heard) for heard in ends):
-            change = (change + symmetry.mirror(space, change)) / 2
+            change = symmetry.even_part(space, change)
         tangent = np.append(change, tangent[-1])
         return tangent / self._corrector.length(tangent)
 

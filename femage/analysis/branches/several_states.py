@@ -179,7 +179,7 @@ def _map_to_search(model: Model, options: SteadyOptions) -> StationaryMap:
     """F on few age cells, unless they are given. Each state that it finds is solved for again.
 
     λ is an integral over age, in which the errors of the default scheme cancel. With a third of
-    the cells it moves by less than 1e-6, which is under the error of the opinion mesh.
+    the cells it typically moves by under 1e-6, less than the error of the opinion mesh.
     """
     space: Any = {k: v for k, v in options.items() if k not in ("tol", "max_unknowns")}
     if space.get("age") is None and model.ageing_rate:

@@ -154,7 +154,7 @@ class _Linearised:
         self._scale = np.sqrt(np.outer(space.lumps, on.age_space.weights))
         self._space, self._accuracy, self._heard_shape = space, accuracy, heard.shape
         if symmetry.splits_by_parity(space, heard):  # exactly so, or the parts would mix a little
-            heard = (heard + symmetry.mirror(space, heard)) / 2
+            heard = symmetry.even_part(space, heard)
         self._linear = linear = mapping.linearised(heard, shift)
         u = linear.u
         parities = ("even", "odd") if symmetry.splits_by_parity(space, u) else ("none",)
